@@ -1,0 +1,3 @@
+from smokeua.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Sensitivities, cost-effectiveness and decisions, on labelled arrays."""

@@ -1,0 +1,31 @@
+"""The command line: one module a command. Each imports the heavy libraries only when it runs."""
+
+import sys
+
+import typer
+
+from smokeua import __version__
+from smokeua.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"smokeua {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Print the version."),
+) -> None:
+    """Ask whether an optimal-control policy survives the uncertainty in its parameters."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="smokeua")
+    except InputError as error:
+        typer.echo(str(error), err=True)
+        sys.exit(2)

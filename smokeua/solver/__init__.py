@@ -1,0 +1,1 @@
+"""Integration and the optimal-control sweep: arrays in, arrays out."""

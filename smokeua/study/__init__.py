@@ -1,0 +1,1 @@
+"""The study file, its samples, solving them, and storing the results."""
