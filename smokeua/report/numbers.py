@@ -1,0 +1,70 @@
+"""Numbers as a reader wants them: few digits, true minus signs and powers of ten."""
+
+import math
+from collections.abc import Sequence
+
+MISSING = "–"
+_RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+
+
+def _scientific(value: float, digits: int) -> str:
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return f"{mantissa}×10{str(int(exponent)).translate(_RAISED)}"
+
+
+def _positional(value: float, digits: int) -> str:
+    rounded = float(f"{value:.{digits - 1}e}")
+    return f"{rounded:,.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A value to that many significant digits."""
+    value = float(value)
+    if math.isnan(value):
+        return MISSING
+    if value == 0:
+        return "0"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    write = _positional if 1e-3 <= abs(float(f"{value:.{digits - 1}e}")) < 1e6 else _scientific
+    return write(value, digits).replace("-", "−")
+
+
+def exact(value: float, digits: int = 6) -> str:
+    """A value that someone typed, such as a nominal value, without padding zeros."""
+    mantissa, times, power = number(value, digits).partition("×")
+    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + times + power
+
+
+def interval(low: float, high: float) -> str:
+    """Two ends, with enough digits to tell them apart."""
+    digits = next((digits for digits in range(3, 7) if number(low, digits) != number(high, digits)), 3)
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def percent(share: float) -> str:
+    """A share in per cent, never rounded to all or to none."""
+    if math.isnan(share):
+        return MISSING
+    if 0 < share < 0.001:
+        return "<0.1%"
+    if 0.999 < share < 1:
+        return ">99.9%"
+    near_an_end = 0 < share < 0.02 or 0.98 < share < 1
+    return f"{share:.{1 if near_an_end else 0}%}".replace("-", "−")
+
+
+def tick_labels(values: Sequence[float]) -> list[str]:
+    """Labels for one axis, with the fewest digits that state every tick."""
+    span = max(values, default=0) - min(values, default=0)
+    if min(values, default=0) > 0 and max(values) / min(values) >= 100:  # a logarithmic axis
+        return [exact(value).replace("1×", "") for value in values]
+    values = [0.0 if abs(value) < 1e-9 * span else value for value in values]
+    largest = max((abs(value) for value in values), default=0)
+    power = math.floor(math.log10(largest)) if largest and not 2e-3 <= largest < 1e6 else 0
+    scaled = [value / 10.0**power for value in values]
+    slack = 1e-6 * (span or largest) / 10.0**power
+    places = next((places for places in range(12) if all(abs(round(x, places) - x) <= slack for x in scaled)), 12)
+    if power:
+        return [exact(value, places + 1) for value in values]
+    return [f"{value:,.{places}f}".replace("-", "−") if value else "0" for value in values]

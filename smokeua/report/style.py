@@ -1,0 +1,148 @@
+"""The look that every figure shares, and how a figure is saved."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, MaxNLocator, NullLocator
+from PIL import Image
+
+from smokeua.files.tables import write_csv
+from smokeua.report.colours import INK, PALETTE, strategy_colours
+from smokeua.report.numbers import tick_labels
+
+__all__ = ["INK", "PALETTE", "add_legend", "log_scale", "new_figure", "save", "strategy_colours", "styled", "wrap"]
+
+WIDTH = 7.2  # inches: two columns of a journal
+DPI = 220
+
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,  # a user's "$x_" is text, never a formula
+    "text.usetex": False,
+    "text.hinting": "no_hinting",  # so that one layout fits both PNG and PDF
+    "font.family": "DejaVu Sans",
+    "font.size": 7.5,
+    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # a fixed place spares a costly search at every draw
+    "axes.titlepad": 5,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.5,
+    "legend.handlelength": 1.8,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.5,
+    **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"], INK),
+    **dict.fromkeys(["xtick.labelsize", "ytick.labelsize"], 7),
+    **dict.fromkeys(["xtick.major.size", "ytick.major.size"], 2.5),
+    **dict.fromkeys(["xtick.major.width", "ytick.major.width"], 0.6),
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save inside this, as `with styled():` or `@styled()`. It leaves a notebook's own settings alone."""
+    # Some journals ask for TrueType fonts, which take a third longer to draw: that choice stays the user's.
+    kept = {"pdf.fonttype": matplotlib.rcParams["pdf.fonttype"]}
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_SETTINGS | kept)
+        yield
+
+
+class _PlainTicks(Formatter):
+    """Whole values on every tick, with no offset in a corner and no mathtext."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return tick_labels([x])[0]
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        return tick_labels(values)
+
+
+def new_figure(panels: int = 1, columns: int = 1, *, height: float = 2.1, **shared: Any) -> tuple[Figure, list[Axes]]:
+    """A figure with that many panels, row by row, each row `height` inches high. Keywords go to `subplots`."""
+    columns = min(columns, panels)
+    rows = math.ceil(panels / columns)
+    figure = Figure(
+        figsize=(WIDTH if columns > 1 else 0.65 * WIDTH, rows * height + 0.3), dpi=DPI, layout="constrained"
+    )
+    FigureCanvasAgg(figure)
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in axes[panels:]:
+        spare.remove()
+    for ax in axes[:panels]:
+        for axis, most in ((ax.xaxis, 4), (ax.yaxis, 5)):
+            axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
+            axis.set_major_formatter(_PlainTicks())
+    return figure, axes[:panels]
+
+
+def log_scale(axis: Axis) -> None:
+    """Make `ax.xaxis` or `ax.yaxis` logarithmic. Matplotlib's own labels would be mathtext, which is off."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+    axis.get_major_locator().set_params(numticks=5)
+    axis.set_major_formatter(_PlainTicks())
+    axis.set_minor_locator(NullLocator())
+
+
+def wrap(text: str, width: int) -> str:
+    """Break a long label into lines, keeping the breaks it has."""
+    return "\n".join(textwrap.fill(line, width, break_on_hyphens=False) for line in text.split("\n"))
+
+
+def add_legend(figure: Figure, entries: Mapping[str, Artist] | Iterable[tuple[str, Artist]]) -> None:
+    """One legend above the panels, in as many columns as fit."""
+    pairs = list(entries.items() if isinstance(entries, Mapping) else entries)
+    labels = [wrap(label, 40) for label, _ in pairs]
+    inches = sorted((0.45 + 0.065 * min(len(label), 40) for label in labels), reverse=True)
+    fitting = max(1, sum(sum(inches[: count + 1]) < figure.get_figwidth() for count in range(len(inches))))
+    rows = math.ceil(len(pairs) / fitting)
+    figure.set_figheight(figure.get_figheight() + 0.16 * (rows - 1))
+    figure.legend(
+        [handle for _, handle in pairs], labels, loc="outside upper center", ncols=math.ceil(len(pairs) / rows)
+    )
+
+
+def lay_out(figure: Figure) -> None:
+    """Place the panels once. Left to itself, Matplotlib would do it again for each file."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
+def _indexed(image: Image.Image) -> Image.Image:
+    """The image in 256 colours: enough for a chart, and a third of the bytes for the report to embed."""
+    indexed = image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
+    palette = np.reshape(indexed.getpalette() or [], (-1, 3))
+    palette[(palette >= 252).all(axis=1)] = 255  # averaging leaves the paper slightly grey
+    indexed.putpalette(palette.astype(np.uint8).tobytes())
+    return indexed
+
+
+def save(figure: Figure, stem: Path, table: pd.DataFrame) -> None:
+    """Write `stem`.png and `stem`.pdf, and the numbers drawn as `stem`.csv."""
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    lay_out(figure)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    _indexed(Image.fromarray(np.asarray(canvas.buffer_rgba()))).save(f"{stem}.png", dpi=(figure.dpi, figure.dpi))
+    figure.savefig(f"{stem}.pdf", dpi=300, metadata={"CreationDate": None})
+    write_csv(table, Path(f"{stem}.csv"))
