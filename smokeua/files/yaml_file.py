@@ -1,0 +1,284 @@
+"""YAML 1.2 read as plain data with line numbers, within limits, and checked against a pydantic schema."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails, PydanticCustomError
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.reader import ReaderError
+
+from smokeua.errors import InputError, suggest
+from smokeua.files.pasted import plain_spaces, read_number
+from smokeua.files.text import MEGABYTE, read_text
+
+MAX_DEPTH = 20
+MAX_VALUES = 20_000  # with every alias written out
+
+Keys = tuple[str | int, ...]
+Schema = TypeVar("Schema", bound=BaseModel)
+
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_WORDS_FOR_NUMBERS = {".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf, ".nan": math.nan}
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys. An unknown key is refused, and the nearest valid one offered."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        known = [info.alias or name for name, info in cls.model_fields.items()]
+        for key in data if isinstance(data, Mapping) else ():
+            if key not in known:
+                raise PydanticCustomError("unknown_key", "unknown key", {"key": key, "hint": suggest(key, known)})
+        return data
+
+
+@dataclass(frozen=True)
+class Document:
+    """Plain data, and the line of each value by its keys, such as `("models", 0, "spread")`."""
+
+    data: Any
+    source: str
+    text: str = ""
+    lines: Mapping[Keys, int] = field(default_factory=dict)
+
+    def place(self, keys: Sequence[str | int]) -> str:
+        """`file, line N` for the value at `keys`, or for the nearest that holds it."""
+        for length in range(len(keys), 0, -1):
+            if line := self.lines.get(tuple(keys[:length])):
+                return f"{self.source}, line {line}"
+        return self.source
+
+    def error(self, keys: Sequence[str | int], message: str) -> InputError:
+        return InputError(f"{self.place(keys)}: {message}")
+
+    def validate(self, schema: type[Schema]) -> Schema:
+        """The data as a `schema`, or an InputError for the first mistake."""
+        try:
+            return schema.model_validate(self.data)
+        except ValidationError as invalid:
+            problems = invalid.errors()
+        # A union reports once for each of its branches: the one that got furthest is what the user meant.
+        first = self._keys_of(problems[0])
+        related = [problem for problem in problems if self._keys_of(problem)[: len(first)] == first]
+        problem = max(related, key=lambda other: (len(self._keys_of(other)), not other["type"].endswith("_type")))
+        keys = self._keys_of(problem)
+        raise self.error(keys, _explain(problem, keys))
+
+    def _keys_of(self, problem: ErrorDetails) -> Keys:
+        """The problem's location, without the names that pydantic gives to the branches of a union."""
+        unknown = [problem["ctx"]["key"]] if problem["type"] == "unknown_key" else []
+        keys, value = [], self.data
+        for key in (*problem["loc"], *unknown):
+            if key in (value if isinstance(value, Mapping) else range(len(value)) if isinstance(value, list) else ()):
+                keys.append(key)
+                value = value[key]
+        return tuple(keys)
+
+
+def read_yaml(path: str | Path) -> Document:
+    return parse_yaml(read_text(path), str(path))
+
+
+def parse_yaml(text: str, source: str) -> Document:
+    """Mappings, lists, text, numbers, booleans and null. Keys are always text, and no tag is ever acted on."""
+    if len(text) > MEGABYTE:
+        raise InputError(f"{source}: the text is longer than the limit of 1 MB.")
+    builder = _Builder(YAML(typ="safe", pure=True).parse(plain_spaces(text)), source)
+    try:
+        return Document(builder.document(), source, text, builder.lines)
+    except MarkedYAMLError as error:
+        line, message = _explain_syntax(error)
+        raise InputError(f"{source}, line {line}: {message}") from None
+    except ReaderError as error:
+        line = plain_spaces(text).count("\n", 0, error.position) + 1
+        raise InputError(f"{source}, line {line}: remove the unprintable character U+{error.character:04X}.") from None
+    except InputError:
+        raise
+    except (YAMLError, AssertionError, ValueError, OverflowError):  # ruamel's answers to bad directives and escapes
+        raise InputError(f"{source}: this is not valid YAML 1.2.") from None
+
+
+class _Builder:
+    """Builds the data from the parser's events, so that the limits hold before anything large or deep exists."""
+
+    def __init__(self, stream: Iterator[Any], source: str) -> None:
+        self.stream = stream
+        self.source = source
+        self.lines: dict[Keys, int] = {}
+        self.anchors: dict[str, Any] = {}
+        self.count = 0
+
+    def document(self) -> Any:
+        data = None
+        for event in self.stream:
+            if isinstance(event, events.NodeEvent):
+                value = self.value(event, ())
+                if data is not None and value is not None:
+                    raise self.error(event, "a second document starts here. Remove the '---' above it.")
+                data = value if data is None else data
+        if data is None:
+            raise InputError(f"{self.source}: the file is empty.")
+        return data
+
+    def error(self, event: Any, message: str) -> InputError:
+        return InputError(f"{self.source}, line {event.start_mark.line + 1}: {message}")
+
+    def admit(self, event: Any, depth: int) -> None:
+        self.count += 1
+        if depth > MAX_DEPTH:
+            raise self.error(event, f"this is nested deeper than the limit of {MAX_DEPTH} levels.")
+        if self.count > MAX_VALUES:
+            raise self.error(event, f"the file has more than the limit of {MAX_VALUES:,} values, aliases written out.")
+
+    def value(self, event: Any, keys: Keys) -> Any:
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self.error(event, f"'*{event.anchor}' refers to no finished '&{event.anchor}' above it.")
+            return self.copy(self.anchors[event.anchor], event, len(keys))
+        self.admit(event, len(keys))
+        if event.tag is not None:
+            raise self.error(
+                event, "tags, which start with '!', are not allowed. Remove it, or put the text in quotes."
+            )
+        if isinstance(event, events.MappingStartEvent):
+            value: Any = self.mapping(keys)
+        elif isinstance(event, events.SequenceStartEvent):
+            value = self.sequence(keys)
+        else:
+            value = event.value if event.style else _plain_value(event.value)
+        if event.anchor:
+            self.anchors[event.anchor] = value
+        return value
+
+    def copy(self, value: Any, alias: Any, depth: int) -> Any:
+        self.admit(alias, depth)
+        if isinstance(value, dict):
+            return {key: self.copy(item, alias, depth + 1) for key, item in value.items()}
+        if isinstance(value, list):
+            return [self.copy(item, alias, depth + 1) for item in value]
+        if isinstance(value, str):
+            self.count += len(value) // 100  # a long text multiplies too
+        return value
+
+    def sequence(self, keys: Keys) -> list[Any]:
+        items: list[Any] = []
+        while not isinstance(event := next(self.stream), events.SequenceEndEvent):
+            self.lines[(*keys, len(items))] = event.start_mark.line + 1
+            items.append(self.value(event, (*keys, len(items))))
+        return items
+
+    def mapping(self, keys: Keys) -> dict[str, Any]:
+        items: dict[str, Any] = {}
+        while not isinstance(event := next(self.stream), events.MappingEndEvent):
+            if not isinstance(event, events.ScalarEvent) or event.tag is not None:
+                raise self.error(event, "a key must be a plain name.")
+            key, here = event.value, (*keys, event.value)
+            if key in items:
+                raise self.error(event, f"'{key}' is already given on line {self.lines[here]}. Keep one of the two.")
+            self.lines[here] = event.start_mark.line + 1
+            items[key] = self.value(next(self.stream), here)
+            if items[key] is None and (slip := _slip_in_braces(key)):
+                raise self.error(event, slip)
+        inherited = items.pop("<<", [])
+        for parent in inherited if isinstance(inherited, list) else [inherited]:
+            if not isinstance(parent, dict):
+                raise self.error(event, "'<<' must be followed by a mapping, or by the alias of one.")
+            items |= {key: value for key, value in parent.items() if key not in items}
+        return items
+
+
+def _plain_value(text: str) -> Any:
+    words = _WORDS | _WORDS_FOR_NUMBERS
+    if text.lower() in words:
+        return words[text.lower()]
+    number = read_number(text)
+    return text if number is None else number
+
+
+def _slip_in_braces(key: str) -> str | None:
+    """Why a key has no value, when YAML has cut `{a: 0,5}` or `{a:1}` in a way that its author did not mean."""
+    if key[:1].isdigit() and read_number(key) is not None:
+        return f"the comma before '{key}' ends the value. Write numbers with a decimal point and no commas, as 1234.5."
+    if ":" in key:
+        return f"put a space after the colon in '{key}'."
+    return None
+
+
+def _explain_syntax(error: MarkedYAMLError) -> tuple[int, str]:
+    problem, context = error.problem or "", error.context or ""
+    line = (error.problem_mark or error.context_mark).line + 1
+    opened = error.context_mark.line + 1 if error.context_mark else line
+    if "'\\t'" in problem:
+        return line, "YAML does not allow a tab here. Use spaces."
+    if "flow sequence" in context or "flow mapping" in context:
+        bracket = "[" if "sequence" in context else "{"
+        return opened, (
+            f"the '{bracket}' here is not closed, or a comma is missing (reading stopped on line {line}). "
+            "Inside it, text with commas, colons or brackets needs quotes."
+        )
+    if "quoted scalar" in context:
+        if "escape" in problem or "hexdecimal" in problem:
+            return line, "a backslash has a special meaning in double quotes. Use single quotes."
+        return opened, "the quotation mark here is never closed."
+    if "mapping values are not allowed" in problem:
+        return line, "a colon is out of place. Check the indentation here and above, and quote text that holds ': '."
+    if "could not find expected ':'" in problem:
+        return opened, "expected 'key: value', with a space after the colon. Indent a line that continues the last."
+    if "block" in context:
+        return line, "this does not fit the lines above. Check its indentation; quote text that starts with a bracket."
+    return line, f"this is not valid YAML ({problem})."
+
+
+def _explain(problem: ErrorDetails, keys: Keys) -> str:
+    kind, context, found = problem["type"], problem.get("ctx", {}), problem["input"]
+    subject = f"'{_dotted(keys)}'" if keys else "the file"
+    if kind in ("unknown_key", "extra_forbidden"):
+        inside = f" in '{_dotted(keys[:-1])}'" if len(keys) > 1 else ""
+        return f"unknown key '{keys[-1]}'{inside}. {context.get('hint', '')}".strip()
+    if kind == "missing":
+        lacking = problem["loc"][-1]
+        return f"{subject} needs the key '{lacking}'." if isinstance(lacking, str) else f"{subject} has too few items."
+    if kind == "value_error":
+        return f"{subject}: {context['error']}"
+    if kind == "literal_error":
+        choices = re.findall("'([^']*)'", context["expected"])
+        return f"{subject} cannot be {_shown(found)}. {suggest(found, choices)}"
+    if kind in ("too_short", "too_long"):
+        bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
+        return f"{subject} has {context['actual_length'] or len(found)} items, but should have {bound}."
+    wanted = _WANTED.get(kind.partition("_")[0]) or re.sub(r"^\w+ should (be )?", "", problem["msg"])
+    return f"{subject} should be {wanted}, but is {_shown(found)}."
+
+
+_WANTED = {
+    "bool": "true or false",
+    "dict": "a mapping of 'key: value' lines",
+    "model": "a mapping of 'key: value' lines",
+    "float": "a number",
+    "int": "a whole number",
+    "list": "a list, such as [a, b]",
+    "tuple": "a list, such as [a, b]",
+}
+
+
+def _dotted(keys: Keys) -> str:
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return "empty"
+    if isinstance(value, Mapping | list):
+        return "a mapping" if isinstance(value, Mapping) else "a list"
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return f"'{text[:60]}{'…' if len(text) > 60 else ''}'"
