@@ -1,0 +1,40 @@
+"""Writing tables as CSV that no spreadsheet mistakes for formulas."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from smokeua.files.atomic import replacing
+
+# Spreadsheets in some countries split lines at semicolons, so a formula could start after one too.
+_FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
+_SIGNED_NUMBER = re.compile(r"[+-]\d+\.?\d*([eE][+-]?\d+)?")
+
+
+def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
+    """Write `frame` in full precision, with its index if that has a name."""
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    with replacing(Path(path)) as partial:
+        partial.write_text(csv_text(frame), encoding="utf-8", newline="")
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    safe = index_as_columns(frame).rename(columns=_defuse)
+    for position, dtype in enumerate(safe.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            safe.isetitem(position, safe.iloc[:, position].astype(object).map(_defuse))
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    named = any(name is not None for name in frame.index.names)
+    return frame.reset_index(drop=not named, allow_duplicates=True)
+
+
+def _defuse(cell: Any) -> Any:
+    """Put an apostrophe, which marks text in a spreadsheet, before whatever could start a formula."""
+    if not isinstance(cell, str) or _SIGNED_NUMBER.fullmatch(cell):
+        return cell
+    return _FORMULA_START.sub(r"\1'", cell.replace("\r", "\n"))

@@ -1,0 +1,90 @@
+"""A validated study: what to sample, solve and analyse. `study_file` builds it."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from smokeua.model.model import Model
+    from smokeua.study.distributions import Distribution
+
+DESIGNS = ("lhs", "sobol")
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One model of a study, with its uncertainty. It is picklable, and needs no file to be sampled or solved."""
+
+    name: str
+    model: Model
+    uncertain: Mapping[str, Distribution]  # in the order of the model's parameters
+    seed: int = 1
+    samples: Mapping[str, int] = field(default_factory=dict)  # LHS rows and Sobol's base size; 0 leaves a design out
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    table: pd.DataFrame | None = None  # ready samples, which take the place of the Latin hypercube
+    willingness_to_pay: float | None = None
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    steps: int | None = None
+    schedule: pd.DataFrame | None = None
+    reason_without_sobol: str | None = None
+    notes: tuple[str, ...] = ()  # what a reader of the results should know about the inputs
+    files: tuple[Path, ...] = ()
+
+    @property
+    def solve_key(self) -> str:
+        """A hash that changes exactly when the samples must be solved again."""
+        return _digest(
+            self.model.fingerprint,
+            [(name, distribution.key) for name, distribution in self.uncertain.items()],
+            self.seed,
+            sorted(self.samples.items()),
+            sorted(self.correlations.items()),
+            _content(self.table),
+            self.steps,
+            _content(self.schedule),
+        )
+
+    @property
+    def analysis_key(self) -> str:
+        """A hash that changes with anything that the results say, labels included."""
+        return _digest(
+            self.solve_key,
+            self.model.text,
+            [distribution.description for distribution in self.uncertain.values()],
+            self.willingness_to_pay,
+            list(self.groups.items()),
+            self.reason_without_sobol,
+            self.notes,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    output: Path
+    seed: int
+    samples: Mapping[str, int]
+    entries: tuple[Entry, ...]
+    text: str  # one study file that says the same as all the files and overrides together
+    shard_size: int | None = None  # None leaves the choice to the workflow, as for `chunk_size`
+    chunk_size: int | None = None
+    scheduler: str | None = None
+    reproduce: bool = True
+
+    def entry(self, name: str) -> Entry:
+        return {entry.name: entry for entry in self.entries}[name]
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _content(frame: pd.DataFrame | None) -> tuple[list[str], str] | None:
+    if frame is None:
+        return None
+    return list(frame.columns), hashlib.sha256(frame.reset_index().to_numpy(float).tobytes()).hexdigest()
