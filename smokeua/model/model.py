@@ -1,9 +1,18 @@
 """The symbolic model: everything else is derived from it."""
 
-from collections.abc import Mapping
+import dataclasses
+import hashlib
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import sympy
+
+from smokeua.errors import InputError, suggest
+from smokeua.model.evaluate import compile_numpy, why_undefined
+from smokeua.model.expression import number, parse_expression
 
 NO_CONTROL = "none"
 
@@ -16,11 +25,40 @@ def symbol(name: str) -> sympy.Symbol:
 TIME = symbol("t")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class About:
+    """What people are told of a name. `low` and `high` bound its valid values."""
+
+    label: str
+    meaning: str = ""
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    assumed: bool = False
+
+    def outside_range(self, value: float) -> str | None:
+        """The end of a sentence on why `value` is not valid, or None if it is."""
+        if self.low <= value <= self.high:
+            return None
+        return f"is {value:g}, outside its valid range [{self.low:g}, {self.high:g}]"
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """The ingredients of the next-generation matrix. In `free_state`, a state's symbol means its starting value."""
+
+    infected: tuple[str, ...]
+    new_cases: Mapping[str, sympy.Expr]
+    free_state: Mapping[str, sympy.Expr]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A compartment model with its controls and objective.
 
-    Expressions have definitions, families and discounting written out.
+    Expressions have definitions, families and discounting written out. In `terminal`, time is the horizon; in
+    `outputs`, a state is its starting value. `about` covers parameters, states, controls and outputs. Strategies have
+    `about_strategy`, since a strategy may share its name with a state or a parameter.
     """
 
     name: str
@@ -37,6 +75,28 @@ class Model:
     cases: sympy.Expr | None = None
     signed: bool = False
     text: str = ""
+    reproduction: Reproduction | None = None
+    outputs: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    sizes: Mapping[str, int] = field(default_factory=dict)
+    about: Mapping[str, About] = field(default_factory=dict)
+    about_strategy: Mapping[str, About] = field(default_factory=dict)
+    title: str = ""
+    citation: str = ""
+    time_unit: str = ""
+    noun: str = "smokers"
+    assumptions: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        names = (*self.parameters, *self.equations, *self.controls, *self.outputs)
+        for key, covered in (("about", names), ("about_strategy", self.strategies)):
+            given = getattr(self, key)
+            object.__setattr__(self, key, {name: given.get(name) or About(name) for name in covered})
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.name}: states {', '.join(self.states)}; {len(self.parameters)} parameters; "
+            f"strategies {', '.join(self.strategies)}; horizon {self.horizon:g}>"
+        )
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -46,3 +106,137 @@ class Model:
     def resting_controls(self) -> dict[str, float]:
         """Each control's admissible value nearest 0."""
         return {name: min(max(0.0, low), high) for name, (low, high) in self.controls.items()}
+
+    @cached_property
+    def structure(self) -> str:
+        """A hash of the formulas, shared by models that differ only in nominal values, horizon or strategies."""
+        expressions = [(keys, sympy.srepr(expression)) for keys, expression in self.expressions()]
+        infected = self.reproduction and self.reproduction.infected
+        return _digest(list(self.parameters), list(self.controls.items()), self.signed, infected, expressions)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that affects numbers, the same in every process. Labels and comments do not count."""
+        values = [float(value) for value in (self.horizon, *self.parameters.values())]
+        return _digest(self.structure, values, list(self.strategies.items()))
+
+    def expressions(self) -> Iterator[tuple[tuple[str, ...], sympy.Expr]]:
+        """Every expression, with its keys in the model file."""
+        sections: dict[tuple[str, ...], Mapping[str, sympy.Expr | None]] = {
+            ("initial",): self.initial,
+            ("equations",): self.equations,
+            ("objective",): {"burden": self.burden, "spending": self.spending, "terminal": self.terminal},
+            (): {"smokers": self.smokers, "cases": self.cases},
+            ("outputs",): self.outputs,
+            ("reproduction", "new_cases"): self.reproduction.new_cases if self.reproduction else {},
+            ("reproduction", "free_state"): self.reproduction.free_state if self.reproduction else {},
+        }
+        for keys, section in sections.items():
+            yield from (((*keys, name), value) for name, value in section.items() if value is not None)
+
+    def replace(
+        self,
+        *,
+        horizon: float | None = None,
+        parameters: Mapping[str, float] | None = None,
+        initial: Mapping[str, float | str] | None = None,
+        strategies: Iterable[str] | None = None,
+    ) -> "Model":
+        """A copy with another horizon, other nominal or starting values, or only the named strategies and `none`."""
+        values, starts = dict(self.parameters), dict(self.initial)
+        for name, value in dict(parameters if parameters is not None else {}).items():
+            self._require("parameter", name, self.parameters)
+            values[name] = self._finite(f"'{name}'", value)
+        for state, start in dict(initial if initial is not None else {}).items():
+            self._require("state", state, self.equations)
+            if f"{state}(0)" in values:
+                values[f"{state}(0)"] = self._finite(f"the starting value of '{state}'", start)
+            else:
+                starts[state] = self._starting_value(state, start)
+        horizon = self.horizon if horizon is None else self._finite("the horizon", horizon)
+        if horizon <= 0:
+            raise InputError(f"{self.name}: the horizon is {horizon:g}, but must be positive.")
+        kept = self.strategies if strategies is None else self._only(strategies)
+        changed = dataclasses.replace(self, horizon=horizon, parameters=values, initial=starts, strategies=kept)
+        if (parameters is not None or initial is not None) and (fault := changed.fault_at_start()):
+            raise InputError(f"{self.name}: {fault[1]}")
+        return changed
+
+    def with_uncertain_initial(self, states: Iterable[str]) -> "Model":
+        """A copy in which the starting value of each of `states` is a parameter, named like `S(0)`."""
+        values, starts, about = dict(self.parameters), dict(self.initial), dict(self.about)
+        nominal = self._nominal_start()
+        for state in states:
+            self._require("state", state, self.equations)
+            name, described = f"{state}(0)", self.about[state]
+            values[name], starts[state] = nominal[symbol(state)], symbol(name)
+            meaning = f"{described.meaning or described.label} at the start"
+            about[name] = dataclasses.replace(described, label=f"{described.label}(0)", meaning=meaning)
+        return dataclasses.replace(self, parameters=values, initial=starts, about=about)
+
+    def fault_at_start(self) -> tuple[tuple[str, ...], str] | None:
+        """The keys and description of the first value that is invalid or undefined at t = 0, controls at rest."""
+        for name, value in self.parameters.items():
+            if reason := self.about[name].outside_range(value):
+                return ("parameters", name), f"'{name}' {reason}."
+        start = self._nominal_start()
+        for state, expression in self.initial.items():
+            value, keys = start[symbol(state)], ("initial", state)
+            if math.isnan(value):
+                return keys, f"the starting value of '{state}' has {why_undefined(expression, start)}."
+            if value < 0 and not self.signed:
+                return keys, f"'{state}' starts at {value:g}. If states may be negative, add 'signed: true'."
+            if reason := self.about[state].outside_range(value):
+                return keys, f"the starting value of '{state}' {reason}."
+        # The terminal cost is not needed at the start, and R0 and outputs may be undefined without harm to a solve.
+        needed = {
+            keys: expression
+            for keys, expression in self.expressions()
+            if keys[0] in ("equations", "smokers", "cases")
+            or keys in (("objective", "burden"), ("objective", "spending"))
+        }
+        results = compile_numpy(list(needed.values()), list(start))(*start.values())
+        for (place, expression), value in zip(needed.items(), results, strict=True):
+            if math.isnan(value):
+                return place, (
+                    f"at the start, with controls at rest, '{'.'.join(place)}' has {why_undefined(expression, start)}. "
+                    "Change the starting values or parameters in it."
+                )
+        return None
+
+    def _nominal_start(self) -> dict[sympy.Symbol, float]:
+        values = {symbol(name): value for name, value in self.parameters.items()}
+        states = compile_numpy(list(self.initial.values()), list(values))(*values.values())
+        values |= {symbol(name): float(value) for name, value in zip(self.initial, states, strict=True)}
+        return values | {symbol(name): value for name, value in self.resting_controls.items()} | {TIME: 0.0}
+
+    def _only(self, strategies: Iterable[str]) -> dict[str, tuple[str, ...]]:
+        names = [strategies] if isinstance(strategies, str) else list(strategies)
+        for name in names:
+            self._require("strategy", name, self.strategies)
+        return {name: self.strategies[name] for name in (NO_CONTROL, *names)}
+
+    def _require(self, kind: str, name: str, valid: Collection[str]) -> None:
+        if name not in valid:
+            raise InputError(f"{self.name} has no {kind} '{name}'. {suggest(name, valid)}")
+
+    def _finite(self, what: str, value: Any) -> float:
+        try:
+            result = math.nan if isinstance(value, bool) else float(value)
+        except (TypeError, ValueError, OverflowError):
+            result = math.nan
+        if not math.isfinite(result):
+            raise InputError(f"{self.name}: {what} should be a finite number, but is {value!r}.")
+        return result
+
+    def _starting_value(self, state: str, start: float | str) -> sympy.Expr:
+        if not isinstance(start, str):
+            return number(self._finite(f"the starting value of '{state}'", start))
+        try:
+            return parse_expression(start, {name: symbol(name) for name in self.parameters})
+        except InputError as error:
+            raise InputError(f"{self.name}: in the starting value of '{state}', {error}") from None
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
