@@ -1,0 +1,49 @@
+"""CF attributes of the variables that solving gives: long names and units."""
+
+from collections.abc import Mapping
+from typing import Any
+
+LONG_NAMES = {
+    "sample": "row of the design",
+    "parameter": "name of the parameter",
+    "strategy": "name of the strategy",
+    "state": "name of the state",
+    "control": "name of the control",
+    "perspective": "which costs count",
+    "time": "time since the start",
+    "value": "value of the parameter",
+    "R0": "basic reproduction number",
+    "J": "objective: burden, spending and terminal cost",
+    "spending": "spending on the controls",
+    "final_smokers": "smokers at the horizon",
+    "smoker_time": "smokers integrated over time",
+    "cases_averted": "cases averted, against no control",
+    "final_state": "state at the horizon",
+    "converged": "whether the solve converged",
+    "status": "how the solve ended",
+    "iterations": "iterations of the sweep",
+    "gap": "Pontryagin gap at the last iteration",
+    "steps": "time steps of the solve",
+    "state_path": "state over time",
+    "control_path": "control over time",
+    "adjoint_path": "adjoint over time",
+    "equilibrium_smokers": "smokers at equilibrium",
+    "equilibrium_stable": "whether the equilibrium is stable",
+}
+PLANS = {
+    "nominal_plan_": "under the schedule that is optimal at the nominal values",
+    "own_plan_": "under your schedule",
+}
+DIMENSIONLESS = {"R0", "iterations", "steps", "converged", "equilibrium_stable"}
+# Some versions of xarray turn numbers with these units into time spans; CF allows the singular too.
+SINGULAR = {"days": "day", "hours": "hour", "minutes": "minute", "seconds": "second"}
+
+
+def describe(name: str, attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """A variable's attributes, with a long name and units added where it has none of its own."""
+    prefix = next((prefix for prefix in PLANS if name.startswith(prefix)), "")
+    quantity = name.removeprefix(prefix)
+    long_name = LONG_NAMES.get(quantity, quantity.replace("_", " "))
+    described = {"long_name": f"{long_name}, {PLANS[prefix]}" if prefix else long_name, **attributes}
+    units = described.pop("units", None) or ("1" if quantity in DIMENSIONLESS else None)
+    return described | {"units": SINGULAR.get(units, units)} if units else described
