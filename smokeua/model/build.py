@@ -7,12 +7,14 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from numbers import Integral
 
+import numpy as np
 import sympy
 
 from smokeua.errors import InputError, suggest
 from smokeua.files.yaml_file import Document
 from smokeua.model.families import Families, numbered
 from smokeua.model.model import NO_CONTROL, TIME, About, Model, Reproduction
+from smokeua.model.numeric import initial_states, nominal_values
 from smokeua.model.schema import MAX_FAMILY_SIZE, ModelFile, NextGeneration, Objective
 from smokeua.model.scope import ANYTHING, Entry, Scope
 
@@ -70,11 +72,15 @@ def build_model(document: Document, sizes: Mapping[str, int]) -> Model:
         time_unit=file.time_unit,
         noun=file.noun or "smokers",
         assumptions=tuple(file.assumptions),
+        starts_at_equilibrium=file.start == "equilibrium",
     )
     if fault := model.fault_at_start():
         keys, message = fault
         entry = {"parameters": parameters, "initial": initial, "equations": equations}.get(keys[0], {}).get(keys[-1])
         raise document.error(entry.keys if entry else keys, message)
+    if model.starts_at_equilibrium and np.isnan(initial_states(model, nominal_values(model))).any():
+        message = "no equilibrium found at the nominal values. Remove 'start', or bring 'initial' nearer to one."
+        raise document.error(["start"], message)
     return model
 
 

@@ -85,6 +85,7 @@ class Model:
     time_unit: str = ""
     noun: str = "smokers"
     assumptions: tuple[str, ...] = ()
+    starts_at_equilibrium: bool = False
 
     def __post_init__(self) -> None:
         names = (*self.parameters, *self.equations, *self.controls, *self.outputs)
@@ -112,7 +113,8 @@ class Model:
         """A hash of the formulas, shared by models that differ only in nominal values, horizon or strategies."""
         expressions = [(keys, sympy.srepr(expression)) for keys, expression in self.expressions()]
         infected = self.reproduction and self.reproduction.infected
-        return _digest(list(self.parameters), list(self.controls.items()), self.signed, infected, expressions)
+        switches = self.signed, self.starts_at_equilibrium
+        return _digest(list(self.parameters), list(self.controls.items()), switches, infected, expressions)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -148,7 +150,7 @@ class Model:
             self._require("parameter", name, self.parameters)
             values[name] = self._finite(f"'{name}'", value)
         for state, start in dict(initial if initial is not None else {}).items():
-            self._require("state", state, self.equations)
+            self._require_own_start(state)
             if f"{state}(0)" in values:
                 values[f"{state}(0)"] = self._finite(f"the starting value of '{state}'", start)
             else:
@@ -167,7 +169,7 @@ class Model:
         values, starts, about = dict(self.parameters), dict(self.initial), dict(self.about)
         nominal = self._nominal_start()
         for state in states:
-            self._require("state", state, self.equations)
+            self._require_own_start(state)
             name, described = f"{state}(0)", self.about[state]
             values[name], starts[state] = nominal[symbol(state)], symbol(name)
             meaning = f"{described.meaning or described.label} at the start"
@@ -219,6 +221,14 @@ class Model:
     def _require(self, kind: str, name: str, valid: Collection[str]) -> None:
         if name not in valid:
             raise InputError(f"{self.name} has no {kind} '{name}'. {suggest(name, valid)}")
+
+    def _require_own_start(self, state: str) -> None:
+        self._require("state", state, self.equations)
+        if self.starts_at_equilibrium:
+            raise InputError(
+                f"{self.name} starts at its equilibrium, so the parameters set the starting value of '{state}'. "
+                "To set it yourself, remove 'start: equilibrium' from the model file."
+            )
 
     def _finite(self, what: str, value: Any) -> float:
         try:

@@ -20,6 +20,7 @@ __all__ = [
     "of_parameters",
     "per_structure",
     "solve_each",
+    "written_start",
 ]
 
 Derived = TypeVar("Derived")
@@ -60,18 +61,32 @@ def of_parameters(model: Model, expressions: Sequence[sympy.Expr]) -> Callable[[
 
 
 def at_start(model: Model, expression: sympy.Expr) -> sympy.Expr:
-    """`expression` with each state's starting value in its place."""
+    """`expression` with each state's value under `initial` in its place."""
     return expression.xreplace({symbol(state): start for state, start in model.initial.items()})
 
 
 def initial_states(model: Model, values: np.ndarray) -> np.ndarray:
-    """(sample, state)"""
+    """(sample, state). With `start: equilibrium`, a sample without an equilibrium is NaN."""
+    written = written_start(model, values)
+    if not model.starts_at_equilibrium:
+        return written
+    from smokeua.model.equilibria import long_run  # which is built on this module
+
+    settled = long_run(model, values)
+    return np.where(np.isnan(settled.state) & settled.found[:, None], written, settled.state)
+
+
+def written_start(model: Model, values: np.ndarray) -> np.ndarray:
+    """(sample, state), as `initial` gives it."""
     return _initial_function(model)(values)
 
 
 def extra_outputs(model: Model, values: np.ndarray) -> dict[str, np.ndarray]:
     """The model file's `outputs`, each (sample,)."""
-    return dict(zip(model.outputs, _output_function(model)(values).T, strict=True))
+    if not model.outputs:
+        return {}
+    results = _output_function(model)(*initial_states(model, values).T, *np.asarray(values, dtype=float).T)
+    return dict(zip(model.outputs, results.T, strict=True))
 
 
 @per_structure
@@ -80,8 +95,8 @@ def _initial_function(model: Model) -> Callable[[np.ndarray], np.ndarray]:
 
 
 @per_structure
-def _output_function(model: Model) -> Callable[[np.ndarray], np.ndarray]:
-    return of_parameters(model, [at_start(model, output) for output in model.outputs.values()])
+def _output_function(model: Model) -> Callable[..., np.ndarray]:
+    return compile_numpy(list(model.outputs.values()), [symbol(name) for name in (*model.states, *model.parameters)])
 
 
 def solve_each(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -66,6 +66,16 @@ def free_state(model: Model) -> dict[str, sympy.Expr]:
     return {state: at_start(model, given.get(state, sympy.S.Zero)) for state in model.states}
 
 
+def free_states(model: Model, values: np.ndarray) -> np.ndarray:
+    """(sample, state)"""
+    return _free_state_function(model)(values)
+
+
+@per_structure
+def _free_state_function(model: Model) -> Callable[[np.ndarray], np.ndarray]:
+    return of_parameters(model, list(free_state(model).values()))
+
+
 def at_rest(model: Model, expression: sympy.Expr) -> sympy.Expr:
     """`expression` with every control at rest."""
     return expression.xreplace({symbol(name): number(value) for name, value in model.resting_controls.items()})

@@ -2,7 +2,7 @@
 
 import json
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, StrictInt
 
@@ -122,6 +122,8 @@ class ModelFile(Section):
     """Name: an expression that others may use."""
     initial: dict[str, Annotated[Quantity, _short_for("value", Expression | Quantity)]]
     """State: its starting value, a number or an expression in the parameters."""
+    start: Literal["initial", "equilibrium"] = "initial"
+    """With equilibrium, each sample starts at its own equilibrium, and initial is where the search for it begins."""
     equations: Annotated[dict[str, Expression], Field(min_length=1)]
     """State: its rate of change."""
     controls: dict[str, Annotated[Control, _short_for("bounds", Bounds | Control)]] = Field(default={})
