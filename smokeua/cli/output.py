@@ -21,6 +21,18 @@ class Format(StrEnum):
 FormatOption = Annotated[Format, typer.Option("--format", help="A table for people, or csv or json in full precision.")]
 
 
+def _decimal_mark(given: str | None) -> str | None:
+    if given not in (None, ".", ","):
+        raise typer.BadParameter("give a point or a comma.")
+    return given
+
+
+DecimalOption = Annotated[
+    str | None,
+    typer.Option(metavar=".|,", callback=_decimal_mark, help="The table's decimal mark, if its numbers leave it open."),
+]
+
+
 def print_table(frame: "pd.DataFrame", format: Format = Format.table, *, title: str = "", note: str = "") -> None:
     """Print `frame`, with its index if that has a name.
 

@@ -15,8 +15,7 @@ _SIGNED_NUMBER = re.compile(r"[+-]\d+\.?\d*([eE][+-]?\d+)?")
 
 def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
     """Write `frame` in full precision, with its index if that has a name."""
-    Path(path).parent.mkdir(parents=True, exist_ok=True)
-    with replacing(Path(path)) as partial:
+    with replacing(path) as partial:
         partial.write_text(csv_text(frame), encoding="utf-8", newline="")
 
 

@@ -34,7 +34,8 @@ class Entry:
     schedule: pd.DataFrame | None = None
     reason_without_sobol: str | None = None
     notes: tuple[str, ...] = ()  # what a reader of the results should know about the inputs
-    files: tuple[Path, ...] = ()
+    files: tuple[Path, ...] = ()  # the user's own model file and tables
+    bundled: str | None = None  # the name of the bundled model, if it is one
 
     @property
     def solve_key(self) -> str:
@@ -75,6 +76,8 @@ class Study:
     chunk_size: int | None = None
     scheduler: str | None = None
     reproduce: bool = True
+    data: Mapping[str, Any] = field(default_factory=dict)  # the merged keys, whose paths start from `folder`
+    folder: Path = Path()
 
     def entry(self, name: str) -> Entry:
         return {entry.name: entry for entry in self.entries}[name]

@@ -1,0 +1,56 @@
+"""Numbers as spreadsheets show them: `1,234.5`, `1.234,5 €`, `(300)`, `12%`, `2 × 10⁻⁴`."""
+
+import math
+import re
+
+from smokeua.files.pasted import plain_arithmetic, read_number
+
+DECIMAL_MARKS = (".", ",")
+
+_CURRENCY = re.compile(
+    r"(?:US|AU?|CA?|NZ|HK|R)?\$|[€£¥₹₩₽₺₦₱₪₫฿元]|(?<![A-Za-z])(?:USD|EUR|GBP|CHF|CAD|AUD|JPY|CNY|RMB|INR|IDR|MAD"
+    r"|PKR|SEK|NOK|DKK|PLN|BRL|ZAR|Rp\.?|Rs\.?|kr\.?|zł)(?![A-Za-z])"
+)
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－％", "0123456789.,-%")
+
+
+def _grouped_digits(mark: str) -> re.Pattern[str]:
+    """Digits in threes, or in India's twos and a three, with an optional fraction after `mark`."""
+    other = "," if mark == "." else "."
+    groups = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '’])(?:(?:\d{{3}}(?P=gap))*|(?:\d{{2}}(?P=gap))+)\d{{3}}"
+    return re.compile(rf"[-+]?{groups}(?:[{mark}]\d*)?")
+
+
+_GROUPED = {mark: _grouped_digits(mark) for mark in DECIMAL_MARKS}
+
+
+def readings(text: str) -> dict[str, float]:
+    """The finite value of `text` under each decimal mark with which it is a number.
+
+    `1,234` is 1234 under "." and 1.234 under ","; `1,5` has one reading, and `n/a` none.
+    """
+    if len(text) > 100:
+        return {}
+    bare = _CURRENCY.sub("", plain_arithmetic(text.translate(_FULL_WIDTH)), count=1).strip()
+    if bare.startswith("(") and bare.endswith(")"):  # an accountant's minus
+        bare = "-" + bare[1:-1].strip()
+    bare = re.sub(r"^([-+]) +", r"\1", bare)
+    exponent = "e-2" if bare.endswith("%") else ""
+    bare = bare.removesuffix("%").rstrip()
+
+    found = {}
+    for mark in DECIMAL_MARKS:
+        grouped = _GROUPED[mark].fullmatch(bare)
+        digits = bare.replace(grouped["gap"], "") if grouped else bare
+        if mark == "," and "." in digits:
+            continue
+        value = read_number(digits.replace(mark, ".") + exponent)
+        if value is not None and math.isfinite(value):
+            found[mark] = float(value)
+    return found
+
+
+def currency(text: str) -> str | None:
+    """The currency sign or code in `text`, if any."""
+    match = _CURRENCY.search(text)
+    return match[0] if match else None
