@@ -5,6 +5,8 @@ import sys
 import typer
 
 from smokeua import __version__
+from smokeua.cli.cea import cea
+from smokeua.cli.prcc import prcc
 from smokeua.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,6 +23,10 @@ def _options(
     version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Print the version."),
 ) -> None:
     """Ask whether an optimal-control policy survives the uncertainty in its parameters."""
+
+
+app.command()(cea)
+app.command()(prcc)
 
 
 def main() -> None:

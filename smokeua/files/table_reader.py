@@ -15,7 +15,9 @@ from smokeua.files.grids import MAX_CELLS, Cell, Grid, Row, read_grids
 from smokeua.files.numerals import currency, readings
 
 HEADER_WITHIN = 200  # lines; Stan writes some 50 lines of comments first
+SAMPLE_HEADINGS = ("sample", "simulation", "sim", "run", "draw", "iteration", "iter")
 
+_NO_VALUE = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan")
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]{1,99}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?")
 _SETTLE = "give --decimal . or --decimal , (in a study file, decimal: '.' or decimal: ',')"
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -25,6 +27,13 @@ def heading_key(heading: str) -> str:
     """What identifies a heading such as `Total_Cost ($)`: its words, in lower case, without the unit."""
     words = re.sub(r"(?<=\S)\s*[(\[][^(\[]*[)\]]$", "", heading)
     return re.sub(r"[\W_]+", "", words.casefold())
+
+
+def is_bookkeeping(heading: str) -> bool:
+    """Whether a column numbers the rows or is a sampler's own, such as `.chain` or Stan's `lp__`."""
+    unnamed = not heading or re.fullmatch(r"Unnamed: \d+", heading) is not None
+    numbering = heading_key(heading) in (*SAMPLE_HEADINGS, "chain", "index") or heading in ("id", "ID")
+    return unnamed or numbering or heading.endswith("__")
 
 
 @dataclass(frozen=True)
@@ -60,20 +69,24 @@ class Table:
             raise self.error(f"there is no column '{names[0]}'. {suggest(names[0], filter(None, self.headings))}")
         return column
 
+    def named(self, heading: str) -> int:
+        """The column that a user names. Case counts only where it tells two columns apart, as `n` from `N`."""
+        return self.require(heading, key=str if heading in self.headings else heading_key)
+
     def texts(self, column: int, *, optional: bool = False) -> list[str]:
         texts = [_text(cell) for cell in self.columns[column]]
         if not optional and "" in texts:
             raise self.error("the cell is empty. Fill it in, or remove the row.", texts.index(""), column)
         return texts
 
-    def labels(self, column: int) -> list[str] | list[int]:
-        """A name for each row, each used once: whole numbers if all of them are."""
+    def labels(self, column: int, *, unique: bool = True) -> list[str] | list[int]:
+        """A name for each row: whole numbers if all of them are."""
         texts = self.texts(column)
         labels: list[Any] = texts
         if all(re.fullmatch(r"[0-9]{1,18}", text) for text in texts):
             labels = list(map(int, texts))
         first: dict[str | int, int] = {}
-        for row, label in enumerate(labels):
+        for row, label in enumerate(labels if unique else ()):
             if first.setdefault(label, row) != row:
                 raise self.error(f"'{label}' is already on line {self.lines[first[label]]}. Use it once.", row, column)
         return labels
@@ -82,8 +95,8 @@ class Table:
         """Whether any cell of the column is a number."""
         return any(_is_number(cell) for cell in self.columns[column])
 
-    def numbers(self, columns: Sequence[int], *, optional: bool = False) -> np.ndarray:
-        """The values, as (row, column). With `optional`, an empty cell is NaN.
+    def numbers(self, columns: Sequence[int], *, optional: Sequence[int] = ()) -> np.ndarray:
+        """The values, as (row, column). In the `optional` columns, an empty cell or NA is NaN.
 
         Ask for all columns at once: one cell such as `0,5` settles the decimal mark for the rest.
         """
@@ -95,7 +108,7 @@ class Table:
         values = {mark: np.full((len(self.lines), len(columns)), np.nan) for mark in _MARK_NAMES}
         for position, column in enumerate(columns):
             for row, cell in enumerate(self.columns[column]):
-                for mark, value in self._readings(cell, row, column, optional).items():
+                for mark, value in self._readings(cell, row, column, column in optional).items():
                     values[mark][row, position] = value
             self._refuse_mixed_currencies(column)
         return values[self._decimal_mark(values["."], values[","], columns)]
@@ -103,7 +116,7 @@ class Table:
     def _readings(self, cell: Cell, row: int, column: int, optional: bool) -> dict[str, float]:
         if isinstance(cell, float) and np.isfinite(cell):
             return dict.fromkeys(_MARK_NAMES, cell)
-        if optional and cell in ("", "-", "–", "—", "NA"):
+        if optional and str(cell).lower() in _NO_VALUE:
             return {}
         if cell == "":
             stale = "" if self.separator else " A formula has a value once Excel has saved the workbook."

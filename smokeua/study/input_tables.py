@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from smokeua.errors import suggest
-from smokeua.files.table_reader import Table, heading_key, read_table
+from smokeua.files.table_reader import Table, heading_key, is_bookkeeping, read_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from smokeua.model.model import Model
-
-SAMPLE_HEADINGS = ("sample", "simulation", "sim", "run", "draw", "iteration", "iter", "index", "id")
 
 
 def valid_ranges(model: Model) -> dict[str, tuple[float, float]]:
@@ -36,12 +33,6 @@ def no_such_parameter(model: Model, name: str) -> str:
     else:
         hint = suggest(name, valid_ranges(model))
     return f"{model.name} has no parameter '{name}'. {hint}"
-
-
-def is_bookkeeping(heading: str) -> bool:
-    """Whether a column numbers the rows or is a sampler's own, such as `.chain` or Stan's `lp__`."""
-    unnamed = not heading or re.fullmatch(r"Unnamed: \d+", heading) is not None
-    return unnamed or heading.endswith("__") or heading_key(heading) in (*SAMPLE_HEADINGS, "chain")
 
 
 def read_samples(path: str | Path, model: Model, decimal: str | None = None) -> pd.DataFrame:

@@ -51,7 +51,7 @@ def read_ranges(path: str | Path, decimal: str | None = None) -> tuple[list[Give
     families = [""] * len(names)
     if "distribution" in found:
         families = table.texts(found.pop("distribution"), optional=True)
-    numbers = table.numbers(list(found.values()), optional=True).tolist()
+    numbers = table.numbers(list(found.values()), optional=list(found.values())).tolist()
 
     rows = []
     for row, (name, family, values) in enumerate(zip(names, families, numbers, strict=True)):
