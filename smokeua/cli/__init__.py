@@ -6,6 +6,7 @@ import typer
 
 from smokeua import __version__
 from smokeua.cli.cea import cea
+from smokeua.cli.check import check
 from smokeua.cli.prcc import prcc
 from smokeua.errors import InputError
 
@@ -25,6 +26,7 @@ def _options(
     """Ask whether an optimal-control policy survives the uncertainty in its parameters."""
 
 
+app.command()(check)
 app.command()(cea)
 app.command()(prcc)
 

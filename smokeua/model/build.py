@@ -24,8 +24,8 @@ _AT_THE_START = ("parameter", "state")
 
 # An output is stored beside these variables and dimensions of the results.
 _RESULT_NAMES = re.compile(
-    r"R0|J|value|spending|final_(smokers|state)|smoker_time|cases_averted|converged|status|iterations|gap|steps"
-    r"|(state|control|adjoint)(_path)?|sample|parameter|strategy|time|perspective|measure|wtp|cost|effect"
+    r"R0(_above_1)?|J|value|spending|final_(smokers|state)|smoker_time|cases_averted|converged|status|iterations|gap"
+    r"|steps|.*_path|state|control|sample|parameter|strategy|time|perspective|measure|statistic|wtp|cost|effect|regret"
     r"|icer(_rank)?|frontier_(status|icer)|net_benefit|benefit_rank|equilibrium_(smokers|stable)|(nominal|own)_plan_.*"
 )
 

@@ -49,7 +49,7 @@ class Flow:
         }
         self._rows, self._columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
         arguments = [*variables, *map(symbol, model.parameters)]
-        self._balance = compile_numpy([*rates.values(), *map(_gross, rates.values())], arguments)
+        self._balance = compile_numpy([*rates.values(), *map(gross, rates.values())], arguments)
         self._linear = compile_numpy([*rates.values(), *entries.values()], arguments)
         pattern = np.zeros((len(rates), len(rates)))
         pattern[self._rows, self._columns] = 1
@@ -70,8 +70,8 @@ class Flow:
 
     def balanced(self, x: np.ndarray, values: np.ndarray, tolerance: float = ROUNDING) -> np.ndarray:
         """(sample, state): whether inflow equals outflow."""
-        net, gross = self.net_and_gross(x, values)
-        return np.abs(net) <= tolerance * gross
+        net, sizes = self.net_and_gross(x, values)
+        return np.abs(net) <= tolerance * sizes
 
     def spectrum(self, x: np.ndarray, values: np.ndarray, totals: Totals) -> np.ndarray:
         """The Jacobian's eigenvalues, largest real part first, without the zero that each total brings."""
@@ -98,20 +98,20 @@ class Flow:
         general = self._totals(points, random.uniform(0.1, 0.9, (len(points), len(nominal))), start)
         holds = np.zeros(len(values), dtype=bool)
         if len(special.pivots) > len(general.pivots):
-            net, gross = self.net_and_gross(np.tile(points[0], (len(values), 1)), values)
-            turnover = Totals(np.abs(special.weights), special.pivots).of(gross)
+            net, sizes = self.net_and_gross(np.tile(points[0], (len(values), 1)), values)
+            turnover = Totals(np.abs(special.weights), special.pivots).of(sizes)
             holds = (np.abs(special.of(net)) <= ROUNDING * turnover).all(axis=1)
         yield np.flatnonzero(holds), special
         yield np.flatnonzero(~holds), general
 
     def _totals(self, points: np.ndarray, values: np.ndarray, start: np.ndarray) -> Totals:
-        net, gross = self.net_and_gross(points, values)
-        defined = np.isfinite(gross).all(axis=1)
+        net, sizes = self.net_and_gross(points, values)
+        defined = np.isfinite(sizes).all(axis=1)
         size = len(self.states)
         none = Totals(np.zeros((0, size)), np.zeros(0, dtype=int))
         if defined.sum() <= size:
             return none
-        scale = np.where(gross[defined].any(axis=0), gross[defined].max(axis=0), 1.0)
+        scale = np.where(sizes[defined].any(axis=0), sizes[defined].max(axis=0), 1.0)
         _, singular, directions = np.linalg.svd(net[defined] / scale)
         basis = directions[singular < ROUNDING]
         if not len(basis):
@@ -141,9 +141,10 @@ def _without_tallies(model: Model) -> dict[str, sympy.Expr]:
 
 
 @lru_cache(maxsize=50_000)
-def _gross(expression: sympy.Expr) -> sympy.Expr:
+def gross(expression: sympy.Expr) -> sympy.Expr:
+    """The size that `expression` would have if no terms cancelled, which is the scale of its rounding error."""
     if expression.is_Add or expression.is_Mul:
-        return expression.func(*map(_gross, expression.args), evaluate=False)
+        return expression.func(*map(gross, expression.args), evaluate=False)
     if expression.func is sympy.log:  # near log(1), rounding in the argument is all that is left
         return sympy.Add(1, sympy.Abs(expression, evaluate=False), evaluate=False)
     return abs(expression) if expression.is_Number else sympy.Abs(expression, evaluate=False)

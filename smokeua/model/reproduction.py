@@ -36,9 +36,11 @@ class Linearisation:
 def reproduction_number(model: Model, values: np.ndarray) -> np.ndarray:
     """R0 for each sample, at t = 0 with controls at rest; NaN where it is undefined."""
     matrices = next_generation_matrices(model, values)
-    if matrices.shape[1] == 1:
-        return np.abs(matrices[:, 0, 0])
-    return np.abs(eigenvalues(matrices)).max(axis=1, initial=0.0)
+    spectrum = matrices[:, 0] if matrices.shape[1] == 1 else eigenvalues(matrices)
+    radius = np.abs(spectrum).max(axis=1, initial=0.0)
+    # A negative count of cases means that an infected state grows by itself, and the radius then means nothing.
+    largest = np.abs(matrices).max(axis=(1, 2), initial=0.0, keepdims=True)
+    return np.where((matrices < -1e-12 * largest).any(axis=(1, 2)), np.nan, radius)
 
 
 def next_generation_matrices(model: Model, values: np.ndarray) -> np.ndarray:
@@ -52,7 +54,6 @@ def r0_formula(model: Model) -> sympy.Expr | None:
     matrix = None if model.reproduction is None else _symbolic_matrix(model)
     if matrix is None:
         return None
-    matrix = matrix.applyfunc(sympy.together)
     radii = [_spectral_radius(matrix.extract(block, block)) for block in matrix.strongly_connected_components()]
     if None in radii:
         return None
