@@ -7,7 +7,9 @@ import typer
 from smokeua import __version__
 from smokeua.cli.cea import cea
 from smokeua.cli.check import check
+from smokeua.cli.init import init
 from smokeua.cli.prcc import prcc
+from smokeua.cli.run import PASSING_OPTIONS_ON, run
 from smokeua.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -26,6 +28,8 @@ def _options(
     """Ask whether an optimal-control policy survives the uncertainty in its parameters."""
 
 
+app.command()(init)
+app.command(context_settings=PASSING_OPTIONS_ON)(run)
 app.command()(check)
 app.command()(cea)
 app.command()(prcc)

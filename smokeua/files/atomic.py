@@ -26,7 +26,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def remove_partial_files(folder: Path) -> None:
+def remove_partial_files(folder: Path, recursive: bool = True) -> None:
     """Remove what killed writers left under `folder`. Only for a caller who knows that none is alive."""
-    for partial in folder.rglob(f".*.{'[0-9a-f]' * 8}.partial"):
+    for partial in (folder.rglob if recursive else folder.glob)(f".*.{'[0-9a-f]' * 8}.partial"):
         partial.unlink(missing_ok=True)

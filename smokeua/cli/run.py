@@ -1,0 +1,71 @@
+"""`smokeua run`: Snakemake on the shipped workflow, with the settings that let it pick up after a dead run."""
+
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from smokeua.errors import InputError
+from smokeua.workflow import EXAMPLE
+from smokeua.workflow.environment import STUDY_VARIABLE
+
+PASSING_OPTIONS_ON = {"ignore_unknown_options": True, "allow_interspersed_args": False}
+TARGETS = ("all", "solves", "analyses", "papers")
+
+_SETS_CORES = re.compile(r"-[cj]\w*|-e|--(cores|jobs|profile|executor)(=.*)?")
+_ASKS_FOR_DRY_RUN = re.compile(r"-n\w*|--dry-?run")
+_SETS_SNAKEFILE = re.compile(r"-s|--snakefile(=.*)?")
+
+
+def run(
+    words: Annotated[
+        list[str] | None, typer.Argument(metavar="[STUDY] [SNAKEMAKE OPTIONS]", show_default=False)
+    ] = None,
+) -> None:
+    """Run a study to its report, or finish one that was interrupted.
+
+    STUDY is a study file, or a results folder to compute afresh as FOLDER-rerun. Without it, the study is that of the
+    Snakefile here, or else study.yaml.
+
+    All else goes to Snakemake: for example --cores 4 (the default is all), --dry-run, --config seed=2,
+    --profile profiles/slurm, or one of the targets solves, analyses and papers.
+    """
+    options = list(words or [])
+    if options and not options[0].startswith("-") and options[0] not in TARGETS:
+        _choose(Path(options.pop(0)), options)
+    elif not Path("Snakefile").is_file() and not any(map(_SETS_SNAKEFILE.fullmatch, options)):
+        if not Path("study.yaml").is_file():
+            raise InputError(
+                "This folder has no Snakefile and no study.yaml. Name a study file, or run 'smokeua init'."
+            )
+        _choose(Path("study.yaml"), options)
+    if not any(map(_SETS_CORES.fullmatch, options)) and "SNAKEMAKE_PROFILE" not in os.environ:
+        options[:0] = ["--cores", "all"]
+    if not any(map(_ASKS_FOR_DRY_RUN.fullmatch, options)):
+        options[:0] = ["--quiet=reason"]
+    _find_writable_cache()
+
+    from snakemake.cli import main
+
+    # The workflow holds a lock of its own, which unlike Snakemake's tells a live run from a dead one.
+    main(["--nolock", "--rerun-incomplete", *options])
+
+
+def _choose(study: Path, options: list[str]) -> None:
+    os.environ[STUDY_VARIABLE] = str(study.absolute())  # Snakemake may be told to change directory
+    options[:0] = ["--snakefile", str(EXAMPLE / "Snakefile")]
+
+
+def _find_writable_cache() -> None:
+    """Snakemake cannot start without the user's cache folder, and many clusters make home read-only."""
+    import platformdirs
+
+    cache = platformdirs.user_cache_path()
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=cache).close()
+    except OSError:
+        os.environ["XDG_CACHE_HOME"] = str(Path(".snakemake", "cache").absolute())

@@ -1,0 +1,7 @@
+# The whole pipeline, for the study that the including Snakefile names in STUDY.
+
+
+include: "rules/common.smk"
+include: "rules/solve.smk"
+include: "rules/analyse.smk"
+include: "rules/report.smk"
