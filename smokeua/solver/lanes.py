@@ -1,0 +1,157 @@
+"""Compiles a generated function so that each of its operations acts on LANES samples at once.
+
+The function is called once, while Numba compiles, with arguments that answer each operation by emitting an LLVM vector
+instruction. LLVM maps those to whatever the CPU has. Numba's type inference, which takes seconds on a function of a
+thousand lines, is skipped, and nothing is left to the auto-vectoriser.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from math import inf, nan, prod
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANES = 8
+# The address of the lane, the address of the first step, the number of steps, and the bytes from one to the next.
+SIGNATURE = types.void(types.intp, types.intp, types.intp, types.intp)
+
+__all__ = ["cos", "exp", "inf", "log", "nan", "power", "sin", "sqrt", "tanh", "vectorise", "where"]
+
+_DOUBLE = ir.DoubleType()
+_VECTOR = ir.VectorType(_DOUBLE, LANES)
+# Fusing a multiply and an add is the only liberty: NaN and infinity must keep their meaning.
+_FLAGS = ("contract",)
+
+
+def rows(*shape: int) -> np.ndarray:
+    """Zeros of shape (*shape, LANES), each vector starting a cache line."""
+    size = prod(shape) * LANES
+    spare = np.zeros(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size].reshape(*shape, LANES)
+
+
+def _arithmetic(instruction: str, *, reflected: bool = False) -> Callable[[Vector, Any], Vector]:
+    def method(self: Vector, other: Vector | float) -> Vector:
+        operands = (_raw(other), self.raw) if reflected else (self.raw, _raw(other))
+        return Vector(self.builder, getattr(self.builder, instruction)(*operands, flags=_FLAGS))
+
+    return method
+
+
+class Vector:
+    def __init__(self, builder: ir.IRBuilder, raw: ir.Value) -> None:
+        self.builder, self.raw = builder, raw
+
+    __add__ = __radd__ = _arithmetic("fadd")
+    __mul__ = __rmul__ = _arithmetic("fmul")
+    __sub__, __rsub__ = _arithmetic("fsub"), _arithmetic("fsub", reflected=True)
+    __truediv__, __rtruediv__ = _arithmetic("fdiv"), _arithmetic("fdiv", reflected=True)
+
+    def __neg__(self) -> Vector:
+        return Vector(self.builder, self.builder.fneg(self.raw, flags=_FLAGS))
+
+    def __abs__(self) -> Vector:
+        return _builtin("fabs", self)
+
+    def __lt__(self, other: Vector | float) -> Vector:
+        return Vector(self.builder, self.builder.fcmp_ordered("<", self.raw, _raw(other)))
+
+    def __gt__(self, other: Vector | float) -> Vector:
+        return Vector(self.builder, self.builder.fcmp_ordered(">", self.raw, _raw(other)))
+
+
+def _raw(operand: Vector | float) -> ir.Value:
+    return operand.raw if isinstance(operand, Vector) else ir.Constant(_VECTOR, [float(operand)] * LANES)
+
+
+def _builtin(name: str, x: Vector) -> Vector:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    function = cgutils.get_or_insert_function(x.builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    return Vector(x.builder, x.builder.call(function, [x.raw]))
+
+
+def _from_c_library(name: str) -> Callable[..., Vector]:
+    def lane_by_lane(*operands: Vector | float) -> Vector:
+        builder = next(operand.builder for operand in operands if isinstance(operand, Vector))
+        kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(operands))
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        result = _raw(0.0)
+        for lane in map(ir.IntType(32), range(LANES)):
+            arguments = [builder.extract_element(_raw(operand), lane) for operand in operands]
+            result = builder.insert_element(result, builder.call(function, arguments), lane)
+        return Vector(builder, result)
+
+    return lane_by_lane
+
+
+exp, log, sin, cos, tanh, power = map(_from_c_library, ["exp", "log", "sin", "cos", "tanh", "pow"])
+
+
+def sqrt(x: Vector) -> Vector:
+    return _builtin("sqrt", x)
+
+
+def where(condition: Vector, then: Vector | float, otherwise: Vector | float) -> Vector:
+    return Vector(condition.builder, condition.builder.select(condition.raw, _raw(then), _raw(otherwise)))
+
+
+class _Row:
+    def __init__(self, builder: ir.IRBuilder, address: ir.Value) -> None:
+        self.builder, self.first = builder, builder.inttoptr(address, _VECTOR.as_pointer())
+
+    def _slot(self, slot: int) -> ir.Value:
+        return self.builder.gep(self.first, [ir.IntType(32)(slot)], inbounds=True)
+
+    def __getitem__(self, slot: int) -> Vector:
+        return Vector(self.builder, self.builder.load(self._slot(slot), align=8))
+
+    def __setitem__(self, slot: int, value: Vector | float) -> None:
+        self.builder.store(_raw(value), self._slot(slot), align=8)
+
+
+class _Steps:
+    """Iterating emits a loop, and runs its body once."""
+
+    def __init__(self, builder: ir.IRBuilder, first: ir.Value, count: ir.Value, stride: ir.Value) -> None:
+        self.builder, self.first, self.count, self.stride = builder, first, count, stride
+
+    def __iter__(self) -> Iterator[_Row]:
+        builder = self.builder
+        with cgutils.for_range(builder, self.count) as loop:
+            yield _Row(builder, builder.add(self.first, builder.mul(loop.index, self.stride)))
+
+    def __reversed__(self) -> Iterator[_Row]:
+        builder = self.builder
+        last = builder.add(self.first, builder.mul(builder.sub(self.count, self.count.type(1)), self.stride))
+        return iter(_Steps(builder, last, self.count, builder.neg(self.stride)))
+
+
+def vectorise(function: Callable[[Any, Any], None]) -> Any:
+    """A generated `function(lane, steps)` as something that Numba code can call with SIGNATURE."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> Any:
+        function(_Row(builder, arguments[0]), _Steps(builder, *arguments[1:]))
+        return context.get_dummy_value()
+
+    return intrinsic(lambda typing, lane, first, count, stride: (SIGNATURE, emit))
+
+
+@intrinsic
+def compiled_call(typing: Any, address: Any, lane: Any, steps: Any) -> Any:
+    """Call the compiled function at `address` on the arrays lane(slot, LANES) and steps(step, slot, LANES)."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> Any:
+        word = context.get_value_type(types.intp)
+        row, table = (context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (1, 2))
+        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [word] * 4).as_pointer())
+        count, stride = builder.extract_value(table.shape, 0), builder.extract_value(table.strides, 0)
+        builder.call(function, [builder.ptrtoint(row.data, word), builder.ptrtoint(table.data, word), count, stride])
+        return context.get_dummy_value()
+
+    return types.void(types.intp, lane, steps), emit

@@ -1,0 +1,87 @@
+"""States, controls, smokers and adjoints over time, under schedules already found."""
+
+from collections.abc import Collection
+
+import numpy as np
+import sympy
+
+from smokeua.model.evaluate import compile_numpy
+from smokeua.model.model import Model, symbol
+from smokeua.model.numeric import per_structure, solve_each
+from smokeua.solver.grid import split
+from smokeua.solver.integrate import Samples, Schedule, arguments, integrate
+from smokeua.solver.problem import jacobian, or_zero
+
+_ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
+_FINEST_SPLIT = 64
+
+
+def trace(
+    model: Model, samples: Samples, schedule: Schedule, times: np.ndarray, tolerance: float, wanted: Collection[str]
+) -> dict[str, np.ndarray]:
+    """Each wanted path, as (sample, time) or (sample, time, state or control)."""
+    nodes = np.union1d(schedule.nodes, times)
+    places = np.searchsorted(nodes, times)
+    states = integrate(model, samples, schedule.on(nodes), tolerance, path=True).states[:, places]
+    controls = np.broadcast_to(schedule.at(times), (len(samples), len(times), len(model.controls)))
+    paths = {"state_path": states, "control_path": controls}
+    if "smokers_path" in wanted:
+        paths["smokers_path"] = _formulas(model).smokers(*_columns(samples, controls, states), times)[..., 0]
+    if "adjoint_path" in wanted:
+        paths["adjoint_path"] = _adjoints(model, samples, schedule, nodes, tolerance)[:, places]
+    return {name: paths[name] for name in wanted}
+
+
+def _columns(samples: Samples, controls: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, ...]:
+    return (*samples.values.T[..., None], *np.moveaxis(controls, 2, 0), *np.moveaxis(states, 2, 0))
+
+
+def _adjoints(model: Model, samples: Samples, schedule: Schedule, nodes: np.ndarray, tolerance: float) -> np.ndarray:
+    """At `nodes`, with steps halved until that changes nothing; NaN for a sample in which it still does."""
+    result = np.full((len(samples), len(nodes), len(model.states)), np.nan)
+    pending, parts = np.arange(len(samples)), 1
+    coarse = _adjoints_in_steps(model, samples, schedule, nodes, tolerance)
+    while pending.size and (parts := parts * 2) <= _FINEST_SPLIT:
+        fine = _adjoints_in_steps(model, samples.of(pending), schedule.of(pending), split(nodes, parts), tolerance)
+        fine = fine[:, ::parts]
+        # The method is of fourth order, so the finer result's error is a fifteenth of the difference.
+        settled = (np.abs(fine - coarse) <= 15 * _ADJOINT_ERROR * np.abs(fine).max(1, keepdims=True)).all(axis=(1, 2))
+        result[pending[settled]] = fine[settled]
+        pending, coarse = pending[~settled], fine[~settled]
+    return result
+
+
+def _adjoints_in_steps(
+    model: Model, samples: Samples, schedule: Schedule, nodes: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """λ' = −∂H/∂x, backwards by Hermite-Simpson collocation, which no fast rate makes unstable."""
+    formulas, size = _formulas(model), len(model.states)
+    halves = split(nodes, 2)
+    states = integrate(model, samples, schedule.on(halves), tolerance, path=True).states
+    controls = schedule.on(nodes).controls
+    # A last component that stays 1 carries the running cost, and makes the equation homogeneous.
+    adjoints = np.ones((len(samples), len(nodes), size + 1))
+    adjoints[:, -1:, :size] = formulas.terminal(*_columns(samples, controls[:, -1:], states[:, -1:]), nodes[-1])
+    identity, slopes = np.eye(size + 1), np.zeros((len(samples), 3, size + 1, size + 1))
+    for step, width in reversed(list(enumerate(np.diff(nodes)))):
+        span = slice(2 * step, 2 * step + 3)
+        columns = _columns(samples, controls[:, step : step + 1], states[:, span])
+        slopes[..., formulas.columns, formulas.rows] = width * formulas.slopes(*columns, halves[span])
+        start, middle, end = np.moveaxis(slopes, 1, 0)
+        known = identity + end / 6 + middle @ (identity / 3 + end / 12)
+        unknown = identity - start / 6 - middle @ (identity / 3 - start / 12)
+        adjoints[:, step] = solve_each(unknown, known @ adjoints[:, step + 1, :, None])[..., 0]
+    return adjoints[..., :size]
+
+
+class _Formulas:
+    def __init__(self, model: Model) -> None:
+        states: list[sympy.Symbol] = [symbol(name) for name in model.states]
+        slopes = jacobian([*model.equations.values(), or_zero(model.burden) + or_zero(model.spending)], states)
+        self.rows, self.columns = np.array(list(slopes), dtype=int).reshape(-1, 2).T
+        self.slopes = compile_numpy(list(slopes.values()), arguments(model))
+        self.terminal = compile_numpy([or_zero(model.terminal).diff(state) for state in states], arguments(model))
+        self.smokers = compile_numpy([or_zero(model.smokers)], arguments(model))
+
+
+_formulas = per_structure(_Formulas)

@@ -1,0 +1,89 @@
+"""One strategy's control problem, with the derivatives that the sweep needs."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import sympy
+
+from smokeua.model.model import Model, symbol
+
+ZERO = sympy.S.Zero
+# The sweep keeps this share of its range away from a bound, where the derivatives of √u or u^1.5 are infinite.
+MARGIN = 1e-14
+Sparse = dict[tuple[int, int], sympy.Expr]
+
+
+def or_zero(expression: sympy.Expr | None) -> sympy.Expr:
+    return ZERO if expression is None else expression
+
+
+def jacobian(expressions: Iterable[sympy.Expr], variables: Sequence[sympy.Symbol]) -> Sparse:
+    """The derivatives that are not identically zero, by (expression, variable)."""
+    entries = {}
+    for row, expression in enumerate(expressions):
+        present = expression.free_symbols
+        for column, variable in enumerate(variables):
+            if variable in present and (derivative := expression.diff(variable)) != 0:
+                entries[row, column] = derivative
+    return entries
+
+
+def used_parameters(model: Model, expressions: Iterable[sympy.Expr]) -> list[str]:
+    present = set().union(*(expression.free_symbols for expression in expressions))
+    return [name for name in model.parameters if symbol(name) in present]
+
+
+class Problem:
+    """Minimise ∫ cost dt + terminal over the active controls. States that cannot affect J are left out."""
+
+    def __init__(self, model: Model, controls: Sequence[str]) -> None:
+        self.controls = list(controls)
+        self.bounds = [model.controls[name] for name in controls]
+        self.inner_bounds = [(low + MARGIN * (high - low), high - MARGIN * (high - low)) for low, high in self.bounds]
+        resting = {
+            symbol(name): sympy.Float(value) if value else ZERO
+            for name, value in model.resting_controls.items()
+            if name not in controls
+        }
+        self.cost = (or_zero(model.burden) + or_zero(model.spending)).xreplace(resting)
+        self.terminal = or_zero(model.terminal).xreplace(resting)
+        rates = {name: rate.xreplace(resting) for name, rate in model.equations.items()}
+        self.states = _feeding([self.cost, self.terminal], rates)
+        self.rates = [rates[name] for name in self.states]
+        self.parameters = used_parameters(model, [self.cost, self.terminal, *self.rates])
+        self.variables = [symbol(name) for name in (*self.states, *controls)]
+
+    def describe(self) -> str:
+        """All that the generated code depends on."""
+        parts = (self.states, self.controls, self.bounds, self.parameters)
+        return repr(parts) + sympy.srepr([self.cost, self.terminal, *self.rates])
+
+    @cached_property
+    def slopes(self) -> Sparse:
+        """First derivatives of the rates and, in the last row, of the cost; by states, then controls."""
+        return jacobian([*self.rates, self.cost], self.variables)
+
+    @cached_property
+    def curvatures(self) -> dict[tuple[int, int, int], sympy.Expr]:
+        """Second derivatives of the same, by (row, variable, variable), the first variable not after the second."""
+        places = list(self.slopes)
+        second = jacobian(self.slopes.values(), self.variables)
+        return {(*places[entry], j): value for (entry, j), value in second.items() if places[entry][1] <= j}
+
+    @cached_property
+    def terminal_slopes(self) -> list[sympy.Expr]:
+        return [self.terminal.diff(state) for state in self.variables[: len(self.states)]]
+
+    @cached_property
+    def terminal_curvatures(self) -> Sparse:
+        second = jacobian(self.terminal_slopes, self.variables[: len(self.states)])
+        return {(i, j): value for (i, j), value in second.items() if i <= j}
+
+
+def _feeding(targets: list[sympy.Expr], rates: dict[str, sympy.Expr]) -> list[str]:
+    found: set[str] = set()
+    while targets:
+        reached = {name.name for name in targets.pop().free_symbols} & rates.keys() - found
+        found |= reached
+        targets += [rates[name] for name in reached]
+    return [name for name in rates if name in found]

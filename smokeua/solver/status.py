@@ -1,0 +1,30 @@
+"""How a solve can end."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    CONVERGED = 0
+    BAD_START = 1
+    NEGATIVE = 2
+    UNBOUNDED = 3
+    STIFF = 4
+    UNSTABLE = 5
+    NOT_SETTLED = 6
+    ROUGH = 7
+    TEXTBOOK = 8
+    NO_PLAN = 9
+
+
+MESSAGES = {
+    Status.CONVERGED: "converged",
+    Status.BAD_START: "a starting value is undefined or negative: narrow the ranges of the parameters in it",
+    Status.NEGATIVE: "a state turned negative: check its outflows, or set 'signed: true' if it may",
+    Status.UNBOUNDED: "a state or a cost became infinite or undefined: check the equations, or narrow the ranges",
+    Status.STIFF: "the stiff integrator gave up: shorten the horizon, or narrow the ranges",
+    Status.UNSTABLE: "the sweep is unstable on its finest grid: set more steps, or shorten the horizon",
+    Status.NOT_SETTLED: "the sweep did not settle: set more steps, or give each control a quadratic cost",
+    Status.ROUGH: "J is not accurate on the finest grid: set more steps, or shorten the horizon",
+    Status.TEXTBOOK: "the textbook sweep did not settle in 1000 sweeps: use the default method",
+    Status.NO_PLAN: "there is no schedule to apply, since the solve at the nominal values failed: see its status",
+}

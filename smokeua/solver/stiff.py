@@ -1,0 +1,129 @@
+"""One sample by SciPy's Radau, for runs that are too stiff, long or near extinction for the explicit pair.
+
+A positive state is integrated as its logarithm, so it can neither turn negative nor underflow.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+import sympy
+from scipy.integrate import Radau
+
+from smokeua.model.evaluate import compile_numpy
+from smokeua.model.model import TIME, Model, symbol
+from smokeua.solver.problem import jacobian
+from smokeua.solver.status import Status
+
+MOST_STEPS = 20_000  # beyond one for each interval
+_MOST_TERMS = 200
+
+Function = Callable[..., np.ndarray]
+
+
+class Stiff:
+    def __init__(self, model: Model, integrands: Sequence[sympy.Expr]) -> None:
+        self._model, self._rates = model, [*model.equations.values(), *integrands]
+        self._system = cache(self._derive)
+
+    def __call__(
+        self, values: np.ndarray, initial: np.ndarray, nodes: np.ndarray, controls: np.ndarray, tolerance: float
+    ) -> tuple[np.ndarray, Status]:
+        """States then integrals as (node, quantity), and how the run ended."""
+        result = np.full((len(nodes), len(self._rates)), np.nan)
+        result[0] = y = np.concatenate([initial, np.zeros(len(self._rates) - len(initial))])
+        may_be_logged = (np.arange(len(y)) < len(initial)) & (not self._model.signed)
+        logged = np.zeros(len(y), dtype=bool)
+        noise = tolerance * 1e-9 * (np.abs(initial).max() or 1.0)
+        now, node, steps_left = 0.0, 1, MOST_STEPS + len(nodes)
+        changes = np.flatnonzero((controls[1:] != controls[:-1]).any(axis=1)) + 1
+        for stop in [*changes, len(controls)]:
+            fixed = (*values, *controls[stop - 1])
+            while node <= stop:
+                fresh = may_be_logged & ~logged & (y > 1e3 * noise * (now > 0))
+                y[fresh] = np.log(y[fresh])
+                logged |= fresh
+                rates, slopes = self._bound(tuple(logged), fixed)
+                # A logarithm's absolute error is the state's relative error.
+                tolerances = {"rtol": tolerance / 10, "atol": np.where(logged, tolerance, noise)}
+                solver = Radau(rates, now, y, nodes[stop], jac=slopes, **tolerances)
+                while node <= stop and not (may_be_logged & ~logged & (solver.y > 1e3 * noise)).any():
+                    with np.errstate(all="ignore"):
+                        solver.step()
+                    steps_left -= 1
+                    if fault := _fault(solver, logged, may_be_logged, noise, steps_left):
+                        return result, fault
+                    while node <= stop and nodes[node] <= solver.t:
+                        result[node] = point = solver.dense_output()(nodes[node])
+                        result[node, logged] = np.exp(point[logged])
+                        node += 1
+                now, y = solver.t, solver.y.copy()
+        result[:, may_be_logged] = np.maximum(result[:, may_be_logged], 0.0)
+        return result, Status.CONVERGED
+
+    def _bound(self, logged: tuple[bool, ...], fixed: tuple[float, ...]) -> tuple[Function, Function]:
+        rates, slopes, places = self._system(logged)
+        size = len(self._model.states)
+
+        def matrix(time: float, y: np.ndarray) -> np.ndarray:
+            dense = np.zeros((len(y), len(y)))
+            dense[places] = np.nan_to_num(slopes(*fixed, *y[:size], time))
+            return dense
+
+        return lambda time, y: rates(*fixed, *y[:size], time), matrix
+
+    def _derive(self, logged: tuple[bool, ...]) -> tuple[Function, Function, tuple[np.ndarray, ...]]:
+        """The rates, their non-zero derivatives and the places of those. A logged state's symbol is its logarithm."""
+        model = self._model
+        states = [symbol(name) for name in model.states]
+        logarithms = [state for state, is_logged in zip(states, logged, strict=False) if is_logged]
+        rates = [
+            _in_logarithms(rate, logarithms, states[index] if logged[index] else sympy.S.Zero)
+            for index, rate in enumerate(self._rates)
+        ]
+        slopes = jacobian(rates, states)
+        arguments = [*map(symbol, [*model.parameters, *model.controls]), *states, TIME]
+        places = tuple(np.array(list(slopes), dtype=int).reshape(-1, 2).T)
+        return compile_numpy(rates, arguments), compile_numpy(list(slopes.values()), arguments), places
+
+
+def _fault(solver: Radau, logged: np.ndarray, populations: np.ndarray, noise: float, steps_left: int) -> Status:
+    if (populations & ~logged & (solver.y < -1e3 * noise)).any():
+        return Status.NEGATIVE
+    if solver.status == "failed":
+        # Steps shrink to nothing at a singularity. A logarithm that plunges there is a state that crosses zero.
+        return Status.NEGATIVE if logged[np.argmax(np.abs(solver.f))] and min(solver.f) < 0 else Status.UNBOUNDED
+    if not np.isfinite(solver.y).all() or (solver.y[logged] > 700).any():
+        return Status.UNBOUNDED
+    return Status.CONVERGED if steps_left > 0 else Status.STIFF
+
+
+def _in_logarithms(rate: sympy.Expr, logarithms: list[sympy.Symbol], own: sympy.Expr) -> sympy.Expr:
+    """rate / exp(own). Each term gets one exponential, so that a ratio of two vanishing states stays finite."""
+    exponentials = {state: sympy.exp(state) for state in logarithms}
+    total = []
+    for term in _terms(rate, set(logarithms)):
+        exponent, rest = -own, []
+        for factor in sympy.Mul.make_args(term):
+            base, power = factor.as_base_exp()
+            if base in exponentials:
+                exponent += power.xreplace(exponentials) * base
+            else:
+                rest.append(factor.xreplace(exponentials))
+        total.append(sympy.Mul(*rest) * sympy.exp(exponent))
+    return sympy.Add(*total)
+
+
+def _terms(expression: sympy.Expr, states: set[sympy.Symbol]) -> list[sympy.Expr]:
+    """Multiply out the sums that hold states, unless that makes very many terms."""
+    if not expression.free_symbols & states:
+        return [expression]
+    if expression.is_Add:
+        return [term for part in expression.args for term in _terms(part, states)]
+    if not expression.is_Mul:
+        return [expression]
+    products = [sympy.S.One]
+    for factor in expression.args:
+        parts = _terms(factor, states)
+        products = [a * b for a in products for b in (parts if len(products) * len(parts) <= _MOST_TERMS else [factor])]
+    return products

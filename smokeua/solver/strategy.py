@@ -1,0 +1,73 @@
+"""One strategy of one model on a given grid: the sweep finds the schedule, and the integrator what it brings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from smokeua.model.model import Model
+from smokeua.model.numeric import nominal_values, per_structure
+from smokeua.solver.integrate import J, Run, Samples, Schedule, integrate, integration_tolerance, resting_schedule
+from smokeua.solver.problem import Problem
+from smokeua.solver.status import Status
+from smokeua.solver.sweep import TOLERANCE, Sweep, Swept
+
+_NEAR_ZERO = 1e-6  # of J under no control
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """`error` estimates how far J is from that of controls which may vary freely, as a share of J."""
+
+    schedule: Schedule
+    swept: Swept
+    run: Run
+    error: np.ndarray
+    status: np.ndarray
+
+
+class Strategy:
+    def __init__(self, model: Model, controls: tuple[str, ...], *, newton: bool = True) -> None:
+        self.model, self.sweep = model, _sweeps(model)(controls, newton)
+        self.problem = self.sweep.problem
+        self._parameters = [list(model.parameters).index(name) for name in self.problem.parameters]
+        self._states = [model.states.index(name) for name in self.problem.states]
+        self._controls = [list(model.controls).index(name) for name in controls]
+        self.nominal = Samples.from_values(model, nominal_values(model))
+        self.rest = resting_schedule(model)
+        uncontrolled = integrate(model, self.nominal, self.rest, integration_tolerance(TOLERANCE)).outputs[0, J]
+        self._least_scale = max(_NEAR_ZERO * abs(np.nan_to_num(uncontrolled)), 1e-300)
+
+    def cold_starts(self) -> list[Schedule]:
+        """Controls at rest, halfway, and at their far bounds."""
+        rest = self.rest.controls[..., self._controls]
+        low, high = np.transpose(self.problem.bounds)
+        far = np.where(high - rest >= rest - low, high, low)
+        return [self._among_all(self.rest.nodes, rest + share * (far - rest)) for share in (0, 0.5, 1)]
+
+    def attempt(self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE) -> Attempt:
+        inputs = np.hstack([samples.values[:, self._parameters], samples.initial[:, self._states]])
+        own = Schedule(start.nodes, start.controls[..., self._controls]).on(nodes)
+        swept = self.sweep(inputs, nodes, own.controls, tolerance, self._least_scale)
+        schedule = self._among_all(nodes, swept.controls)
+        run = integrate(self.model, samples, schedule, integration_tolerance(tolerance))
+        with np.errstate(invalid="ignore"):
+            error = np.maximum(swept.loss, np.abs(swept.cost - run.outputs[:, J]) / swept.scale)
+        unsettled = Status.NOT_SETTLED if self.sweep.newton else Status.TEXTBOOK
+        status = np.where(swept.settled, Status.CONVERGED, np.where(np.isfinite(swept.gap), unsettled, Status.UNSTABLE))
+        return Attempt(schedule, swept, run, error, np.where(run.status != Status.CONVERGED, run.status, status))
+
+    def _among_all(self, nodes: np.ndarray, own: np.ndarray) -> Schedule:
+        """The strategy's own controls, with the model's others at rest."""
+        if self._controls == list(range(len(self.model.controls))):
+            return Schedule(nodes, own)
+        controls = np.empty((*own.shape[:2], len(self.model.controls)))
+        for place, resting in enumerate(self.rest.controls[0, 0]):
+            controls[..., place] = own[..., self._controls.index(place)] if place in self._controls else resting
+        return Schedule(nodes, controls)
+
+
+@per_structure
+def _sweeps(model: Model) -> Callable[[tuple[str, ...], bool], Sweep]:
+    return cache(lambda controls, newton: Sweep(Problem(model, controls), newton=newton))

@@ -1,0 +1,181 @@
+"""Records arithmetic, and writes it out as straight-line Python.
+
+An algorithm runs once, as ordinary Python, on `Value`s. What comes out is the same algorithm for one model: loops over
+states unrolled, structural zeros gone, repeated work shared, and whatever depends on the parameters alone moved ahead
+of the loop over time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeAlias, TypeGuard
+
+Term: TypeAlias = "Value | float"
+
+
+def is_zero(term: Term) -> bool:
+    return _is_number(term) and term == 0
+
+
+def _is_number(term: Term) -> TypeGuard[float]:
+    return not isinstance(term, Value)
+
+
+class Value:
+    """The result of one recorded operation. `form` is its source text, with {} for each operand."""
+
+    __slots__ = ("form", "invariant", "number", "operands", "tape")
+
+    def __init__(self, tape: Tape, form: str, operands: tuple[Term, ...], number: int, invariant: bool) -> None:
+        self.tape, self.form, self.operands, self.number, self.invariant = tape, form, operands, number, invariant
+
+    def __add__(self, other: Term) -> Term:
+        return self if is_zero(other) else self._commuting("{} + {}", other)
+
+    def __mul__(self, other: Term) -> Term:
+        if _is_number(other) and other in (0, 1, -1):
+            return {0: 0.0, 1: self}[int(other)] if other >= 0 else -self
+        return self._commuting("{} * {}", other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __sub__(self, other: Term) -> Term:
+        return self if is_zero(other) else apply("{} - {}", self, other)
+
+    def __rsub__(self, other: Term) -> Term:
+        return -self if is_zero(other) else apply("{} - {}", other, self)
+
+    def __neg__(self) -> Term:
+        return self.operands[0] if self.form == "-{}" else apply("-{}", self)
+
+    def __truediv__(self, other: Term) -> Term:
+        return self * (1 / other) if _is_number(other) else apply("{} / {}", self, other)
+
+    def __rtruediv__(self, other: Term) -> Term:
+        return 0.0 if is_zero(other) else apply("{} / {}", other, self)
+
+    def __abs__(self) -> Term:
+        return apply("abs({})", self)
+
+    def _commuting(self, form: str, other: Term) -> Value:
+        swap = isinstance(other, Value) and other.number < self.number
+        return apply(form, other, self) if swap else apply(form, self, other)
+
+
+def apply(form: str, *operands: Term) -> Value:
+    """Record an operation, of which at least one operand is a `Value`."""
+    values = [operand for operand in operands if isinstance(operand, Value)]
+    return values[0].tape.record(form, operands, all(value.invariant for value in values))
+
+
+def where_less(left: Term, right: Term, then: Term, otherwise: Term) -> Term:
+    """`then` where left < right, else `otherwise`: also where either is NaN."""
+    if _is_number(left) and _is_number(right):
+        return then if left < right else otherwise
+    if then is otherwise or (is_zero(then) and is_zero(otherwise)):
+        return then
+    return apply("where({} < {}, {}, {})", left, right, then, otherwise)
+
+
+def minimum(first: Term, second: Term) -> Term:
+    """The smaller; NaN only if `second` is."""
+    return where_less(first, second, first, second)
+
+
+def maximum(first: Term, second: Term) -> Term:
+    """The larger; NaN only if `second` is."""
+    return where_less(second, first, first, second)
+
+
+def dot(left: Iterable[Term], right: Iterable[Term], start: Term = 0.0) -> Term:
+    """One running sum, which compiles to a chain of fused multiply-adds."""
+    for a, b in zip(left, right, strict=True):
+        start = start + a * b
+    return start
+
+
+class Tape:
+    """One function of `lane`, the row that belongs to a sample, and `steps`, a row for each time step."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._known: dict[tuple, Value] = {}
+        self._count = 0
+        self._sections: list[tuple[str, list[tuple[str, Term, str]]]] = [("", [])]
+
+    def record(self, form: str, operands: tuple[Term, ...], invariant: bool) -> Value:
+        key = (form, operands, None if invariant else len(self._sections))
+        if key not in self._known:
+            self._count += 1
+            self._known[key] = Value(self, form, operands, self._count, invariant)
+        return self._known[key]
+
+    def constant(self, slot: int) -> Value:
+        """A slot of the lane that this function never writes."""
+        return self.record(f"lane[{slot}]", (), invariant=True)
+
+    def read(self, row: str, slot: int) -> Value:
+        """What the slot held when this section, or this pass of the loop, began."""
+        return self.record(f"{row}[{slot}]", (), invariant=False)
+
+    def write(self, row: str, slot: int, term: Term, meaning: str) -> None:
+        self._sections[-1][1].append((f"{row}[{slot}]", term, meaning))
+
+    @contextmanager
+    def each_step(self, *, backward: bool = False) -> Iterator[None]:
+        """Record the body of the loop over time. Values pass in and out of it only through the lane."""
+        self._sections.append((f"for step in {'reversed(steps)' if backward else 'steps'}:", []))
+        yield
+        self._sections.append(("", []))
+
+    def source(self) -> str:
+        needed = [_needed(term for _, term, _ in writes) for _, writes in self._sections]
+        ahead = sorted({value for values in needed for value in values if value.invariant}, key=lambda v: v.number)
+        lines = [_assignment(value) for value in ahead]
+        for (header, writes), values in zip(self._sections, needed, strict=True):
+            body = _section([value for value in values if not value.invariant], writes)
+            lines += [header, *(f"    {line}" for line in body)] if header else body
+        return "\n    ".join([f"def {self.name}(lane, steps):", *lines]) + "\n"
+
+
+def _needed(results: Iterable[Term]) -> list[Value]:
+    found: set[Value] = set()
+    pending = list(results)
+    while pending:
+        term = pending.pop()
+        if isinstance(term, Value) and term not in found:
+            found.add(term)
+            pending += term.operands
+    return sorted(found, key=lambda value: value.number)
+
+
+def _section(values: list[Value], writes: list[tuple[str, Term, str]]) -> list[str]:
+    """Read late and write early, to keep few values alive; but read a slot before overwriting it."""
+    unread = {value.form: value for value in values if not value.operands}
+    due: dict[Term | None, list[tuple[str, Term, str]]] = {}
+    for write in writes:
+        computed_here = isinstance(write[1], Value) and write[1].operands and not write[1].invariant
+        due.setdefault(write[1] if computed_here else None, []).append(write)
+    lines = []
+
+    def read(*terms: Term) -> None:
+        lines.extend(_assignment(unread.pop(t.form)) for t in terms if isinstance(t, Value) and t.form in unread)
+
+    for value in [*(value for value in values if value.operands), None]:
+        if value is not None:
+            read(*value.operands)
+            lines.append(_assignment(value))
+        for place, term, meaning in due.get(value, []):
+            read(term, unread.get(place, 0.0))
+            lines.append(f"{place} = {_text(term)}  # {meaning}")
+    return lines
+
+
+def _assignment(value: Value) -> str:
+    return f"{_text(value)} = {value.form.format(*map(_text, value.operands))}"
+
+
+def _text(term: Term) -> str:
+    return f"v{term.number}" if isinstance(term, Value) else repr(float(term))
