@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from itertools import combinations, product
+from itertools import chain, combinations, product
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pandas.api.types import is_numeric_dtype
 
+from smokeua.analysis.decision import decision_curves
 from smokeua.analysis.outcomes import (
     Outcomes,
     as_frame,
@@ -47,7 +48,7 @@ def evppi(
             f"EVPPI of {', '.join(map(str, names))} needs at least {fewest_samples(len(names))} samples, "
             f"but the table has {len(values)}."
         )
-    value, _ = partial_information(outcomes, values, thresholds)
+    value, _ = partial_information(outcomes, values, decision_curves(outcomes, thresholds, share_ties=False)["evpi"])
     return xr.DataArray(value, coords={"wtp": thresholds}, name="evppi")
 
 
@@ -71,58 +72,92 @@ def fewest_samples(parameters: int) -> int:
     return SAMPLES_PER_TERM * (parameters + 1)
 
 
-def partial_information(
-    outcomes: Outcomes, values: np.ndarray, thresholds: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """EVPPI of the columns of `values` (sample, parameter) and its Monte Carlo error, at each threshold.
+def partial_information(outcomes: Outcomes, values: np.ndarray, evpi: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """EVPPI of the columns of `values` (sample, parameter) and its Monte Carlo error, at each `wtp` of `evpi`.
 
     Least squares is linear in what it fits, so one fit of cost and effect serves every willingness to pay.
     """
     rows = evenly_spaced(len(values), MOST_SAMPLES)
-    both = np.stack([outcomes.cost[:, rows], outcomes.effect[:, rows]])
-    both = both - both[:, :1]  # only differences between strategies decide
-    basis = _basis(values[rows])
-    coefficients = np.linalg.lstsq(basis @ basis.T, basis @ np.concatenate(both).T, rcond=1e-12)[0]
-    cost, effect = (coefficients.T @ basis).reshape(both.shape)
+    actual = np.stack([outcomes.cost[:, rows], outcomes.effect[:, rows]])
+    actual = actual - actual[:, :1]  # only differences between strategies decide
+    fitted = _regression(values[rows], np.concatenate(actual)).reshape(actual.shape)
 
-    value, error = np.empty((2, len(thresholds)))
-    for row, threshold in enumerate(thresholds):
-        benefit = threshold * effect - cost
-        gain = benefit.max(axis=0) - benefit[benefit.mean(axis=1).argmax()]
-        value[row], error[row] = gain.mean(), mean_error(gain)
-    return value, error
-
-
-def _basis(values: np.ndarray) -> np.ndarray:
-    """Rows (term, sample): a constant, a spline in each parameter, and as many interactions as the samples bear."""
-    columns = values.T[varies(values)]
-    room = min(len(values) // SAMPLES_PER_TERM, MOST_TERMS)
-    # Spline terms grow with the fifth root of the samples, the rate that balances bias and variance.
-    knots = int(np.clip(min(round(1.2 * len(values) ** 0.2), (room - 1) // max(len(columns), 1) + 1), 2, 10))
-    terms = [np.ones(len(values)), *(term for column in columns for term in _natural_spline(column, knots))]
-    for layer in _interactions([_natural_spline(column, 3) for column in columns]):
-        if len(terms) + len(layer) > room:
-            break
-        terms += [reduce(np.multiply, factors) for factors in layer]
-    return np.array(terms)
+    value, error = np.zeros((2, len(evpi)))
+    samples, thresholds = np.arange(actual.shape[-1]), evpi["wtp"].to_numpy()
+    for row in np.flatnonzero(evpi):
+        benefit = thresholds[row] * fitted[1] - fitted[0]
+        informed, uninformed = benefit.argmax(axis=0), benefit.mean(axis=1).argmax()
+        value[row] = (benefit[informed, samples] - benefit[uninformed]).mean()
+        # What the informed choices gain in fact, and not on the fit, scatters with the error of the fit as well.
+        cost, effect = actual[:, informed, samples] - actual[:, uninformed]
+        error[row] = mean_error(thresholds[row] * effect - cost)
+    return np.minimum(value, evpi.to_numpy()), error  # a fit can overshoot what knowing everything is worth
 
 
-def _interactions(splines: list[list[np.ndarray]]) -> Iterator[list[tuple[np.ndarray, ...]]]:
-    """Layers of products, the simplest first: straight pairs, curved pairs, then triples."""
-    pairs = [list(product(*pair)) for pair in combinations(splines, 2)]
-    yield [products[0] for products in pairs]
-    yield [factors for products in pairs for factors in products[1:]]
-    yield [factors for triple in combinations(splines, 3) for factors in product(*triple)]
+def _regression(values: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """The fit of `responses` (response, sample) on as many knots and interactions as Akaike's criterion supports."""
+    count = len(values)
+    basis, detail, interaction = _basis(values)
+    gram, moments = basis @ basis.T, basis @ responses.T
+    changing = varies(responses.T)
+    squares = np.einsum("ij,ij->i", responses, responses)[changing]
+
+    def candidate(terms: np.ndarray) -> tuple[float, np.ndarray]:
+        coefficients = np.zeros(moments.shape)
+        coefficients[terms] = np.linalg.lstsq(gram[np.ix_(terms, terms)], moments[terms], rcond=1e-12)[0]
+        unexplained = np.maximum(1 - (coefficients * moments).sum(axis=0)[changing] / squares, 1e-12)
+        return (count * np.log(unexplained) + 2 * terms.sum()).sum(), coefficients
+
+    # Never a straight line: a bend too faint to detect can still move EVPPI by several per cent.
+    details = np.unique(np.maximum(detail, 1))
+    choices = [(detail <= d) & (interaction <= i) for d in details for i in np.unique(interaction)]
+    _, coefficients = min(map(candidate, choices), key=lambda pair: pair[0])
+    return coefficients.T @ basis
 
 
-def _natural_spline(column: np.ndarray, count: int) -> list[np.ndarray]:
-    """A cubic spline's terms, straight beyond its outer knots so that a long tail cannot bend it.
+def _basis(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As many terms as the samples bear, (term, sample), and each one's level of detail and of interaction."""
+    splines = [_natural_spline(column) for column in values.T[varies(values)]]
+    coarse = [[*spline[0], *spline[1]] for spline in splines]
+    pairs = [list(product(*pair)) for pair in combinations(coarse, 2)]
 
-    Hastie, Tibshirani and Friedman (2009), The Elements of Statistical Learning, equations 5.4 and 5.5.
+    def curves(level: int) -> Iterator[tuple[np.ndarray, ...]]:
+        return ((term,) for spline in splines for term in spline[level])
+
+    layers = {
+        (0, 0): chain([(np.ones(len(values)),)], curves(0)),
+        (1, 0): curves(1),
+        (0, 1): (products[0] for products in pairs),
+        (2, 0): curves(2),
+        (1, 2): (factors for products in pairs for factors in products[1:]),
+        (3, 0): curves(3),
+        (1, 3): (factors for triple in combinations(coarse, 3) for factors in product(*triple)),
+    }
+    terms: list[np.ndarray] = []
+    levels: list[tuple[int, int]] = []
+    for level, factors in layers.items():
+        layer = list(factors)
+        if not terms or len(terms) + len(layer) <= min(len(values) // SAMPLES_PER_TERM, MOST_TERMS):
+            terms += [reduce(np.multiply, each) for each in layer]
+            levels += [level] * len(layer)
+    detail, interaction = np.transpose(levels)
+    return np.array(terms), detail, interaction
+
+
+def _natural_spline(column: np.ndarray) -> list[list[np.ndarray]]:
+    """The terms that a straight line, then 3, 5 and 9 knots add. A long tail cannot bend the spline's straight ends.
+
+    After Hastie, Tibshirani and Friedman (2009), The Elements of Statistical Learning, equations 5.4 and 5.5.
     """
     x = (column - column.mean()) / column.std()
-    knots = np.unique(np.quantile(x, np.linspace(0.02, 0.98, count), method="nearest"))
+    knots = np.quantile(x, np.linspace(0.02, 0.98, 9), method="nearest")
     beyond = np.maximum(x - knots[-1], 0) ** 3
-    cubics = [(np.maximum(x - knot, 0) ** 3 - beyond) / (knots[-1] - knot) for knot in knots[:-1]]
-    curves = [cubic - cubics[-1] for cubic in cubics[:-1]]
-    return [x, *((curve - curve.mean()) / curve.std() for curve in curves)]
+
+    def cubic(knot: float) -> np.ndarray:
+        return (np.maximum(x - knot, 0) ** 3 - beyond) / (knots[-1] - knot)
+
+    levels = [[x]]
+    for added in (knots[[4]], knots[[2, 6]], knots[1::2]):
+        curves = [cubic(knot) - cubic(knots[0]) for knot in added if knots[0] < knot < knots[-1]]
+        levels.append([(curve - curve.mean()) / curve.std() for curve in curves])
+    return levels

@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 Z95 = 1.959963984540054
 TAILS = (0.025, 0.975)
 ROUND_OFF = 1e-12
+FRACTIONS = (0.25, 0.5, 1.0)  # of a design, to see whether its indices have settled
+_DUMMY_STREAM = 100  # apart from the streams of the designs
 
 
 def varies(values: np.ndarray, tolerance: float = ROUND_OFF) -> np.ndarray:
@@ -39,3 +41,8 @@ def places(*keys: np.ndarray) -> np.ndarray:
 def evenly_spaced(count: int, at_most: int) -> slice:
     """Picks at most `at_most` of `count` rows, from all over, in case they are sorted."""
     return slice(None, None, -(-count // at_most))
+
+
+def dummy_parameter(count: int, seed: int) -> np.ndarray:
+    """Values of a parameter that no model reads: whatever a measure finds in it is noise."""
+    return np.random.default_rng([seed, _DUMMY_STREAM]).random(count)

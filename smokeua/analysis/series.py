@@ -1,0 +1,67 @@
+"""A series is one output under one strategy and perspective: a single number in each sample."""
+
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from smokeua.model.model import Model
+
+OWN_DIMENSIONS = ("strategy", "perspective")
+SOLVER_NOISE = 1e-7  # relative: an output that varies less is constant, as far as the solver can tell
+
+CONSTANT = "it does not vary"
+UNDEFINED = "it is undefined in every sample"
+TOO_FEW = "too few samples give it a value"
+
+
+class Series(NamedTuple):
+    """Empty text means that the output has no such dimension."""
+
+    output: str
+    strategy: str
+    perspective: str
+
+
+def sensitivity_outputs(model: Model, results: xr.Dataset) -> list[str]:
+    """The outputs that get sensitivities, in the order of the tables."""
+    dynamic = ("final_smokers", "smoker_time", "J", "spending", "cases_averted", "icer", "icer_rank", "net_benefit")
+    return [name for name in ("R0", "equilibrium_smokers", *model.outputs, *dynamic) if name in results]
+
+
+def series_of(results: xr.Dataset, outputs: Iterable[str]) -> list[Series]:
+    def labels(output: str, dimension: str) -> list[str]:
+        return results[dimension].to_numpy().tolist() if dimension in results[output].dims else [""]
+
+    return [Series(output, *own) for output in outputs for own in product(*(labels(output, d) for d in OWN_DIMENSIONS))]
+
+
+def columns(results: xr.Dataset, outputs: Sequence[str]) -> np.ndarray:
+    """(sample, series), in the order of `series_of`. What is not finite becomes NaN."""
+    count = results.sizes["sample"]
+    arrays = [
+        results[name].variable.compute().transpose("sample", *OWN_DIMENSIONS, missing_dims="ignore").to_numpy()
+        for name in outputs
+    ]
+    table = np.hstack([np.empty((count, 0)), *(array.reshape(count, -1) for array in arrays)])
+    table[np.isinf(table)] = np.nan
+    return table
+
+
+def by_output(table: xr.DataArray, results: xr.Dataset, outputs: Iterable[str]) -> xr.Dataset:
+    """Undo `columns`: the dimension `series` of `table` becomes a variable for each output."""
+    unfolded, axis, start = xr.Dataset(), table.get_axis_num("series"), 0
+    for name in outputs:
+        own = {d: results[d].to_numpy() for d in OWN_DIMENSIONS if d in results[name].dims}
+        shape = tuple(len(labels) for labels in own.values())
+        stop = start + int(np.prod(shape))
+        values = table.isel(series=slice(start, stop)).to_numpy()
+        unfolded[name] = xr.DataArray(
+            values.reshape(table.shape[:axis] + shape + table.shape[axis + 1 :]),
+            dims=(*table.dims[:axis], *own, *table.dims[axis + 1 :]),
+            coords={**table.coords, **own},
+        )
+        start = stop
+    return unfolded
