@@ -10,6 +10,7 @@ from smokeua.cli.check import check
 from smokeua.cli.init import init
 from smokeua.cli.prcc import prcc
 from smokeua.cli.run import PASSING_OPTIONS_ON, run
+from smokeua.cli.solve import solve
 from smokeua.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -31,6 +32,7 @@ def _options(
 app.command()(init)
 app.command(context_settings=PASSING_OPTIONS_ON)(run)
 app.command()(check)
+app.command()(solve)
 app.command()(cea)
 app.command()(prcc)
 

@@ -54,11 +54,10 @@ def compile_generated(description: str, names: Sequence[str], generate: Callable
 
 def compile_loop(function: Callable[..., None], signature: str) -> Callable[..., None]:
     """One of the solver's own loops, which is the same for every model."""
-    options = {"cache": True, "nogil": True, "error_model": "numpy"}
     path = Path(function.__code__.co_filename)
     # Numba files a function under its path and date, so each installation needs its own entry.
     description = f"{function.__qualname__} {path} {path.stat().st_mtime_ns}"
-    return _cached(description, lambda _: numba.njit(signature, **options)(function))
+    return _cached(description, lambda _: numba.njit(signature, cache=True, nogil=True, error_model="numpy")(function))
 
 
 def _cached(description: str, build: Callable[[Path], T]) -> T:

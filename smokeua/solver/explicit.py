@@ -57,7 +57,7 @@ class Explicit:
         lane[_TOLERANCE], lane[_TINY_STEP] = tolerance, 1e-12 * nodes[-1]
         result = np.empty((len(values), len(nodes) if path else 1, self._size))
         status = np.empty(len(values), dtype=np.int8)
-        arrays = (np.require(array, float, "CW") for array in (values, initial, nodes, controls))
+        arrays = (np.require(array, float, ("C", "W")) for array in (values, initial, nodes, controls))
         self._loop(self.kernel.address, lane, *arrays, result, status)
         return result, status
 

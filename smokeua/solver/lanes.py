@@ -142,8 +142,7 @@ def vectorise(function: Callable[[Any, Any], None]) -> Any:
     return intrinsic(lambda typing, lane, first, count, stride: (SIGNATURE, emit))
 
 
-@intrinsic
-def compiled_call(typing: Any, address: Any, lane: Any, steps: Any) -> Any:
+def _compiled_call(typing: Any, address: Any, lane: Any, steps: Any) -> Any:
     """Call the compiled function at `address` on the arrays lane(slot, LANES) and steps(step, slot, LANES)."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> Any:
@@ -155,3 +154,6 @@ def compiled_call(typing: Any, address: Any, lane: Any, steps: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(types.intp, lane, steps), emit
+
+
+compiled_call: Any = intrinsic(_compiled_call)

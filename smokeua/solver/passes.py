@@ -130,8 +130,9 @@ class _Backward(_Pass):
         later = {place: self.tape.read("lane", self.layout.curvature[place]) for place in sorted(curved)}
         at_stages, at_end = step.sensitivities()
         hessian: Matrix = [[0.0] * len(slope) for _ in slope]
-        for curvature, moves in [*zip(step.stage_curvatures(worths), at_stages, strict=True), (later, at_end)]:
+        for curvature, moves in zip(step.stage_curvatures(worths), at_stages, strict=True):
             add_pulled_back(hessian, curvature, moves)
+        add_pulled_back(hessian, later, at_end)
         shift = self.read("lane", self.layout.shift)
         return [dot(shift, (row[i] for row in at_end[: self.size]), own) for i, own in enumerate(slope)], hessian
 

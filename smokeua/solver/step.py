@@ -31,7 +31,8 @@ class Step:
         self.weights = [width * (1 / 6), width * (1 / 3), width * (1 / 3), width * (1 / 6)]
         controls = dict(zip(problem.variables[self.size :], control, strict=True))
         self.stages: list[Point] = []
-        self.end, self.cost = list(state), 0.0
+        self.end = list(state)
+        self.cost: Term = 0.0
         rates: Vector = [0.0] * self.size
         for advance, weight in zip(self.advances, self.weights, strict=True):
             moved = {name: x + advance * rate for name, x, rate in zip(problem.variables, state, rates, strict=False)}

@@ -35,7 +35,7 @@ class Value:
 
     def __mul__(self, other: Term) -> Term:
         if _is_number(other) and other in (0, 1, -1):
-            return {0: 0.0, 1: self}[int(other)] if other >= 0 else -self
+            return 0.0 if other == 0 else self if other == 1 else -self
         return self._commuting("{} * {}", other)
 
     __radd__ = __add__
@@ -158,7 +158,7 @@ def _section(values: list[Value], writes: list[tuple[str, Term, str]]) -> list[s
     for write in writes:
         computed_here = isinstance(write[1], Value) and write[1].operands and not write[1].invariant
         due.setdefault(write[1] if computed_here else None, []).append(write)
-    lines = []
+    lines: list[str] = []
 
     def read(*terms: Term) -> None:
         lines.extend(_assignment(unread.pop(t.form)) for t in terms if isinstance(t, Value) and t.form in unread)

@@ -1,7 +1,7 @@
 """Checks the samples and schedules that callers give, and turns them into the solver's arrays."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from smokeua.model.model import Model
 from smokeua.model.numeric import nominal_values
 from smokeua.solver.integrate import Samples, Schedule, resting_schedule
 
-Controls = Mapping[str, float | Callable[[float], float]] | pd.DataFrame | xr.DataArray
+Controls: TypeAlias = Mapping[str, float | Callable[[float], float]] | pd.DataFrame | xr.DataArray
 
 _FUNCTION_STEPS = 2048
 _SMOOTH = 1e-3  # of a control's range, within one step
@@ -75,9 +75,8 @@ def as_schedule(model: Model, controls: Controls | None, argument: str) -> Sched
     for name, column in zip(table.columns, _numbers(table, argument).T, strict=True):
         low, high = model.controls[name]
         for row in np.flatnonzero((column < low) | (column > high))[:1]:
-            raise InputError(
-                f"{argument}: '{name}' is {column[row]:g} at time {times[row]:g}, outside its bounds [{low:g}, {high:g}]."
-            )
+            place = f"{argument}: '{name}' is {column[row]:g} at time {times[row]:g}"
+            raise InputError(f"{place}, outside its bounds [{low:g}, {high:g}].")
         levels[:, list(model.controls).index(name)] = column
     used = times < model.horizon
     return Schedule(np.append(times[used], model.horizon), levels[None, used])

@@ -162,7 +162,7 @@ def _path_times(model: Model, given: np.ndarray | None, nodes: list[np.ndarray])
     return np.unique(np.concatenate([np.linspace(0, model.horizon, 101), *nodes])) if given is None else given
 
 
-def _wanted_paths(model: Model, paths: bool | Collection[str], times: Any, offered: Sequence[str]) -> list[str]:
+def _wanted_paths(model: Model, paths: bool | Collection[str], times: Any, offered: Collection[str]) -> list[str]:
     if isinstance(paths, bool | np.bool_):
         names = list(offered) if paths or times is not None else []
     else:

@@ -1,0 +1,83 @@
+"""`smokeua solve`: the optimum of each strategy, at the nominal values or for each row of a table."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from smokeua.cli.check import ModelArgument, SizeOption, load_with_sizes
+from smokeua.cli.output import DecimalOption, Format, FormatOption, print_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from smokeua.model.model import Model
+
+
+class Plan(StrEnum):
+    tailored = "tailored"
+    nominal = "nominal"
+
+
+class Method(StrEnum):
+    newton = "newton"
+    textbook = "textbook"
+
+
+def solve(
+    model: ModelArgument,
+    samples: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A CSV or Excel table with a column for each parameter to vary.")
+    ] = None,
+    strategy: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this strategy. Repeatable.")] = None,
+    plan: Annotated[Plan, typer.Option(help="Each sample's own optimum, or the nominal one for all.")] = Plan.tailored,
+    method: Annotated[Method, typer.Option(help="textbook is the relaxed forward-backward sweep.")] = Method.newton,
+    steps: Annotated[int | None, typer.Option(help="Time steps. Default: from an error estimate.")] = None,
+    size: SizeOption = None,
+    decimal: DecimalOption = None,
+    format: FormatOption = Format.table,
+) -> None:
+    """Print J, spending, final smokers and ICER for each strategy. Exit status 1 if any solve fails."""
+    from smokeua.analysis.economics import with_economics
+    from smokeua.study import solving
+    from smokeua.study.input_tables import read_samples
+
+    loaded = load_with_sizes(model, size)
+    table = None if samples is None else read_samples(samples, loaded, decimal)
+    result = solving.solve(
+        loaded, table, strategies=strategy or None, plan=plan.value, method=method.value, steps=steps
+    )
+    result = with_economics(result, loaded)
+    frame, title = _table(result, loaded, format), loaded.name
+    if table is None:
+        frame, title = frame.droplevel("sample"), f"{loaded.name} at its nominal values"
+    if table is None and format == Format.table and "R0" in frame:
+        title += f": R0 = {frame.pop('R0').iloc[0]:.5g}"
+    failed = int((~result["converged"]).sum())
+    notes = [_ICER_NOTE] if "icer" in result and format == Format.table else []
+    notes += [f"{failed} of {result['converged'].size} solves failed: see their status."] if failed else []
+    print_table(frame, format, title=title, note="\n".join(notes))
+    if failed:
+        raise typer.Exit(1)
+
+
+_ICER_NOTE = "ICER: cost per case averted, against none. The cost is spending (programme), or J (total)."
+
+
+def _table(result: "xr.Dataset", model: "Model", format: Format) -> "pd.DataFrame":
+    """A row for each sample and strategy. Programs get the results' own names, and people the model's words."""
+    names = ["R0", "J", "spending", "final_smokers", "cases_averted"]
+    columns = result[["converged", "status", *(name for name in names if name in result)]]
+    words = {"final_smokers": f"final {model.noun}", "cases_averted": "cases averted"}
+    for perspective in result["perspective"].to_numpy() if "icer" in result else ():
+        names.append(f"icer_{perspective}")
+        columns[names[-1]] = result["icer"].sel(perspective=perspective, drop=True)
+        words[names[-1]] = f"ICER ({perspective})"
+    frame = columns.to_dataframe(["sample", "strategy"])
+    names = [name for name in names if name in frame]
+    if format != Format.table:
+        return frame[[*names, "converged", "status"]]
+    needs_status = not frame["converged"].all() or not {*names} - {"R0"}
+    return frame[[*names, "status"] if needs_status else names].rename(columns=words)
