@@ -68,3 +68,24 @@ def tick_labels(values: Sequence[float]) -> list[str]:
     if power:
         return [exact(value, places + 1) for value in values]
     return [f"{value:,.{places}f}".replace("-", "−") if value else "0" for value in values]
+
+
+def chance(share: float, error: float) -> str:
+    """A probability with its Monte Carlo error, both in per cent."""
+    if math.isnan(share):
+        return MISSING
+    places = 1 if error >= 0.0005 else 2
+    return f"{100 * share:.{places}f}\u00a0±\u00a0{max(100 * error, 0.01):.{places}f}%"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str], joint: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def change(share: float) -> str:
+    """A relative change with its sign, in per cent."""
+    return f"{'+' if share > 0 else ''}{number(100 * share, 2)}%" if math.isfinite(share) else MISSING

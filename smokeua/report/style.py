@@ -2,8 +2,9 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,25 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, MaxNLocator, NullLocator
+from matplotlib.ticker import Formatter, Locator, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
 from smokeua.files.tables import write_csv
 from smokeua.report.colours import INK, PALETTE, strategy_colours
 from smokeua.report.numbers import tick_labels
 
-__all__ = ["INK", "PALETTE", "add_legend", "log_scale", "new_figure", "save", "strategy_colours", "styled", "wrap"]
+__all__ = [
+    "INK",
+    "PALETTE",
+    "add_legend",
+    "add_note",
+    "log_scale",
+    "new_figure",
+    "save",
+    "strategy_colours",
+    "styled",
+    "wrap",
+]
 
 WIDTH = 7.2  # inches: two columns of a journal
 DPI = 220
@@ -33,7 +45,7 @@ _SETTINGS: dict[Any, Any] = {
     "text.hinting": "no_hinting",  # so that one layout fits both PNG and PDF
     "font.family": "DejaVu Sans",
     "font.size": 7.5,
-    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.titlesize": 8,
     "axes.titlelocation": "left",
     "axes.titley": 1.0,  # a fixed place spares a costly search at every draw
@@ -60,7 +72,7 @@ _SETTINGS: dict[Any, Any] = {
 def styled() -> Iterator[None]:
     """Draw and save inside this, as `with styled():` or `@styled()`. It leaves a notebook's own settings alone."""
     # Some journals ask for TrueType fonts, which take a third longer to draw: that choice stays the user's.
-    kept = {"pdf.fonttype": matplotlib.rcParams["pdf.fonttype"]}
+    kept: dict[Any, Any] = {"pdf.fonttype": matplotlib.rcParams["pdf.fonttype"]}
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS | kept)
@@ -77,6 +89,34 @@ class _PlainTicks(Formatter):
         return tick_labels(values)
 
 
+class _RoomyTicks(Locator):
+    """Round values, as many as leave room between their labels."""
+
+    def __call__(self) -> Sequence[float]:
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        points = round(72 * axis.axes.bbox.width / axis.axes.figure.dpi) if axis.axis_name == "x" else math.inf
+        return _round_values(low, high, points)
+
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        """Values that differ only by round-off get an axis around them, and not one that magnifies it."""
+        if math.isfinite(v0) and math.isclose(v0, v1, rel_tol=1e-9):
+            v1 = v0
+        return super().nonsingular(v0, v1)
+
+
+@lru_cache(maxsize=64)  # Matplotlib asks for an axis's ticks dozens of times
+def _round_values(low: float, high: float, points: float) -> list[float]:
+    for most in (5, 4, 3, 2, 1):
+        values = MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+        slack = 1e-9 * (high - low)
+        inside = [value for value in values if low - slack <= value <= high + slack]
+        widest = max(map(len, tick_labels(inside)), default=0)
+        if points * (values[1] - values[0]) / (high - low) > 4.4 * widest + 7:
+            return inside
+    return inside[:: max(1, len(inside) - 1)]
+
+
 def new_figure(panels: int = 1, columns: int = 1, *, height: float = 2.1, **shared: Any) -> tuple[Figure, list[Axes]]:
     """A figure with that many panels, row by row, each row `height` inches high. Keywords go to `subplots`."""
     columns = min(columns, panels)
@@ -89,8 +129,8 @@ def new_figure(panels: int = 1, columns: int = 1, *, height: float = 2.1, **shar
     for spare in axes[panels:]:
         spare.remove()
     for ax in axes[:panels]:
-        for axis, most in ((ax.xaxis, 4), (ax.yaxis, 5)):
-            axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(_RoomyTicks())
             axis.set_major_formatter(_PlainTicks())
     return figure, axes[:panels]
 
@@ -98,7 +138,7 @@ def new_figure(panels: int = 1, columns: int = 1, *, height: float = 2.1, **shar
 def log_scale(axis: Axis) -> None:
     """Make `ax.xaxis` or `ax.yaxis` logarithmic. Matplotlib's own labels would be mathtext, which is off."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
-    axis.get_major_locator().set_params(numticks=5)
+    axis.set_major_locator(LogLocator(numticks=5))
     axis.set_major_formatter(_PlainTicks())
     axis.set_minor_locator(NullLocator())
 
@@ -119,6 +159,13 @@ def add_legend(figure: Figure, entries: Mapping[str, Artist] | Iterable[tuple[st
     figure.legend(
         [handle for _, handle in pairs], labels, loc="outside upper center", ncols=math.ceil(len(pairs) / rows)
     )
+
+
+def add_note(figure: Figure, text: str) -> None:
+    """Small print at the foot, so that what a figure rests on travels with it."""
+    lines = wrap(text, int(21 * figure.get_figwidth()))
+    figure.set_figheight(figure.get_figheight() + 0.1 * (lines.count("\n") + 1))
+    figure.supxlabel(lines, x=0.006, ha="left", fontsize=5.8, color="#666666")
 
 
 def lay_out(figure: Figure) -> None:

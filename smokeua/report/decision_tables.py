@@ -1,0 +1,132 @@
+"""The page's tables about the choice, each under one perspective at the study's willingness to pay."""
+
+import math
+
+from markupsafe import Markup
+
+from smokeua.report import basis
+from smokeua.report.blocks import Block, Table, Text, chip
+from smokeua.report.drivers import switching_values
+from smokeua.report.numbers import MISSING, chance, change, counted, exact, interval, number
+from smokeua.report.results import Results, as_sentence, present, tidy
+
+_STATUS = {"frontier": "on the frontier", "dominated": "dominated", "extended": "extended dominance"}
+
+
+def frontier(results: Results, perspective: str) -> list[Block]:
+    if not results.has_curves:
+        return []
+    names = ("status", "icer", "icer_error", "icer_low", "icer_high")
+    means = tidy(results.at_wtp(perspective)[["effect", "cost", *(f"frontier_{name}" for name in names)]])
+    rows = []
+    for row in means.sort_values("effect", kind="stable").itertuples():
+        step = [MISSING, MISSING]
+        if not math.isnan(row.frontier_icer):
+            error = f"\u00a0±\u00a0{number(row.frontier_icer_error, 1)}"
+            step = [number(row.frontier_icer) + error, interval(row.frontier_icer_low, row.frontier_icer_high)]
+        rows.append(
+            [chip(results, row.strategy), _STATUS[row.frontier_status], number(row.effect), number(row.cost), *step]
+        )
+    note = (
+        "The ICER is the added mean cost for each added mean case averted, from the previous strategy on the frontier. "
+        "Its interval holds the same step's ratio in 95% of samples. A dominated strategy averts no more than another "
+        "that costs no more; under extended dominance, a mix of two others does better. "
+    )
+    columns = ["Strategy", "Status", "Mean cases averted", "Mean cost", "ICER", "95% interval"]
+    return [Table("The frontier of means", columns, rows, (0, 1), note + basis.for_decision(results).note)]
+
+
+def switching(results: Results, perspective: str) -> list[Block]:
+    decision = results.at_wtp(perspective)
+    if not results.uncertain or not (winner := str(decision["nominal_best"].item())):
+        return []
+    status = decision["switching_status"].to_series()
+    found = switching_values(results, perspective)
+    words = []
+    if steady := [results.label(name) for name in status.index[status == "none within its range"]]:
+        which = "any parameter" if len(steady) == len(status) else f"the other {counted(len(steady), 'parameter')}"
+        words.append(f"No switching value lies within the range of {which}.")
+    if failed := [results.label(name) for name in status.index[status == "a solve failed"]]:
+        words.append(f"A solve failed in the search over {', '.join(failed)}.")
+    words.append(basis.for_switching(results).note)
+    if found.empty:
+        return [Text(" ".join(words[:-1]))]
+    nominal = results.assumptions["nominal"].to_series()
+    rows = [
+        [
+            results.explained(row.parameter),
+            exact(nominal[row.parameter]),
+            number(row.switching_value, 4),
+            change(row.switching_change),
+            chip(results, row.switching_to),
+        ]
+        for row in found.itertuples()
+    ]
+    columns = ["Parameter", "Nominal", "Switching value", "Change", "New winner"]
+    return [Table(f"Where {results.strategy(winner)} loses first place", columns, rows, (0, 4), " ".join(words))]
+
+
+def rules(results: Results, perspective: str) -> list[Block]:
+    decision = results.at_wtp(perspective)
+    if not results.has_curves or not (winner := str(decision["nominal_best"].item())):
+        return []
+    loses = float(decision["loses"])
+    often = f"{chance(loses, float(decision['loses_error']))} of samples" if loses else "no sample"
+    sentence = Markup("The winner at the nominal values, {}, loses in {}.").format(chip(results, winner), often)
+    names = ("text", "winner", "coverage", "coverage_error", "density", "density_error")
+    rows = [
+        [
+            row.rule_text,
+            chip(results, row.rule_winner) if row.rule_winner else MISSING,
+            chance(row.rule_coverage, row.rule_coverage_error),
+            chance(row.rule_density, row.rule_density_error),
+        ]
+        for row in tidy(decision[[f"rule_{name}" for name in names]]).itertuples()
+        if row.rule_text
+    ]
+    if not rows:
+        return [Text(sentence + (f" {as_sentence(decision['rule_reason'].item())}" if loses else ""))]
+    note = (
+        "Coverage is the share of all its losses that meet the rule. Density is the share of samples meeting the rule "
+        "in which it loses. Both come from samples not used to find the rules. "
+    )
+    columns = ["Rule", "Usual winner", "Coverage", "Density"]
+    return [
+        Text(sentence),
+        Table("Where the advice fails", columns, rows, (0, 1), note + basis.for_decision(results).note),
+    ]
+
+
+def plans(results: Results, perspective: str) -> list[Block]:
+    if not results.has_curves or "nominal_plan_rank" not in results.decision:
+        return []
+    decision = results.at_wtp(perspective)
+    names = ("rank", "expected_net_benefit", "ceac", "ceac_error")
+    fixed = tidy(decision[["rank", *(f"nominal_plan_{name}" for name in names)]])
+    regret = results.summary["regret"].sel(statistic="mean").to_series()
+    rows = [
+        [
+            chip(results, row.strategy),
+            exact(row.nominal_plan_rank),
+            exact(row.rank),
+            number(row.nominal_plan_expected_net_benefit),
+            chance(row.nominal_plan_ceac, row.nominal_plan_ceac_error),
+            number(regret[row.strategy]),
+        ]
+        for row in fixed.sort_values("nominal_plan_rank").itertuples()
+    ]
+    columns = ["Strategy", "Rank", "Rank if tailored", "Expected net benefit", "Chance of being best", "Mean regret"]
+    blocks: list[Block] = [
+        Table("The ranking under the nominal schedules", columns, rows, note=basis.for_plans(results).note)
+    ]
+    own = present(decision, *(f"own_plan_{name}" for name in names))
+    if own.data_vars and own["own_plan_rank"].notnull():
+        rank, benefit, share, error = (float(variable) for variable in own.values())
+        mean_regret = float(results.summary["own_plan_regret"].sel(statistic="mean"))
+        sentence = (
+            f"Against these, the study's own schedule would take place {rank:.0f}, with an expected net benefit of "
+            f"{number(benefit)} and a {chance(share, error)} chance of being best. Its mean regret, against the lowest "
+            f"J of any strategy, is {number(mean_regret)}."
+        )
+        blocks.append(Text(sentence))
+    return blocks

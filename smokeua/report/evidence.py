@@ -1,0 +1,94 @@
+"""The sections of the page for one model, and for one paper."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from smokeua.report import decision_tables, model_tables
+from smokeua.report.blocks import Block, Points, Section, Table, Text, picture
+from smokeua.report.methods import methods
+from smokeua.report.results import Results
+
+Part = tuple[str, list[Block]]
+
+
+def model_sections(results: Results) -> list[Section]:
+    folder = results.folder / "figures"
+    captions = json.loads((folder / "captions.json").read_text(encoding="utf-8"))
+
+    def figures(*names: str) -> list[Block]:
+        drawn = [(name, captions[name]) for name in names if name in captions]
+        return [picture(folder / f"{name}.png", words["title"], words["caption"]) for name, words in drawn]
+
+    def each(*items: str | Callable[[Results, str], list[Block]]) -> list[Part]:
+        """Figures by name and tables by function, once for each perspective."""
+        parts = []
+        for perspective in results.perspectives:
+            made = [figures(f"{i}_{perspective}") if isinstance(i, str) else i(results, perspective) for i in items]
+            parts.append((perspective, [block for blocks in made for block in blocks]))
+        return parts
+
+    def both(*blocks: Block) -> Part:
+        return "", list(blocks)
+
+    plans = each(decision_tables.plans, "fixed_plans")
+    why_plans = Text(
+        "So far each sample has had its own optimal schedule, as if the planner knew its parameters. Here every sample "
+        "gets the schedule that is optimal at the nominal values."
+    )
+    outputs = [*figures("paths", "distributions"), *model_tables.outputs(results), *model_tables.equilibrium(results)]
+    sections = {
+        ("choice", "Which strategy"): each("plane", decision_tables.frontier, "acceptability", "ranks"),
+        ("change", "What would change the choice"): each(
+            "switching", decision_tables.switching, decision_tables.rules, "losses", "information"
+        ),
+        ("plans", "The price of not knowing"): [both(why_plans), *plans, both(*figures("regret"))] * results.has_curves,
+        ("outputs", "What the model does"): [both(*outputs, *_bifurcation(folder))],
+        ("drivers", "What drives the outputs"): [
+            *(part for kind in ("prcc", "sobol", "indices") for part in (both(*figures(kind)), *each(kind))),
+            both(*figures("prcc_over_time")),
+        ],
+        ("belief", "Whether to believe the indices"): [
+            both(*model_tables.verdicts(results), *figures("settling_prcc", "settling_sobol")),
+            both(*model_tables.cautions(results)),
+        ],
+        ("assumptions", "Assumptions"): [both(*model_tables.assumptions(results))],
+        ("solver", "Solver health"): [both(*model_tables.solver(results))],
+        ("methods", "Methods, to adapt"): [both(Text(methods(results)))],
+    }
+    return [Section(*name, parts) for name, parts in sections.items() if any(blocks for _, blocks in parts)]
+
+
+def _bifurcation(folder: Path) -> list[Block]:
+    """The one figure that needs the model itself, and so is drawn by the workflow."""
+    if not (folder / "bifurcation.txt").exists():
+        return []
+    words = (folder / "bifurcation.txt").read_text(encoding="utf-8")
+    drawn = folder / "bifurcation.png"
+    return [picture(drawn, "Equilibria against R₀", words) if drawn.exists() else Text(words)]
+
+
+def paper(folder: Path) -> dict[str, Any]:
+    """What `smokeua reproduce` wrote, with its claims, figures and tables as blocks."""
+    written = json.loads((folder / "paper.json").read_text(encoding="utf-8"))
+    rows = [
+        [
+            claim["place"],
+            "; ".join(filter(None, [claim["claim"], claim["scenario"]])),
+            claim["printed"],
+            claim["ours"],
+            claim["verdict"] + (f"\u00a0[{claim['reason']}]" if claim["reason"] else ""),
+        ]
+        for claim in written["claims"]
+    ]
+    blocks: list[Block] = [Points(written["notes"])] if written["notes"] else []
+    blocks.append(
+        Table("The paper's claims", ["Where", "Claim", "Printed", "Ours", "Verdict"], rows, (0, 1, 4), written["rule"])
+    )
+    blocks += [Text(f"[{position}] {reason}") for position, reason in enumerate(written["reasons"], 1)]
+    blocks += [picture(folder / "figures" / f"{f['stem']}.png", f["title"], f["caption"]) for f in written["figures"]]
+    blocks += [
+        Table(table["title"], table["columns"], table["rows"], note=table["caption"]) for table in written["tables"]
+    ]
+    return {**written, "blocks": blocks}

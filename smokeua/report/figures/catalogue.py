@@ -1,0 +1,68 @@
+"""Every figure that a model may have, and saving those that it does."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from smokeua.files.atomic import replacing
+from smokeua.report.figures import changes, decision, outputs, sensitivity
+from smokeua.report.figures.chart import Chart
+from smokeua.report.results import Results
+from smokeua.report.style import add_note, save, styled
+
+PERSPECTIVES = ("programme", "total")
+CAPTIONS = "captions.json"
+
+_OF_THE_MODEL: dict[str, Callable[[Results], Chart | None]] = {
+    "distributions": outputs.distributions,
+    "paths": outputs.paths,
+    "regret": outputs.regret,
+    "prcc": partial(sensitivity.tornado, sensitivity.PRCC),
+    "sobol": partial(sensitivity.tornado, sensitivity.SOBOL),
+    "indices": partial(sensitivity.tornado, sensitivity.INDEX),
+    "prcc_over_time": sensitivity.prcc_over_time,
+    "settling_prcc": partial(sensitivity.settling, "lhs"),
+    "settling_sobol": partial(sensitivity.settling, "sobol"),
+}
+_OF_A_PERSPECTIVE: dict[str, Callable[[Results, str], Chart | None]] = {
+    "plane": decision.plane,
+    "acceptability": decision.acceptability,
+    "ranks": decision.ranks,
+    "fixed_plans": decision.fixed_plans,
+    "switching": changes.switching,
+    "losses": changes.losses,
+    "information": changes.information,
+    "prcc": partial(sensitivity.tornado, sensitivity.PRCC),
+    "sobol": partial(sensitivity.tornado, sensitivity.SOBOL),
+    "indices": partial(sensitivity.tornado, sensitivity.INDEX),
+}
+NAMES = [*_OF_THE_MODEL, *(f"{kind}_{perspective}" for perspective in PERSPECTIVES for kind in _OF_A_PERSPECTIVE)]
+
+
+@styled()
+def draw(results: Results, name: str) -> Chart | None:
+    """One of `NAMES`, with a note at its foot that says what it rests on."""
+    kind, _, perspective = name.rpartition("_")
+    if name in _OF_THE_MODEL:
+        chart, subject = _OF_THE_MODEL[name](results), results.name
+    else:
+        chart = _OF_A_PERSPECTIVE[kind](results, perspective) if perspective in results.perspectives else None
+        subject = f"{results.name}, {perspective} perspective"
+    if chart:
+        add_note(chart.figure, f"{subject}. {chart.basis.note}")
+    return chart
+
+
+@styled()
+def save_figures(results: Results, folder: Path) -> None:
+    captions = {}
+    for name in NAMES:
+        if chart := draw(results, name):
+            save(chart.figure, folder / name, chart.basis.stamp(chart.table))
+            captions[name] = {"title": chart.title, "caption": chart.caption, "note": chart.basis.note}
+        else:  # an earlier study's figure must not pass for this one's
+            for suffix in ("png", "pdf", "csv"):
+                (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+    with replacing(folder / CAPTIONS) as partial_file:
+        partial_file.write_text(json.dumps(captions, ensure_ascii=False, indent=1), encoding="utf-8")

@@ -1,0 +1,94 @@
+"""A figure with its numbers and its words, and the marks that several figures share."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
+
+from smokeua.report.basis import Basis
+from smokeua.report.colours import INK
+from smokeua.report.numbers import exact
+from smokeua.report.results import Results, with_aside
+from smokeua.report.style import log_scale
+
+NOISE = "#e9e9e9"
+WTP_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (4, 3))}
+Key = tuple[str, Artist]
+
+
+@dataclass(frozen=True)
+class Chart:
+    figure: Figure
+    table: pd.DataFrame
+    title: str
+    caption: str
+    basis: Basis
+
+
+def shortened(text: str, most: int = 24) -> str:
+    """Cut from the middle, since long names tend to differ at their ends."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
+
+
+def strategy_keys(results: Results, strategies: Iterable[str]) -> list[Key]:
+    """Legend entries. A strategy known only by a letter also shows its controls."""
+    keys: list[Key] = []
+    for name in strategies:
+        label, controls = results.strategy(name), results.controls_of(name)
+        aside = ", ".join(map(results.label, controls)) if len(label) <= 2 and len(controls) <= 4 else ""
+        keys.append((with_aside(label, aside), Patch(color=results.colours[name], linewidth=0)))
+    return keys
+
+
+def line_key(label: str, **style: Any) -> Key:
+    return label, Line2D([], [], **style)
+
+
+def wtp_key(results: Results) -> Key:
+    return line_key(f"willingness to pay, {exact(results.wtp, 3)}", **WTP_LINE)
+
+
+def wtp_axis(ax: Axes, results: Results) -> None:
+    grid = results.decision["wtp"].to_numpy()
+    log_scale(ax.xaxis)
+    ax.set(xlim=(grid[grid > 0].min(), grid.max()), xlabel="Willingness to pay for a case averted")
+    if results.wtp > 0:
+        ax.axvline(results.wtp, **WTP_LINE)
+
+
+def label_rows(ax: Axes, labels: Sequence[str], room: int = 0) -> None:
+    """Rows 0, 1, … from the top, with `room` for at least that many."""
+    ax.set_yticks(range(len(labels)), [shortened(label) for label in labels])
+    ax.set_ylim(max(len(labels), room) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+
+
+def bars(ax: Axes, rows: ArrayLike, lengths: ArrayLike, thickness: float, colours: Any, alpha: float = 1) -> None:
+    """Horizontal bars from 0, as one collection: a patch for each would take several times as long."""
+    y, x = np.asarray(rows, dtype=float), np.nan_to_num(np.asarray(lengths, dtype=float))
+    top, bottom, zero = y - thickness / 2, y + thickness / 2, np.zeros_like(x)
+    corners = np.array([[zero, top], [x, top], [x, bottom], [zero, bottom]]).transpose(2, 0, 1)
+    ax.add_collection(PolyCollection(list(corners), facecolors=colours, linewidths=0, alpha=alpha))
+
+
+def whiskers(ax: Axes, rows: ArrayLike, low: ArrayLike, high: ArrayLike, width: float = 0.6) -> None:
+    ends = np.array([[low, rows], [high, rows]], dtype=float).transpose(2, 0, 1)
+    ax.add_collection(LineCollection(list(ends[np.isfinite(ends).all(axis=(1, 2))]), colors=INK, linewidths=width))
+
+
+def zero_line(ax: Axes) -> None:
+    ax.axvline(0, color=INK, linewidth=0.6)
+
+
+def columns_for(panels: int) -> int:
+    return 2 if panels in (2, 4) else 3

@@ -1,0 +1,161 @@
+"""Which strategy to choose, and how sure that is."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+
+from smokeua.report import basis
+from smokeua.report.colours import INK
+from smokeua.report.figures.chart import (
+    WTP_LINE,
+    Chart,
+    label_rows,
+    line_key,
+    strategy_keys,
+    wtp_axis,
+    wtp_key,
+)
+from smokeua.report.numbers import percent
+from smokeua.report.results import Results, present, tidy
+from smokeua.report.style import WIDTH, add_legend, log_scale, new_figure
+
+MOST_POINTS = 1000
+_HALO: dict[str, Any] = {"color": "#d9d9d9", "linewidth": 5, "zorder": 1, "solid_capstyle": "round"}
+_MEAN: dict[str, Any] = {"marker": "o", "markeredgecolor": INK, "markeredgewidth": 0.8, "markersize": 5.5, "ls": ""}
+
+
+def plane(results: Results, perspective: str) -> Chart | None:
+    if not results.has_curves:
+        return None
+    means = tidy(results.at_wtp(perspective)[["effect", "cost", "frontier_status"]]).set_index("strategy")
+    samples = results.samples[["cases_averted", "cost"]].sel(perspective=perspective).rename(cases_averted="effect")
+    samples = samples.dropna("sample")
+    samples = samples.isel(sample=slice(None, None, max(1, -(-samples.sizes["sample"] // MOST_POINTS))))
+    points = tidy(samples.drop_sel(strategy="none").transpose("sample", "strategy"))
+
+    figure, (ax,) = new_figure(height=3.1)
+    figure.set_figwidth(0.8 * WIDTH)
+    # In the order of the samples, so that no strategy's cloud lies wholly on top of another's.
+    colours = points["strategy"].map(results.colours).tolist()
+    ax.scatter(points["effect"], points["cost"], s=4, c=colours, alpha=0.4, linewidths=0, rasterized=True)
+    frontier = means[means["frontier_status"] == "frontier"].sort_values("effect")
+    ax.plot(frontier["effect"], frontier["cost"], color=INK, linewidth=1)
+    for name, mean in means.iterrows():
+        ax.plot(mean["effect"], mean["cost"], markerfacecolor=results.colours[str(name)], **_MEAN)
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), xlabel="Cases averted", ylabel="Cost, against no control")
+    best = means.loc[str(results.at_wtp(perspective)["best"].item())]
+    across = np.array(ax.get_xlim())
+    ax.plot(across, best["cost"] + results.wtp * (across - best["effect"]), **WTP_LINE)
+    ax.grid()
+    keys = [line_key("mean", markerfacecolor="white", **_MEAN), line_key("frontier", color=INK, linewidth=1)]
+    add_legend(figure, [*strategy_keys(results, results.strategies), *keys, wtp_key(results)])
+
+    caption = (
+        f"Small dots are {samples.sizes['sample']:,} of the samples, and large dots the means of all. The dashed line "
+        "joins points of the same net benefit as the best strategy; points above it are worse."
+    )
+    table = pd.concat([means.reset_index().assign(sample="mean"), points])
+    table = table[["sample", "strategy", "effect", "cost", "frontier_status"]]
+    return Chart(figure, table, "The cost-effectiveness plane", caption, basis.for_decision(results))
+
+
+def acceptability(results: Results, perspective: str) -> Chart | None:
+    if not results.has_curves:
+        return None
+    data = _curves(results, perspective, "ceac", "ceac_error", "ceaf", "best", "expected_loss", "evpi")
+    wtp = data["wtp"].to_numpy()
+    figure, (left, right) = new_figure(2, 2, height=2.4)
+    for name in results.strategies:
+        colour, own = results.colours[name], data.sel(strategy=name)
+        _probability(left, wtp, own["ceac"], own["ceac_error"], color=colour)
+        left.plot(wtp, own["ceac"].where(own["best"] == name), **_HALO)
+        right.plot(wtp, own["expected_loss"].where(own["expected_loss"] > 0), color=colour)
+    left.set(title="Acceptability", ylabel="Probability of being best", ylim=(-0.03, 1.03))
+    right.plot(wtp, data["evpi"].where(data["evpi"] > 0), **_HALO)
+    right.set(title="Expected loss", ylabel="Net benefit forgone")
+    if (largest := float(data["expected_loss"].max())) > 0:
+        log_scale(right.yaxis)
+        right.set_ylim(bottom=max(right.get_ylim()[0], 1e-9 * largest))
+    for ax in (left, right):
+        wtp_axis(ax, results)
+    keys = [line_key("best on average", **_HALO), wtp_key(results)]
+    add_legend(figure, [*strategy_keys(results, results.strategies), *keys])
+    caption = (
+        "Left: how often each strategy has the highest net benefit, with a band of two Monte Carlo errors; the grey "
+        "trace is the acceptability frontier. Right: the mean shortfall from each sample's winner; the grey trace is "
+        "the value of perfect information. A loss of 0 is off the logarithmic scale."
+    )
+    return Chart(figure, tidy(data), "Acceptability and expected loss", caption, basis.for_decision(results))
+
+
+def fixed_plans(results: Results, perspective: str) -> Chart | None:
+    if not results.has_curves or "nominal_plan_ceac" not in results.decision:
+        return None
+    names = ("ceac", "nominal_plan_ceac", "nominal_plan_ceac_error", "own_plan_ceac", "own_plan_ceac_error")
+    data = _curves(results, perspective, *names)
+    wtp = data["wtp"].to_numpy()
+    figure, (ax,) = new_figure(height=2.4)
+    figure.set_figwidth(0.8 * WIDTH)
+    for name in results.strategies:
+        colour, own = results.colours[name], data.sel(strategy=name)
+        _probability(ax, wtp, own["nominal_plan_ceac"], own["nominal_plan_ceac_error"], color=colour)
+        ax.plot(wtp, own["ceac"], color=colour, linewidth=1, linestyle=":")
+    keys = [line_key("nominal schedules", color=INK), line_key("tailored schedules", color=INK, linestyle=":")]
+    caption = (
+        "How often each strategy is best when it keeps the schedule that is optimal at the nominal values, with a band "
+        "of two Monte Carlo errors; and, dotted, when its schedule is tailored to each sample."
+    )
+    if "own_plan_ceac" in data:
+        _probability(ax, wtp, data["own_plan_ceac"], data["own_plan_ceac_error"], color=INK, linestyle="-.")
+        keys.append(line_key("the study's own schedule", color=INK, linestyle="-."))
+        caption += " The study's own schedule is shown as an added rival to the nominal ones."
+    ax.set(ylabel="Probability of being best", ylim=(-0.03, 1.03))
+    wtp_axis(ax, results)
+    add_legend(figure, [*strategy_keys(results, results.strategies), *keys, wtp_key(results)])
+    return Chart(figure, tidy(data), "Acceptability under fixed schedules", caption, basis.for_plans(results))
+
+
+def ranks(results: Results, perspective: str) -> Chart | None:
+    if not results.has_curves:
+        return None
+    data = results.decision[["rank_probability", "rank_probability_error"]].sel(perspective=perspective)
+    figure, axes = new_figure(2, 2, height=0.65 + 0.26 * len(results.strategies))
+    for ax, ranking in zip(axes, ("icer_rank", "benefit_rank"), strict=True):
+        names = results.strategies[1:] if ranking == "icer_rank" else results.strategies
+        shares = data["rank_probability"].sel(ranking=ranking, strategy=names).isel(place=slice(len(names)))
+        cells = shares.transpose("strategy", "place").fillna(0).to_numpy()
+        shades = [
+            [to_rgba(results.colours[name], 0.04 + 0.6 * p) for p in row]
+            for name, row in zip(names, cells, strict=True)
+        ]
+        edges = np.arange(len(names) + 1) - 0.5
+        ax.pcolormesh(edges + 1, edges, np.array(shades), edgecolors="white", linewidth=1)
+        for (row, place), share in np.ndenumerate(cells):
+            if share and len(names) <= 8:
+                ax.text(place + 1, row, percent(share), ha="center", va="center", fontsize=7 if len(names) < 7 else 5)
+        label_rows(ax, [results.strategy(name) for name in names])
+        ax.set(title=results.output(ranking), xlabel="Place", xticks=range(1, len(names) + 1, 1 + len(names) // 12))
+        ax.tick_params(length=0)
+        ax.spines["bottom"].set_visible(False)
+    caption = (
+        "The share of samples in which a strategy takes each place: by its ICER against no control, and by its net "
+        "benefit at the study's willingness to pay. An empty cell is no sample. The Monte Carlo error of a share is at "
+        f"most {100 * float(data['rank_probability_error'].max()):.2g} percentage points."
+    )
+    return Chart(figure, tidy(data), "How often each strategy takes each place", caption, basis.for_decision(results))
+
+
+def _curves(results: Results, perspective: str, *names: str) -> xr.Dataset:
+    data = present(results.decision, *names).sel(perspective=perspective)
+    return data.isel(wtp=data["wtp"] > 0)
+
+
+def _probability(ax: Axes, wtp: np.ndarray, share: xr.DataArray, error: xr.DataArray, **style: Any) -> None:
+    middle, margin = share.to_numpy(), 2 * error.to_numpy()
+    low, high = np.clip([middle - margin, middle + margin], 0, 1)
+    ax.fill_between(wtp, low, high, color=style["color"], alpha=0.25, linewidth=0)
+    ax.plot(wtp, middle, **style)

@@ -1,0 +1,194 @@
+"""A model's findings in a few plain sentences, each computed from the results."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+from markupsafe import Markup, escape
+
+from smokeua.report.blocks import chip
+from smokeua.report.drivers import leading_parameters, switching_values, worth_measuring
+from smokeua.report.numbers import chance, counted, exact, interval, listed, number, percent
+from smokeua.report.results import Results, capitalised, tidy
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    text: Markup
+
+
+def findings(results: Results, perspective: str = "") -> list[Finding]:
+    """Under one of the results' perspectives, or "" for a model with nothing to decide."""
+    sentences = {"Spread": _spread(results)}
+    best = "none"
+    if perspective:
+        decision = results.at_wtp(perspective)
+        best = str(decision["best" if results.has_curves else "nominal_best"].item()) or "none"
+        sentences["Choice"] = _choice(results, decision)
+    sentences["Outcome"] = _outcome(results, best)
+    if perspective:
+        sentences["What would flip it"] = _flip(results, perspective, best)
+        sentences["Worth measuring"] = _measure(results, decision) if results.has_curves else []
+    else:
+        sentences["Choice"] = [results.omitted("decision")]
+    return [Finding(topic, Markup(" ").join(parts)) for topic, parts in sentences.items() if any(parts)]
+
+
+def _how_often(share: float, error: float, count: int) -> str:
+    if share in (0, 1):
+        return f"{'all' if share else 'none of the'} {count:,} samples"
+    return f"{chance(share, error)} of samples"
+
+
+def _stated(results: Results, output: str, strategy: str) -> pd.Series | None:
+    if output not in results.summary:
+        return None
+    variable = results.summary[output]
+    stated = (variable.sel(strategy=strategy) if "strategy" in variable.dims else variable).to_series()
+    return stated if stated["count"] else None
+
+
+def _estimate(results: Results, output: str, strategy: str = "none", brief: bool = False) -> str:
+    """The median and the central 95% of the samples, or without samples the nominal value."""
+    stated = _stated(results, output, strategy)
+    if stated is None:
+        variable = results.nominal[output]
+        value = float(variable.sel(strategy=strategy) if "strategy" in variable.dims else variable)
+        return "undefined" if math.isnan(value) else number(value) + ("" if brief else " at the nominal values")
+    if brief or math.isclose(stated["low"], stated["high"], rel_tol=1e-9):
+        return number(stated["median"])
+    return f"{number(stated['median'])} (95% interval {interval(stated['low'], stated['high'])})"
+
+
+def _spread(results: Results) -> list[str]:
+    if "R0" not in results.nominal:
+        return []
+    sentence = f"R₀ is {_estimate(results, 'R0')}"
+    if (above := _stated(results, "R0_above_1", "")) is not None:
+        sentence += f", and above 1 in {_how_often(above['mean'], above['error'], int(above['count']))}"
+    return [f"{sentence}."]
+
+
+def _introduced(results: Results, strategy: str) -> Markup:
+    meaning = results.strategy_meaning(strategy)
+    return chip(results, strategy) + (f" ({meaning})" if meaning else "")
+
+
+def _choice(results: Results, decision: xr.Dataset) -> list[str]:
+    price = f"At {'an assumed' if results.wtp_is_ours else 'a'} willingness to pay of {exact(results.wtp, 3)}"
+    if not results.has_curves:
+        if not (best := str(decision["nominal_best"].item())):
+            return ["No strategy can be recommended, because solves failed."]
+        sentence = Markup("{}, {} is best at the nominal values. There are no samples to say how sure that is.")
+        return [sentence.format(price, _introduced(results, best))]
+
+    best, used = str(decision["best"].item()), int(decision["samples_used"])
+    wins = tidy(decision[["ceac", "ceac_error"]]).set_index("strategy")
+    sentence = Markup("{}, {} is best on average, and wins in {}").format(
+        price, _introduced(results, best), _how_often(wins.at[best, "ceac"], wins.at[best, "ceac_error"], used)
+    )
+    rival = wins["ceac"].drop(best).idxmax()
+    if wins.loc[rival, "ceac"] >= 0.05:
+        sentence += Markup("; {} wins in {}").format(_introduced(results, rival), chance(*wins.loc[rival]))
+    sentences = [sentence + ".", _reach(decision, best)]
+    if "nominal_plan_best" in decision and (fixed := str(decision["nominal_plan_best"].item())) not in (best, ""):
+        sentence = Markup("But if the schedules must be fixed before the parameters are known, {} is best.")
+        sentences.append(sentence.format(chip(results, fixed)))
+    if "own_plan_rank" in decision and decision["own_plan_rank"] == 1:
+        sentences.append("The study's own schedule beats every nominal schedule.")
+    return sentences
+
+
+def _reach(decision: xr.Dataset, best: str) -> str:
+    """Between the ratios of the frontier's steps to a strategy and from it, no other has more net benefit."""
+    means = tidy(decision[["cost", "effect"]]).set_index("strategy")
+    extra = means - means.loc[best]
+    ratio = extra["cost"] / extra["effect"]
+    low, high = max([0, *ratio[extra["effect"] < 0]]), min([math.inf, *ratio[extra["effect"] > 0]])
+    if low == 0:
+        reach = "at any willingness to pay" if high == math.inf else f"at any willingness to pay up to {number(high)}"
+    else:
+        reach = f"at any willingness to pay above {number(low)}" if high == math.inf else f"from {interval(low, high)}"
+    return f"The choice holds {reach}."
+
+
+def _outcome(results: Results, best: str) -> list[str]:
+    output = next((name for name in ("final_smokers", "J", "R0") if name in results.nominal), None)
+    output = output or next(iter(map(str, results.sensitivity.data_vars)), None)
+    if output is None:
+        return []
+    strategy = best if "strategy" in results.nominal[output].dims else ""
+    value = _estimate(results, output, best)
+    if output == "R0":
+        return _drivers(results, output, "", "R₀")
+    if output == "final_smokers":
+        end = " ".join(filter(None, [exact(results.about["horizon"]), results.about["time_unit"]]))
+        sentence = escape(
+            f"{'After' if results.about['time_unit'] else 'At time'} {end}, {results.noun} stand at {value}"
+        )
+    else:
+        sentence = escape(f"{results.output(output)} is {value}")
+    if strategy and results.controls:
+        sentence += Markup(" under {}").format(chip(results, best))
+        if best != "none":
+            sentence += f", against {_estimate(results, output, brief=True)} with no control"
+    return [
+        sentence + ".",
+        *_drivers(results, output, strategy, "That figure" if best == "none" else "The first figure"),
+    ]
+
+
+def _drivers(results: Results, output: str, strategy: str, subject: str) -> list[str]:
+    leading = leading_parameters(results, output, strategy)
+    if leading.empty:
+        return []
+    effects = {1: ", which raises it", -1: ", which lowers it", 0: ""}
+    parts = [results.explained(row.parameter) + effects[row.sign] for row in leading.itertuples()]
+    return [f"{subject} depends most on {', and next on '.join(parts)}."]
+
+
+def _flip(results: Results, perspective: str, best: str) -> list[str]:
+    decision = results.at_wtp(perspective)
+    winner = str(decision["nominal_best"].item())
+    if not results.uncertain or not winner:
+        return []
+    sentences: list[str] = []
+    if winner != best:
+        sentences.append(Markup("At the nominal values the winner is {} instead.").format(chip(results, winner)))
+    found = switching_values(results, perspective)
+    unknown = int((decision["switching_status"] == "a solve failed").sum())
+    if found.empty and unknown < len(results.uncertain):
+        sentences.append(f"No {'searched' if unknown else 'single'} parameter changes the winner within its range.")
+    elif not found.empty:
+        first = found.iloc[0]
+        moved = first["switching_change"]
+        nominal = float(results.assumptions["nominal"].sel(parameter=first["parameter"]))
+        direction = "higher" if first["switching_value"] > nominal else "lower"
+        value = exact(first["switching_value"], 3)
+        amount = f"{number(100 * abs(moved), 2)}% {direction} than its nominal value" if math.isfinite(moved) else value
+        sentence = Markup("{} would take first place if {} were {}.")
+        sentences.append(
+            sentence.format(chip(results, first["switching_to"]), results.explained(first["parameter"]), amount)
+        )
+        if others := [results.label(name) for name in found["parameter"][1:]]:
+            names = listed(others, "or") if len(others) <= 3 else f"any of {len(others)} other parameters"
+            sentences.append(f"A larger change in {names} would also change the winner.")
+    if unknown:
+        sentences.append(f"For {counted(unknown, 'parameter')} the search failed.")
+    return sentences
+
+
+def _measure(results: Results, decision: xr.Dataset) -> list[str]:
+    evpi = float(decision["evpi"])
+    if evpi == 0:
+        return ["Nothing, for this choice: no sample favours another strategy."]
+    whole = f"Knowing every parameter before choosing would add {number(evpi)} to the expected net benefit"
+    if (benefit := float(decision["expected_net_benefit"].max())) > 0:
+        whole += f" of {number(benefit)}"
+    worth = worth_measuring(decision)
+    if worth.empty:
+        return [f"{whole}, but knowing any one alone would add next to nothing."]
+    share = percent(min(worth.iloc[0] / evpi, 1))
+    return [f"{whole}.", capitalised(f"knowing {results.explained(worth.index[0])} alone would bring {share} of that.")]

@@ -1,0 +1,85 @@
+"""A methods paragraph that an author can adapt, saying only what this study did."""
+
+from smokeua.report.basis import assumed_spread
+from smokeua.report.numbers import counted, exact
+from smokeua.report.results import Results
+
+
+def methods(results: Results) -> str:
+    return " ".join([*_solving(results), *_sampling(results), *_sensitivity(results), *_decision(results)])
+
+
+def _solving(results: Results) -> list[str]:
+    about = results.about
+    horizon = f"{exact(about['horizon'])} {about['time_unit'] or 'units of time'}"
+    sentences = [f"We analysed the model {results.name} over {horizon} with smokeua {about['smokeua_version']}."]
+    if len(results.strategies) > 1:
+        sentences.append(
+            "For each strategy and set of parameters we minimised the objective J over piecewise-constant controls, by "
+            "a second-order forward-backward sweep with fourth-order Runge–Kutta steps, until the conditions of "
+            "Pontryagin's principle held within tolerance; this finds a local optimum."
+        )
+    return sentences
+
+
+def _sampling(results: Results) -> list[str]:
+    about, count = results.about, len(results.uncertain)
+    if not results.designs:
+        return []
+    designs = []
+    if "lhs" in results.designs:
+        size = f"{about['lhs_samples']:,}"
+        correlated = " with the stated rank correlations" if about["sampling"] == "correlated" else ""
+        given = about["sampling"] == "given"
+        designs.append(
+            f"a given table of {size} samples" if given else f"a Latin hypercube of {size} samples{correlated}"
+        )
+    if "sobol" in results.designs:
+        base = int(about["sobol_samples"])
+        designs.append(f"Saltelli's design of base size {base:,} ({base * (count + 2):,} samples)")
+    independently = " independently" if about["sampling"] == "independent" and count > 1 else ""
+    sentences = [
+        f"We varied {counted(count, 'parameter')}{independently} in {' and '.join(designs)}, with seed {about['seed']}."
+    ]
+    assumed, spread = assumed_spread(results)
+    if assumed:
+        sentences.append(
+            f"For {'each' if assumed == count else f'{assumed} of them'} we assumed a uniform distribution within "
+            f"{spread} of the nominal value, truncated to the valid range."
+        )
+    solves, failed = (int(results.diagnostics[name].sum()) for name in ("solves", "failed"))
+    outcome = (
+        f"Of {solves:,} solves, {failed:,} failed and were left out." if failed else f"All {solves:,} solves converged."
+    )
+    return [*sentences, outcome]
+
+
+def _sensitivity(results: Results) -> list[str]:
+    if not results.uncertain:
+        return []
+    measures = ["normalised indices at the nominal values"]
+    if "lhs" in results.designs:
+        measures.append(
+            "partial rank correlation coefficients, with p-values adjusted by Benjamini and Hochberg's method"
+        )
+    if "sobol" in results.designs:
+        measures.append("first-order and total Sobol indices")
+    return [f"We measured sensitivity by {'; by '.join(measures)}."]
+
+
+def _decision(results: Results) -> list[str]:
+    if not results.perspectives:
+        return []
+    sentences = [
+        "A strategy's effect was the cases it averted against no control. Its cost, counted from that of no control, "
+        "was its spending (programme perspective) or J (total perspective).",
+        f"We ranked strategies by {'expected ' if results.has_curves else ''}net benefit at "
+        f"{'an assumed' if results.wtp_is_ours else 'a'} willingness to pay of {exact(results.wtp, 3)} for a "
+        "case averted, and found switching values by varying one parameter at a time.",
+    ]
+    if results.has_curves:
+        sentences.append(
+            "ICERs on the frontier are ratios of means. We estimated the value of partial information by spline "
+            "regression, and regret by applying the nominal optimal schedules to every sample."
+        )
+    return sentences

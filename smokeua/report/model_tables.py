@@ -1,0 +1,150 @@
+"""The page's tables about the model: its outputs, its assumptions, and whether to believe the numbers."""
+
+from smokeua.report import basis
+from smokeua.report.blocks import Block, Points, Table, Text, chip
+from smokeua.report.numbers import MISSING, chance, counted, exact, interval, listed, number
+from smokeua.report.results import SERIES, Results, by_output, present, tidy, with_aside
+
+
+def outputs(results: Results) -> list[Block]:
+    """Each output at the nominal values, beside its spread over the samples."""
+    names = [name for name, variable in results.sensitivity.items() if "perspective" not in variable.dims]
+    names = [str(name) for name in names if name != "smoker_time"]
+    if not names:
+        return []
+    sampled = "lhs" in results.designs
+    frame = by_output(results.nominal[names].expand_dims(column=["nominal"]), "column")
+    if sampled:
+        frame = frame.merge(by_output(results.summary[names], "statistic"), on=SERIES)
+    frame = frame[~((frame["strategy"] == "none") & frame["output"].isin(["spending", "cases_averted"]))]
+    rows = []
+    for row, repeated in zip(frame.itertuples(), frame["output"].duplicated(), strict=True):
+        name = "" if repeated else with_aside(results.output(row.output), results.output_unit(row.output))
+        cells = [name, chip(results, row.strategy) if row.strategy else "", number(row.nominal)]
+        if sampled:
+            spread = interval(row.low, row.high) if row.count else MISSING
+            cells += [number(row.mean), number(row.median), spread, f"{row.left_out:,.0f}"]
+        rows.append(cells)
+    columns = ["Output", "Strategy", "Nominal", *(["Mean", "Median", "95% interval", "Left out"] if sampled else [])]
+    rests_on = basis.sampled(results, frame["left_out"]) if sampled else basis.at_nominal(results)
+    return [Table("The outputs", columns, rows, (0, 1), rests_on.note)]
+
+
+def equilibrium(results: Results) -> list[Block]:
+    if "equilibrium_stable" not in results.summary:
+        return []
+    stated = results.summary["equilibrium_stable"].to_series()
+    found, missed = int(stated["count"]), int(stated["left_out"])
+    if not found:
+        return [Text("No equilibrium was found in any sample.")]
+    stable = {0: "none of", 1: "all of"}.get(stated["mean"], f"{chance(stated['mean'], stated['error'])} of")
+    sentence = f"With no control, the equilibrium is locally stable in {stable} the {found:,} samples"
+    return [Text(f"{sentence} that have one. No equilibrium was found in {missed:,}." if missed else f"{sentence}.")]
+
+
+def verdicts(results: Results) -> list[Block]:
+    lines = [str(results.diagnostics["verdict"].sel(design=design).item()) for design in results.designs]
+    return [Points(lines)] if lines else []
+
+
+def cautions(results: Results) -> list[Block]:
+    """Series whose indices mislead, have not settled or are undefined."""
+    if results.indices.empty:
+        return []
+    blocks: list[Block] = []
+    if "lhs" in results.designs and (flagged := results.indices[results.indices["not_monotone"]]).size:
+        rows = [
+            [results.series(*series), ", ".join(map(results.label, group["parameter"]))]
+            for series, group in flagged.groupby(SERIES, sort=False)
+        ]
+        blocks.append(
+            Text(f"PRCC misleads for {counted(len(rows), 'output')} that both rise and fall with some parameter.")
+        )
+        note = basis.sampled(results, flagged["lhs_left_out"]).note
+        blocks.append(Table("Relations that are not monotone", ["Output", "Parameters"], rows, (0, 1), note, True))
+
+    lacking: dict[tuple[str, str], list[str]] = {}
+    kinds = {"lhs_reason": "PRCC", "sobol_reason": "Sobol indices", "index_reason": "normalised indices"}
+    for _, row in results.checks.iterrows():
+        for column, kind in kinds.items():
+            if row.get(column):
+                lacking.setdefault((kind, row[column]), []).append(results.series(*row[SERIES]))
+    if lacking:
+        rows = [[kind, reason, "; ".join(series)] for (kind, reason), series in lacking.items()]
+        note = basis.for_all_designs(results).note
+        blocks.append(
+            Table("Indices that are undefined", ["Lacking", "Reason", "Outputs"], rows, (0, 1, 2), note, True)
+        )
+    return blocks
+
+
+def assumptions(results: Results) -> list[Block]:
+    given = results.assumptions
+    notes = [str(note) for note in given["assumption"].to_numpy()] if "assumption" in given else []
+    if results.perspectives and results.wtp_is_ours:
+        notes.append(results.decision["willingness_to_pay"].attrs["comment"])
+    notes += filter(None, map(results.omitted, given["topic"].to_numpy()))
+    blocks: list[Block] = [Points(notes)] if notes else []
+
+    if results.controls:
+        bounds = tidy(given[["control_low", "control_high"]])
+        rows = [
+            [
+                results.explained(row.control),
+                with_aside(f"{exact(row.control_low)} to {exact(row.control_high)}", results.unit(row.control)),
+                ", ".join(results.strategy(s) for s in results.strategies if row.control in results.controls_of(s)),
+            ]
+            for row in bounds.itertuples()
+        ]
+        blocks.append(Table("Controls", ["Control", "Bounds", "Used by"], rows, (0, 1, 2)))
+
+    parameters = tidy(given[["nominal", "nominal_assumed", "uncertain", "distribution", "spread_assumed"]])
+    rows = [
+        [
+            results.label(row.parameter),
+            results.meaning(row.parameter),
+            exact(row.nominal) + ("*" if row.nominal_assumed else ""),
+            results.unit(row.parameter),
+            row.distribution + ("*" if row.spread_assumed else "") if row.uncertain else "fixed",
+        ]
+        for row in parameters.itertuples()
+    ]
+    starred = parameters[["nominal_assumed", "spread_assumed"]].any(axis=None)
+    columns = ["Parameter", "Meaning", "Nominal", "Unit", "Distribution"]
+    return [*blocks, Table("Parameters", columns, rows, (0, 1, 3, 4), "* Our assumption." if starred else "")]
+
+
+def solver(results: Results) -> list[Block]:
+    blocks: list[Block] = [Text(sentence) for sentence in nominal_failures(results)]
+    if not results.designs:
+        return blocks
+    names = ("solves", "failed", "mean_iterations", "max_iterations", "max_gap", "max_steps")
+    health = tidy(present(results.diagnostics, *names).transpose("design", "strategy"))
+    rows = [
+        [
+            "" if repeated else basis.design_name(results, row.design),
+            chip(results, row.strategy),
+            f"{row.solves:,.0f}",
+            f"{row.failed:,.0f}",
+            *([MISSING] * 2 if row.strategy == "none" else [number(row.mean_iterations, 2), exact(row.max_iterations)]),
+            exact(row.max_steps),
+        ]
+        for row, repeated in zip(health.itertuples(), health["design"].duplicated(), strict=True)
+    ]
+    columns = ["Design", "Strategy", "Solves", "Failed", "Mean iterations", "Most iterations", "Most time steps"]
+    note = "A failed solve is left out of every number that needs it, and never filled in."
+    blocks.append(Table("Solves", columns, rows, (0, 1), note))
+    causes = results.diagnostics["status_count"].sum(["design", "strategy"]).to_series()
+    if failures := [
+        f"{counted(int(n), 'solve')}: {cause}" for cause, n in causes.items() if n and cause != "converged"
+    ]:
+        blocks.append(Points(failures))
+    return blocks
+
+
+def nominal_failures(results: Results) -> list[str]:
+    status = results.nominal["status"].to_series()[~results.nominal["converged"].to_numpy()]
+    return [
+        f"At the nominal values, the solve failed under {listed(list(map(results.strategy, names.index)))}: {cause}."
+        for cause, names in status.groupby(status)
+    ]

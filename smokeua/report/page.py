@@ -1,0 +1,73 @@
+"""The report: one HTML file that needs nothing else."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from smokeua import __version__
+from smokeua.report import basis
+from smokeua.report.blocks import chip
+from smokeua.report.evidence import model_sections, paper
+from smokeua.report.findings import findings
+from smokeua.report.model_tables import nominal_failures
+from smokeua.report.numbers import counted, number
+from smokeua.report.ranking import ranking
+from smokeua.report.results import Results, tidy
+
+TOLERATED_FAILURES = 0.01
+
+
+def render(models: Sequence[Results], paper_folders: Sequence[Path]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("smokeua.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    deciding = [results for results in models if results.perspectives]
+    return environment.get_template("report.html").render(
+        models=[_model(results) for results in models],
+        papers=[paper(folder) for folder in paper_folders],
+        warnings=[f"{results.name}: {warning}" for results in models for warning in warnings(results)],
+        deciding=bool(deciding),
+        assumed_wtp=any(results.wtp_is_ours for results in deciding),
+        seeds=sorted({str(results.about["seed"]) for results in models}),
+        version=__version__,
+    )
+
+
+def warnings(results: Results) -> list[str]:
+    """What a reader must know before any finding."""
+    sentences = nominal_failures(results)
+    if results.designs and float(results.diagnostics["failed_share"]) > TOLERATED_FAILURES:
+        counts = tidy(results.diagnostics[["failed", "solves"]])
+        worst = counts.loc[(counts["failed"] / counts["solves"]).idxmax()]
+        sentences.append(
+            f"{number(100 * worst['failed'] / worst['solves'])}% of solves failed under "
+            f"{results.strategy(worst['strategy'])} ({worst['failed']:,} of {worst['solves']:,}; "
+            f"{basis.design_name(results, worst['design'])}). The results leave those samples out, and may be biased."
+        )
+    return sentences
+
+
+def _model(results: Results) -> dict[str, Any]:
+    if "lhs" in results.designs:
+        left_out = results.diagnostics["failed"].sel(design="lhs")
+        rests_on = (
+            basis.for_decision(results) if "samples_left_out" in results.decision else basis.sampled(results, left_out)
+        )
+    else:
+        rests_on = basis.at_nominal(results)
+    return {
+        "name": results.name,
+        "title": results.about["title"],
+        "citation": results.about["citation"],
+        "findings": {view: findings(results, view) for view in results.perspectives or [""]},
+        "note": f"{counted(len(results.uncertain), 'uncertain parameter')}. {rests_on.note}",
+        "strategies": [(chip(results, name), results.strategy_meaning(name)) for name in results.strategies[1:]],
+        "ranking": ranking(results),
+        "sections": model_sections(results),
+    }

@@ -1,0 +1,215 @@
+"""One model's result files, and the words for what they hold."""
+
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from smokeua.report.colours import strategy_colours
+from smokeua.study.store import open_results
+
+MOST_SAMPLES = 20_000  # drawn in a figure; every number in a table comes from all of them
+SERIES = ["output", "strategy", "perspective"]
+
+_OUTPUTS = {
+    "R0": "R₀",
+    "equilibrium_smokers": "{Noun} at equilibrium",
+    "final_smokers": "{Noun} at the horizon",
+    "smoker_time": "{Noun}, summed over time",
+    "J": "Objective J",
+    "spending": "Spending",
+    "cases_averted": "Cases averted",
+    "cost": "Cost",
+    "icer": "ICER against no control",
+    "icer_rank": "Rank by ICER",
+    "net_benefit": "Net benefit",
+    "benefit_rank": "Rank by net benefit",
+    "regret": "Regret",
+    "own_plan_regret": "Regret of the study's own schedule",
+}
+
+
+def capitalised(text: str) -> str:
+    """With a capital first letter, unless the first word may be a symbol, such as β or mRNA."""
+    word = text.split(" ")[0]
+    return text[0].upper() + text[1:] if word.isascii() and word.islower() and (len(word) > 1 or word == "a") else text
+
+
+def as_sentence(text: str) -> str:
+    return capitalised(text if text.endswith(".") else f"{text}.") if text else ""
+
+
+def tidy(data: xr.Dataset) -> pd.DataFrame:
+    """A row for each combination of labels."""
+    data = data.reset_coords(drop=True)
+    if data.dims:
+        return data.to_dataframe().reset_index()
+    return pd.DataFrame({name: [variable.item()] for name, variable in data.items()})
+
+
+def present(data: xr.Dataset, *names: str) -> xr.Dataset:
+    """Those of the variables that the model and the study could give."""
+    return data[[name for name in names if name in data]]
+
+
+def _load(path: Path) -> xr.Dataset:
+    with open_results(path) as dataset:
+        return dataset.load()
+
+
+class Results:
+    """The folder that a study wrote for one model."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self.assumptions = _load(self.folder / "assumptions.nc")
+        self.nominal = _load(self.folder / "nominal.nc")
+        self.summary = _load(self.folder / "summary.nc")
+        self.sensitivity = _load(self.folder / "sensitivity.nc")
+        self.decision = _load(self.folder / "decision.nc")
+        self.paths = _load(self.folder / "paths.nc")
+        self.diagnostics = _load(self.folder / "diagnostics.nc")
+
+        self.about = self.assumptions.attrs
+        self.name: str = self.about["name"]
+        self.noun: str = self.about["noun"]
+        self.strategies = _labels(self.assumptions, "strategy")
+        self.controls = _labels(self.assumptions, "control")
+        self.uncertain = _labels(self.sensitivity, "parameter")
+        self.designs = _labels(self.diagnostics, "design")
+        self.perspectives = _labels(self.decision, "perspective")
+        self.colours = strategy_colours(self.strategies)
+        self._words = self.assumptions[["label", "meaning", "unit"]].to_dataframe().to_dict("index")
+
+    def label(self, name: str) -> str:
+        return self._words[name]["label"] or name
+
+    def meaning(self, name: str) -> str:
+        return self._words[name]["meaning"]
+
+    def unit(self, name: str) -> str:
+        return self._words[name]["unit"]
+
+    def explained(self, name: str) -> str:
+        """A symbol with its meaning: "β (contact rate)"."""
+        return with_aside(self.label(name), self.meaning(name))
+
+    def strategy(self, name: str) -> str:
+        return self._strategy_labels[name]
+
+    def controls_of(self, strategy: str) -> list[str]:
+        return [name for name in self.controls if self.assumptions["uses"].loc[strategy, name]]
+
+    def strategy_meaning(self, strategy: str) -> str:
+        """What a strategy does, in the words of its controls; "" where its label says as much."""
+        meanings = list(dict.fromkeys(self.meaning(name) or self.label(name) for name in self.controls_of(strategy)))
+        text = " + ".join(meanings) if len(meanings) <= 4 else f"{len(self.controls_of(strategy))} controls"
+        return "" if text == self.strategy(strategy) else text
+
+    def output(self, name: str) -> str:
+        return _OUTPUTS[name].format(Noun=capitalised(self.noun)) if name in _OUTPUTS else self.label(name)
+
+    def output_unit(self, name: str) -> str:
+        if name in ("final_smokers", "equilibrium_smokers"):
+            return self.about.get("smokers_unit", "")
+        return "" if name in _OUTPUTS else self.unit(name)
+
+    def series(self, output: str, strategy: str, perspective: str) -> str:
+        """One output under one strategy and perspective, either of which may be ""."""
+        return with_aside(
+            self.output(output), ", ".join(filter(None, [strategy and self.strategy(strategy), perspective]))
+        )
+
+    @property
+    def time_label(self) -> str:
+        return with_aside("Time", self.about["time_unit"])
+
+    @property
+    def wtp(self) -> float:
+        return float(self.decision["willingness_to_pay"])
+
+    @property
+    def wtp_is_ours(self) -> bool:
+        return self.decision["willingness_to_pay"].attrs["source"] == "default"
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether there are samples to decide on, and not only the nominal values."""
+        return "ceac" in self.decision and int(self.decision["samples_used"]) > 0
+
+    def omitted(self, topic: str) -> str:
+        """A sentence on why the results leave a topic out, or ""."""
+        reason = str(self.assumptions["omitted"].sel(topic=topic).item())
+        return reason and f"{self._topics[topic]} left out: {reason[0].lower()}{reason[1:].removesuffix('.')}."
+
+    @property
+    def _topics(self) -> dict[str, str]:
+        return {
+            "R0": "R₀ is",
+            "equilibrium": "Equilibria are",
+            "smokers": f"The count of {self.noun} is",
+            "objective": "Costs are",
+            "decision": "The choice of a strategy is",
+            "lhs": "Intervals and PRCC are",
+            "sobol": "Sobol indices are",
+        }
+
+    def at_wtp(self, perspective: str) -> xr.Dataset:
+        """The decision under one perspective, at the study's willingness to pay."""
+        decision = self.decision.sel(perspective=perspective)
+        return decision.sel(wtp=self.wtp, method="nearest") if "wtp" in decision.dims else decision
+
+    @cached_property
+    def _strategy_labels(self) -> dict[str, str]:
+        labels = dict(zip(self.strategies, self.assumptions["strategy_label"].to_numpy(), strict=True))
+        return {name: str(label) or name for name, label in labels.items()} | {"none": "no control"}
+
+    @cached_property
+    def samples(self) -> xr.Dataset:
+        """What the figures show of the Latin hypercube: rows from all over, in case a given table is sorted."""
+        with open_results(self.folder / "lhs.nc") as lhs:
+            drawn = present(lhs, "value", *map(str, self.summary.data_vars))
+            return drawn.isel(sample=slice(None, None, -(-lhs.sizes["sample"] // MOST_SAMPLES))).load()
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """A row for each series: what was left out of its indices, and whether to believe them."""
+        found = self.diagnostics
+        if not found.sizes.get("series"):
+            return pd.DataFrame(columns=SERIES)
+        frame = pd.DataFrame({key: found[f"series_{key}"].to_numpy() for key in SERIES})
+        for name, variable in found.data_vars.items():
+            if variable.dims == ("series",) and not str(name).startswith("series_"):
+                frame[name] = variable.to_numpy()
+            elif set(variable.dims) == {"design", "series"}:
+                for design in self.designs:
+                    frame[f"{design}_{name}"] = variable.sel(design=design).to_numpy()
+        return frame
+
+    @cached_property
+    def indices(self) -> pd.DataFrame:
+        """A row for each series and parameter, with every measure of sensitivity and the checks on it."""
+        if not self.uncertain or self.checks.empty:
+            return pd.DataFrame(columns=[*SERIES, "parameter"])
+        measures = by_output(self.sensitivity, "measure")
+        flags = self.checks[SERIES].merge(pd.DataFrame({"parameter": self.uncertain}), how="cross")
+        for name, variable in present(self.diagnostics, "p_adjusted", "not_monotone").items():
+            flags[name] = variable.sel(parameter=self.uncertain).transpose("series", "parameter").to_numpy().ravel()
+        return measures.merge(flags).merge(self.checks)
+
+
+def by_output(data: xr.Dataset, across: str) -> pd.DataFrame:
+    """Outputs of different dimensions in one table, with a column for each label of `across`."""
+    frames = [tidy(variable.to_dataset(across)).assign(output=name) for name, variable in data.data_vars.items()]
+    frame = pd.concat(frames, ignore_index=True)
+    frame = frame.reindex(columns=[*SERIES, *(column for column in frame if column not in SERIES)])
+    return frame.assign(**{key: frame[key].astype(object).fillna("").astype(str) for key in SERIES})
+
+
+def with_aside(text: str, aside: str) -> str:
+    return f"{text} ({aside})" if aside else text
+
+
+def _labels(data: xr.Dataset, dimension: str) -> list[str]:
+    return [str(label) for label in data[dimension].to_numpy()] if dimension in data.dims else []
