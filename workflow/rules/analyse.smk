@@ -26,7 +26,7 @@ for number, (designs, names) in enumerate(plan.names_by_designs().items()):
         wildcard_constraints:
             model=one_of(names),
         conda:
-            ENVIRONMENT
+            own_environment
         priority: 1
         resources:
             mem_mb=lambda wildcards, attempt: attempt * plan.analysis_mb(wildcards.model),

@@ -2,6 +2,8 @@ import re
 import sys
 from pathlib import Path
 
+from snakemake.settings.types import DeploymentMethod
+
 from smokeua.workflow.environment import job_command
 from smokeua.workflow.plan import BASE_MB, BASE_MINUTES
 from smokeua.workflow.runs import Run
@@ -17,12 +19,15 @@ plan = this_run.plan
 MODEL = plan.folder("{model}")
 PAPER = plan.paper_folder("{paper}")
 LOGS = plan.study.output / "logs"
-# Jobs need smokeua itself, so their environment is the one that snakemake runs in.
-ENVIRONMENT = sys.prefix
 
 
 def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def own_environment(wildcards):
+    """Jobs need smokeua itself, so they run where snakemake is installed. Only --sdm conda asks to activate that."""
+    return sys.prefix if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method else None
 
 
 def shard_of(wildcards):

@@ -25,7 +25,7 @@ rule draw:
     params:
         code=plan.drawing_key,
     conda:
-        ENVIRONMENT
+        own_environment
     resources:
         mem_mb=base_mb,
         runtime=base_minutes,
@@ -45,7 +45,7 @@ rule reproduce:
     params:
         code=plan.paper_key,
     conda:
-        ENVIRONMENT
+        own_environment
     resources:
         mem_mb=base_mb,
         runtime=base_minutes,
@@ -75,7 +75,7 @@ rule report:
         code=plan.drawing_key,
         order=list(plan.entries),
     conda:
-        ENVIRONMENT
+        own_environment
     resources:
         mem_mb=base_mb,
         runtime=base_minutes,

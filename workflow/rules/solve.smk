@@ -8,7 +8,7 @@ rule probe:
     log:
         LOGS / "{model}" / "probe-{key}.log",
     conda:
-        ENVIRONMENT
+        own_environment
     priority: 3
     resources:
         mem_mb=base_mb,
@@ -26,7 +26,7 @@ rule solve:
     log:
         LOGS / "{model}" / "solve-{design}-{shard}.log",
     conda:
-        ENVIRONMENT
+        own_environment
     priority: 2
     threads: shard_threads
     resources:
