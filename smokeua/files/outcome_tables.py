@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from smokeua.errors import InputError
-from smokeua.files.table_reader import SAMPLE_HEADINGS, Table, heading_key, is_bookkeeping, read_table
+from smokeua.files.table_reader import BLANKS, SAMPLE_HEADINGS, Table, heading_key, is_bookkeeping, read_table
 
 # Each column, then the headings that stand in where the table has none of that name. More effect must be better.
 _OUTCOMES = {
@@ -135,4 +135,4 @@ def _frame(table: Table, columns: list[int], optional: Sequence[int] = ()) -> pd
     headings = [table.headings[column] for column in columns]
     for heading in headings:
         table.require(heading, key=str)  # refuses a heading that is there twice
-    return pd.DataFrame(table.numbers(columns, optional=optional), columns=headings)
+    return pd.DataFrame(table.numbers(columns, dict.fromkeys(optional, (*BLANKS, "nan", "#n/a"))), columns=headings)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from pathlib import Path
@@ -17,7 +17,8 @@ from smokeua.files.numerals import currency, readings
 HEADER_WITHIN = 200  # lines; Stan writes some 50 lines of comments first
 SAMPLE_HEADINGS = ("sample", "simulation", "sim", "run", "draw", "iteration", "iter")
 
-_NO_VALUE = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan")
+BLANKS = ("", "-", "–", "—", "na", "n/a")
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]{1,99}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?")
 _SETTLE = "give --decimal . or --decimal , (in a study file, decimal: '.' or decimal: ',')"
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -60,6 +61,8 @@ class Table:
         found = [column for column, heading in enumerate(self.headings) if key(heading) in wanted]
         if len(found) > 1:
             first, second = (self.headings[column] for column in found[:2])
+            if first == second:
+                raise self.error(f"two columns are headed '{first}'. Rename or remove one.")
             raise self.error(f"the columns '{first}' and '{second}' both give '{names[0]}'. Rename or remove one.")
         return found[0] if found else None
 
@@ -83,8 +86,8 @@ class Table:
         """A name for each row: whole numbers if all of them are."""
         texts = self.texts(column)
         labels: list[Any] = texts
-        if all(re.fullmatch(r"[0-9]{1,18}", text) for text in texts):
-            labels = list(map(int, texts))
+        if all(re.fullmatch(r"[0-9]{1,18}(?:[.,]0{1,2})?", text) for text in texts):
+            labels = [int(re.split("[.,]", text)[0]) for text in texts]
         first: dict[str | int, int] = {}
         for row, label in enumerate(labels if unique else ()):
             if first.setdefault(label, row) != row:
@@ -95,29 +98,37 @@ class Table:
         """Whether any cell of the column is a number."""
         return any(_is_number(cell) for cell in self.columns[column])
 
-    def numbers(self, columns: Sequence[int], *, optional: Sequence[int] = ()) -> np.ndarray:
-        """The values, as (row, column). In the `optional` columns, an empty cell or NA is NaN.
+    def numbers(self, columns: Sequence[int], blanks: Mapping[int, Collection[str]] | None = None) -> np.ndarray:
+        """The values, as (row, column). `blanks` has, for some columns, the texts that may stand for no value: NaN.
 
         Ask for all columns at once: one cell such as `0,5` settles the decimal mark for the rest.
         """
-        cells = [self.columns[column] for column in columns]
-        plain = self.separator == "," and self.decimal != ","
-        if plain and all(_PLAIN_NUMBER.fullmatch(str(cell)) for column in cells for cell in column):
-            return np.array(cells, dtype=float).reshape(len(columns), len(self.lines)).T
-
         values = {mark: np.full((len(self.lines), len(columns)), np.nan) for mark in _MARK_NAMES}
         for position, column in enumerate(columns):
-            for row, cell in enumerate(self.columns[column]):
-                for mark, value in self._readings(cell, row, column, column in optional).items():
-                    values[mark][row, position] = value
+            cells = self.columns[column]
+            if self._is_plain(cells):
+                values["."][:, position] = np.array(cells, dtype=float)
+                values[","][:, position] = np.where(
+                    ["." in str(cell) for cell in cells], np.nan, values["."][:, position]
+                )
+                continue
+            for row, cell in enumerate(cells):
+                if str(cell).lower() not in (blanks or {}).get(column, ()):
+                    for mark, value in self._readings(cell, row, column).items():
+                        values[mark][row, position] = value
             self._refuse_mixed_currencies(column)
-        return values[self._decimal_mark(values["."], values[","], columns)]
+        numbers = values[self._decimal_mark(values["."], values[","], columns)]
+        self._refuse_summary_row(numbers)
+        return numbers
 
-    def _readings(self, cell: Cell, row: int, column: int, optional: bool) -> dict[str, float]:
+    def _is_plain(self, cells: list[Cell]) -> bool:
+        """Whether the column is as programs write it, and can be converted all at once."""
+        plain = self.separator == "," and self.decimal != ","
+        return plain and all(_PLAIN_NUMBER.fullmatch(str(cell)) for cell in cells)
+
+    def _readings(self, cell: Cell, row: int, column: int) -> dict[str, float]:
         if isinstance(cell, float) and np.isfinite(cell):
             return dict.fromkeys(_MARK_NAMES, cell)
-        if optional and str(cell).lower() in _NO_VALUE:
-            return {}
         if cell == "":
             stale = "" if self.separator else " A formula has a value once Excel has saved the workbook."
             raise self.error(f"the cell is empty. Give a number, or remove the row.{stale}", row, column)
@@ -162,6 +173,14 @@ class Table:
             )
         return "."
 
+    def _refuse_summary_row(self, numbers: np.ndarray) -> None:
+        label = next((cells[-1] for cells in self.columns if heading_key(str(cells[-1])) in _SUMMARIES), None)
+        if label is None or len(numbers) < 3:
+            return
+        total = np.nansum(numbers[:-1], axis=0)
+        if np.isclose(numbers[-1], [total, total / (len(numbers) - 1)], rtol=0.01, atol=0).any():
+            raise self.error(f"the row '{label}' sums up the rows above it. Remove it, or rename it if it is data.", -1)
+
     def _refuse_mixed_currencies(self, column: int) -> None:
         first = None
         for row, cell in enumerate(self.columns[column]):
@@ -177,7 +196,7 @@ def read_table(path: str | Path, expected: Callable[[str], bool] | None = None, 
     """Read a text table or a workbook. `expected` knows the caller's headings, which helps to find the header."""
     found = [(header, grid) for grid in read_grids(path) if (header := _best_header(grid, expected))]
     if not found:
-        raise InputError(f"{path}: no header was found. A table needs a row of column names above its values.")
+        raise InputError(f"{path}: no header was found. A table needs a row of names, not numbers, above its values.")
     header, grid = max(found, key=lambda pair: pair[0].merit)
     rivals = [other.sheet for rival, other in found if other.sheet and rival.merit[:2] == header.merit[:2]]
     if len(rivals) > 1:
@@ -208,14 +227,20 @@ def _best_header(grid: Grid, expected: Callable[[str], bool] | None) -> _Header 
             raise
     headers = []
     for (line, cells), (_, below) in pairwise([*rows, (0, [])]):
-        if any(map(_is_number, cells)):
-            continue
         headings = [_text(cell) for cell in cells]
         headings[0] = headings[0].removeprefix("#").lstrip()  # as NumPy writes a header
         known = sum(map(expected, headings)) if expected else 0
+        if known < 2 and _is_data(cells):
+            continue
         fits = any(map(_is_number, below)) and not _filled(below[len(cells) :])
         headers.append(_Header(line, headings, (known, fits, _filled(cells))))
     return max(headers, key=lambda header: header.merit, default=None)
+
+
+def _is_data(cells: list[Cell]) -> bool:
+    pieces = re.split(r"[,;\t|]", str(cells[0]))  # a row of numbers is one cell under the wrong separator
+    failed_run = sum(str(cell).lower() in ("na", "nan") for cell in cells) > 1
+    return failed_run or any(map(_is_number, cells)) or all(_is_number(piece.strip()) for piece in pieces)
 
 
 def _body(grid: Grid, header: _Header) -> Iterator[Row]:

@@ -47,13 +47,13 @@ def by_spread(nominal: float, spread: float, valid: Range) -> Distribution:
     if not 0 < high - low < math.inf:
         raise InputError(f"its valid range {_span(valid)} leaves no room to vary. Put it under 'fixed'.")
     cut = "" if (low, high) == ends else ", truncated to its valid range"
-    description = f"uniform from {low:.4g} to {high:.4g} (±{100 * spread:g}%{cut})"
+    description = f"uniform from {_short(low)} to {_short(high)} (±{100 * spread:g}%{cut})"
     return Distribution("uniform", (low, high), description=description, assumed=True)
 
 
 def of_samples(values: np.ndarray, source: str) -> Distribution:
     quantiles = tuple(np.quantile(values, np.linspace(0, 1, 201)).tolist())
-    description = f"{len(values):,} samples in {source}, from {quantiles[0]:.4g} to {quantiles[-1]:.4g}"
+    description = f"{len(values):,} samples in {source}, from {_short(quantiles[0])} to {_short(quantiles[-1])}"
     return Distribution("table", quantiles, description=description)
 
 
@@ -102,6 +102,8 @@ def _family(named: str | None, keys: set[str]) -> str:
     else:
         forms = "; or ".join(" and ".join(form.split()) for form in FORMS[candidates[0]])
         message = f"{has}, but a {candidates[0]} distribution needs {forms}."
+    if any(keys > set(form.split()) for family in candidates for form in FORMS[family]):
+        message += " Keep one such set."
     if {"low", "high"} & keys and (candidates[0] not in BOUNDED or {"mean", "sd", "median"} & keys):
         message += (
             " Give a 95% interval as 'interval' (in a table, ci_low and ci_high), hard limits as 'truncate' "
@@ -243,16 +245,23 @@ def _truncated(whole: Distribution, given: dict[str, Any], limits: Range) -> Dis
 def _in_words(whole: Distribution, given: dict[str, Any]) -> str:
     family = whole.family.replace("log", "log-")
     if whole.family in BOUNDED:
-        peak = f", with mode {given['mode']:.4g}" if "mode" in given else ""
-        return f"{family} from {given['low']:.4g} to {given['high']:.4g}{peak}"
+        peak = f", with mode {_short(given['mode'])}" if "mode" in given else ""
+        return f"{family} from {_short(given['low'])} to {_short(given['high'])}{peak}"
     low, median, high = whole.ppf([TAILS[0], 0.5, TAILS[1]])
-    centre = f"mean {given['mean']:.4g}" if "mean" in given else f"median {median:.4g}"
-    return f"{family} with {centre} and 95% from {low:.4g} to {high:.4g}"
+    centre = f"mean {_short(given['mean'])}" if "mean" in given else f"median {_short(median)}"
+    words = f"{family} with {centre} and 95% from {_short(low)} to {_short(high)}"
+    if "interval" in given and np.abs(np.subtract(given["interval"], (low, high))).max() > 0.01 * (high - low):
+        words += f", the nearest to the interval {_span(given['interval'])}"
+    return words
 
 
 def _rounded(number: float, digits: int) -> float:
     """Without the last digits of a search, which differ between machines."""
     return float(f"{number:.{digits}g}")
+
+
+def _short(number: float) -> str:
+    return f"{_rounded(number, 4):g}"
 
 
 def _span(ends: Range) -> str:

@@ -41,13 +41,13 @@ def read_samples(path: str | Path, model: Model, decimal: str | None = None) -> 
 
     valid = valid_ranges(model)
     table = read_table(path, valid.__contains__, decimal)
-    for heading in table.headings:
-        if heading not in valid and not is_bookkeeping(heading):
+    for column, heading in enumerate(table.headings):
+        if heading not in valid and not is_bookkeeping(heading) and table.holds_numbers(column):
             raise table.error(f"{no_such_parameter(model, heading)} If the column is no parameter, remove it.")
     columns = _bounded_columns(table, valid, "valid range")
     if not columns:
         raise table.error(f"no column is a parameter of {model.name}. {suggest('', valid)}")
-    labels = table.find("sample", key=lambda heading: "" if heading in valid else heading_key(heading) or "-")
+    labels = None if "sample" in valid else table.find("sample")
     index = range(len(table.lines)) if labels is None else table.labels(labels)
     return pd.DataFrame(columns, index=pd.Index(index, name="sample"))
 
@@ -63,8 +63,8 @@ def read_schedule(path: str | Path, model: Model, decimal: str | None = None) ->
     clocks = [heading for heading in table.headings if is_time(heading)]
     if len(clocks) != 1:
         raise table.error("a schedule needs one column 'time', and one for each control that it uses.")
-    for heading in table.headings:
-        if heading and heading not in model.controls and not is_time(heading):
+    for column, heading in enumerate(table.headings):
+        if heading not in ("", *model.controls, *clocks) and table.holds_numbers(column):
             raise table.error(f"{model.name} has no control '{heading}'. {suggest(heading, model.controls)}")
     columns = _bounded_columns(table, {clocks[0]: (0.0, model.horizon), **model.controls}, "bounds")
     times, clock = columns.pop(clocks[0]), table.headings.index(clocks[0])

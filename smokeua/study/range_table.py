@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from smokeua.files.table_reader import Table, read_table
+from smokeua.files.table_reader import BLANKS, Table, read_table
 from smokeua.study.fitting import FORMS, family_key
 
 # Each column, and the other headings that people give it.
@@ -44,14 +44,14 @@ def read_ranges(path: str | Path, decimal: str | None = None) -> tuple[list[Give
     """The rows of the table, and the headings of the columns that were not used."""
     table = read_table(path, lambda heading: _column(heading) in _HEADINGS, decimal)
     found = {name: column for name in _HEADINGS if (column := table.find(name, key=_column)) is not None}
-    unused = _unused_headings(table)
     if "parameter" not in found and table.headings[0]:
         raise table.error("there is no column 'parameter'. Give that heading to the column of names.")
     names = table.texts(found.pop("parameter", 0))
+    unused = _unused_headings(table, names)
     families = [""] * len(names)
     if "distribution" in found:
         families = table.texts(found.pop("distribution"), optional=True)
-    numbers = table.numbers(list(found.values()), optional=list(found.values())).tolist()
+    numbers = table.numbers(list(found.values()), dict.fromkeys(found.values(), BLANKS)).tolist()
 
     rows = []
     for row, (name, family, values) in enumerate(zip(names, families, numbers, strict=True)):
@@ -69,13 +69,14 @@ def _column(heading: str) -> str:
     return _COLUMN_OF.get(words, words)
 
 
-def _unused_headings(table: Table) -> list[str]:
+def _unused_headings(table: Table, names: list[str]) -> list[str]:
     """Sources and remarks may stand beside the numbers, but a misspelt heading must not pass for one of them."""
     unused = []
     for column, heading in enumerate(table.headings):
         if not heading or _column(heading) in _HEADINGS:
             continue
-        if any(family_key(text) in FORMS for text in set(table.texts(column, optional=True)) - {"beta", "gamma"}):
+        cells = zip(table.texts(column, optional=True), names, strict=True)
+        if any(family_key(text) in FORMS and family_key(text) != family_key(name) for text, name in cells):
             near = ["distribution"]
         else:
             near = get_close_matches(_column(heading), _COLUMN_OF, 1, 0.7) if table.holds_numbers(column) else []

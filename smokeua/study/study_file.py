@@ -17,7 +17,7 @@ from smokeua.files.yaml_file import Document, read_yaml
 from smokeua.model.load import bundled_models
 from smokeua.study.entries import build_entry
 from smokeua.study.study import Entry, Study
-from smokeua.study.study_keys import StudyFile
+from smokeua.study.study_keys import EntryKeys, StudyFile
 
 _TAKEN_NAMES = ("papers", "logs", "inputs", "report.html", "readme.md")  # beside the entries in the output folder
 _FOLDER_NAME = re.compile(r"\w(?:[\w .,+=()%±-]{0,98}[\w+)%])?")
@@ -49,6 +49,9 @@ def load_study(*paths: str | Path, overrides: Mapping[str, Any] | None = None) -
             raise layer.error((), "a study is 'key: value' lines. Put the list of models under 'models:'.")
         if "equations" in layer.data:
             raise layer.error((), "this is a model file. Name it in a study file, as in 'models: [my_model.yaml]'.")
+        for key in layer.data:
+            if key in EntryKeys.model_fields and key not in StudyFile.model_fields:
+                raise layer.error([key], f"'{key}' belongs to one model. Put it in an entry of the list 'models'.")
         data = _merge(data, layer.data)
     document = _Merged(data, layers[-1].source, layers=layers)
     keys = document.validate(StudyFile)
