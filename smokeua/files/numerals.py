@@ -11,6 +11,8 @@ _CURRENCY = re.compile(
     r"(?:US|AU?|CA?|NZ|HK|R)?\$|[€£¥₹₩₽₺₦₱₪₫฿元]|(?<![A-Za-z])(?:USD|EUR|GBP|CHF|CAD|AUD|JPY|CNY|RMB|INR|IDR|MAD"
     r"|PKR|SEK|NOK|DKK|PLN|BRL|ZAR|Rp\.?|Rs\.?|kr\.?|zł)(?![A-Za-z])"
 )
+# As programs write numbers, less those like 1.234 whose mark could also set off thousands.
+_PLAIN = re.compile(r"[-+]?(?![1-9][0-9]{0,2}[.,][0-9]{3}$)[0-9]{1,50}(?:([.,])[0-9]*)?(?:[eE][-+]?[0-9]{1,2})?")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－％", "0123456789.,-%")
 
 
@@ -29,6 +31,9 @@ def readings(text: str) -> dict[str, float]:
 
     `1,234` is 1234 under "." and 1.234 under ","; `1,5` has one reading, and `n/a` none.
     """
+    if plain := _PLAIN.fullmatch(text):  # ten times as quick as the rest
+        number = float(text.replace(",", "."))
+        return {plain[1]: number} if plain[1] else dict.fromkeys(DECIMAL_MARKS, number)
     if len(text) > 100:
         return {}
     bare = _CURRENCY.sub("", plain_arithmetic(text.translate(_FULL_WIDTH)), count=1).strip()
@@ -52,5 +57,5 @@ def readings(text: str) -> dict[str, float]:
 
 def currency(text: str) -> str | None:
     """The currency sign or code in `text`, if any."""
-    match = _CURRENCY.search(text)
+    match = _CURRENCY.search(text) if text.strip("0123456789.,eE+-") else None
     return match[0] if match else None

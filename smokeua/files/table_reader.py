@@ -1,5 +1,6 @@
 """The one reader of tables. It finds the header, and never guesses at a number that can be read in two ways."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -19,7 +20,6 @@ SAMPLE_HEADINGS = ("sample", "simulation", "sim", "run", "draw", "iteration", "i
 
 BLANKS = ("", "-", "–", "—", "na", "n/a")
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
-_PLAIN_NUMBER = re.compile(r"[-+]?(?:[0-9]{1,99}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?")
 _SETTLE = "give --decimal . or --decimal , (in a study file, decimal: '.' or decimal: ',')"
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -103,31 +103,22 @@ class Table:
 
         Ask for all columns at once: one cell such as `0,5` settles the decimal mark for the rest.
         """
-        values = {mark: np.full((len(self.lines), len(columns)), np.nan) for mark in _MARK_NAMES}
+        values = {mark: np.empty((len(self.lines), len(columns))) for mark in _MARK_NAMES}
         for position, column in enumerate(columns):
-            cells = self.columns[column]
-            if self._is_plain(cells):
-                values["."][:, position] = np.array(cells, dtype=float)
-                values[","][:, position] = np.where(
-                    ["." in str(cell) for cell in cells], np.nan, values["."][:, position]
-                )
-                continue
-            for row, cell in enumerate(cells):
-                if str(cell).lower() not in (blanks or {}).get(column, ()):
-                    for mark, value in self._readings(cell, row, column).items():
-                        values[mark][row, position] = value
+            no_value = (blanks or {}).get(column)
+            found = [
+                {} if no_value and str(cell).lower() in no_value else self._readings(cell, row, column)
+                for row, cell in enumerate(self.columns[column])
+            ]
+            for mark in _MARK_NAMES:
+                values[mark][:, position] = [reading.get(mark, math.nan) for reading in found]
             self._refuse_mixed_currencies(column)
         numbers = values[self._decimal_mark(values["."], values[","], columns)]
         self._refuse_summary_row(numbers)
         return numbers
 
-    def _is_plain(self, cells: list[Cell]) -> bool:
-        """Whether the column is as programs write it, and can be converted all at once."""
-        plain = self.separator == "," and self.decimal != ","
-        return plain and all(_PLAIN_NUMBER.fullmatch(str(cell)) for cell in cells)
-
     def _readings(self, cell: Cell, row: int, column: int) -> dict[str, float]:
-        if isinstance(cell, float) and np.isfinite(cell):
+        if isinstance(cell, float) and math.isfinite(cell):
             return dict.fromkeys(_MARK_NAMES, cell)
         if cell == "":
             stale = "" if self.separator else " A formula has a value once Excel has saved the workbook."
@@ -138,14 +129,10 @@ class Table:
             raise self.error(f"'{text[:40]}' is not a number. Give one, or remove the row.", row, column)
         if self.decimal and self.decimal not in found:
             raise self.error(f"'{text}' is not a number with a decimal {_MARK_NAMES[self.decimal]}.", row, column)
-        # Between commas, `1.234` and `$1,234` are plain English.
-        if (
-            not self.decimal
-            and self.separator == ","
-            and "." in found
-            and ("." in text or currency(text) in ("$", "£"))
-        ):
-            return {".": found["."]} if len(set(found.values())) > 1 else found
+        if len(found) > 1 and found["."] != found[","] and self.separator == "," and not self.decimal:
+            # Between commas, `1.234` and `$1,234` are plain English.
+            is_english = currency(text) in ("$", "£") or ("." in text and not currency(text))
+            return {".": found["."]} if is_english else found
         return found
 
     def _decimal_mark(self, with_point: np.ndarray, with_comma: np.ndarray, columns: Sequence[int]) -> str:
@@ -184,7 +171,7 @@ class Table:
     def _refuse_mixed_currencies(self, column: int) -> None:
         first = None
         for row, cell in enumerate(self.columns[column]):
-            sign = currency(str(cell))
+            sign = currency(cell) if isinstance(cell, str) else None
             first = first or sign
             if sign and sign != first:
                 raise self.error(
@@ -249,10 +236,11 @@ def _body(grid: Grid, header: _Header) -> Iterator[Row]:
         count += max(len(cells), len(header.headings) if cells else 1)
         if count > MAX_CELLS:
             raise InputError(f"{grid.source}, line {line}: the table has more than the limit of {MAX_CELLS:,} cells.")
-        if line <= header.line or not any(cell != "" for cell in cells):
+        if line <= header.line or not _filled(cells):
             continue
-        is_comment = str(cells[0]).startswith("#") and (len(cells) != len(header.headings) or _filled(cells) == 1)
-        if not is_comment:
+        # A name too may start with the sign, as in '#1 advice', and its row must not be lost.
+        is_remark = _filled(cells) == 1 or (str(cells[0])[1:2] in " #" and len(cells) != len(header.headings))
+        if not (str(cells[0]).startswith("#") and is_remark):
             yield line, cells
 
 
@@ -283,7 +271,7 @@ def _filled(cells: list[Cell]) -> int:
 
 
 def _is_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or bool(_PLAIN_NUMBER.fullmatch(cell) or (cell and readings(cell)))
+    return isinstance(cell, float) or bool(cell and readings(cell))
 
 
 def _text(cell: Cell) -> str:

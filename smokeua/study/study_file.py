@@ -156,7 +156,7 @@ def _check_names(document: Document, entries: Sequence[Entry]) -> None:
         keys = ("models", position, "name")
         # macOS and Windows take names that differ only in case for one folder.
         folder = unicodedata.normalize("NFC", entry.name).casefold()
-        if not _FOLDER_NAME.fullmatch(folder) or folder in _TAKEN_NAMES:
+        if not _FOLDER_NAME.fullmatch(folder) or folder in _TAKEN_NAMES or len(folder.encode()) > 200:
             raise document.error(
                 keys,
                 f"'{entry.name}' cannot be the name of a results folder. Give the entry a 'name' of letters, digits, "

@@ -22,6 +22,8 @@ def _as_number(value: Any) -> Any:
 
 
 def _as_text(value: Any) -> Any:
+    if value == "":
+        raise ValueError("the text is empty. Fill it in, or remove the key.")
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
@@ -51,6 +53,12 @@ def _names_as_keys(data: Any) -> Any:
 
 def _long_entry(data: Any) -> Any:
     return {"model": data} if isinstance(data, str) else data
+
+
+def _one_value(data: Any) -> Any:
+    if isinstance(data, list | dict):
+        raise ValueError("give one value. A range goes under 'uncertain', where S(0) is the starting value of S.")
+    return data
 
 
 def _triple(data: Any) -> Any:
@@ -137,9 +145,9 @@ class EntryKeys(Section):
     """Rank correlations in the Latin hypercube, each [parameter, parameter, correlation]."""
     samples: Samples | Text | None = None
     """Sizes for this entry alone, or a table of ready samples with a column per parameter."""
-    fixed: dict[str, Number] | None = None
+    fixed: dict[str, Annotated[Number, BeforeValidator(_one_value)]] | None = None
     """Parameter: a value at which it stays."""
-    initial: dict[str, Number | Text] | None = None
+    initial: dict[str, Annotated[Number | Text, BeforeValidator(_one_value)]] | None = None
     """State: its starting value, a number or an expression in the parameters."""
     horizon: Annotated[float, Field(gt=0), _NUMERIC] | None = None
     sizes: dict[str, Count] | None = None

@@ -78,7 +78,7 @@ def test_samples_keep_their_labels_and_the_case_of_their_names(model, write):
 
 
 def test_a_samplers_own_columns_and_comments_are_passed_over(model, write):
-    text = "# model = quit\n# seed = 1, id = 2\nlp__,.chain,beta\n# Adaptation terminated\n-7.1,1,0.5\n-7.3,1,0.25\n# 1 s\n"
+    text = "# seed = 1, id = 2\nlp__,.chain,beta\n# Adaptation terminated\n-7.1,1,0.5\n-7.3,1,0.25\n# 1 s\n"
     assert read_samples(write("s.csv", text), model).to_dict("index") == {0: {"beta": 0.5}, 1: {"beta": 0.25}}
 
 

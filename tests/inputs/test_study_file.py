@@ -222,6 +222,8 @@ def test_a_standalone_copy_is_the_same_study_without_the_originals(write, folder
         ("initial: {S: 1/(n - 2)}", "division by zero"),
         ("initial: {S: 9^9^9^9}", "starting value of 'S'"),
         ("initial: {S: \"__import__('os')\"}", "starting value of 'S'"),
+        ("initial: {S: [50, 150]}", "A range goes under 'uncertain'"),
+        ("name: ''", "the text is empty"),
         ("horizon: 0", "horizon"),
         ("sizes: {k: 2}", "'k'"),
         ("strategies: [w]", "no strategy 'w'"),

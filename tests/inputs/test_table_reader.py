@@ -68,6 +68,7 @@ def test_a_table_reads_the_same_however_it_was_saved(write, form):
         ('A,"1,234",1', "line 2, column 'cost': '1,234' is 1234 if the decimal mark is a point, and 1.234 if"),
         ('A,"1,5",1\nB,2.5,2', "line 2, column 'cost': '1,5' has a decimal comma, but '2.5' on line 3"),
         ("A,1,234.5,1\nB,1,2", "line 2: the row has 4 cells, but the header has 3"),
+        ("A,1.234 €,1", "line 2, column 'cost': '1.234 €' is 1.234 if"),
         ("A,1,1\nB,,2", "line 3, column 'cost': the cell is empty"),
         ("A,1,1\nB,2", "line 3, column 'effect': the cell is empty"),
         ("A,1,NaN", "line 2, column 'effect': 'NaN' is not a number"),
@@ -93,6 +94,11 @@ def test_an_ambiguous_number_is_settled_by_the_option_or_by_another_cell(write):
     assert [read_outcome_table(path, mark).cost[0] for mark in ".,"] == [1234, 1.234]
     for other, cost in (("0.5", 1234), ("0,5", 1.234)):
         assert read_outcome_table(write("t.csv", f"strategy;cost;effect\nA;1,234;{other}\n")).cost[0] == cost
+
+
+def test_a_comment_is_skipped_but_a_name_with_its_sign_is_not(write):
+    path = write("t.csv", "strategy,cost,effect,note\n# in 2024, roughly\n#1 advice,5,1\n#end\n")
+    assert read_outcome_table(path).strategy.tolist() == ["#1 advice"]
 
 
 def test_one_of_several_sheets_must_be_named(write):
