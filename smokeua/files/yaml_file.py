@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
+from unicodedata import normalize
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
@@ -23,6 +24,7 @@ MAX_VALUES = 20_000  # with every alias written out
 Keys = tuple[str | int, ...]
 Schema = TypeVar("Schema", bound=BaseModel)
 
+_AFTER_INDENT = re.compile(r"\S.*|^[ \t]+$", re.MULTILINE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS_FOR_NUMBERS = {".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf, ".nan": math.nan}
 
@@ -93,14 +95,16 @@ def parse_yaml(text: str, source: str) -> Document:
     """Mappings, lists, text, numbers, booleans and null. Keys are always text, and no tag is ever acted on."""
     if len(text) > MEGABYTE:
         raise InputError(f"{source}: the text is longer than the limit of 1 MB.")
-    builder = _Builder(YAML(typ="safe", pure=True).parse(plain_spaces(text)), source)
+    # YAML allows a tab anywhere but in the indentation; ruamel does not.
+    plain = _AFTER_INDENT.sub(lambda rest: rest[0].replace("\t", " "), plain_spaces(normalize("NFC", text)))
+    builder = _Builder(YAML(typ="safe", pure=True).parse(plain), source)
     try:
         return Document(builder.document(), source, text, builder.lines)
     except MarkedYAMLError as error:
         line, message = _explain_syntax(error)
         raise InputError(f"{source}, line {line}: {message}") from None
     except ReaderError as error:
-        line = plain_spaces(text).count("\n", 0, error.position) + 1
+        line = plain.count("\n", 0, error.position) + 1
         raise InputError(f"{source}, line {line}: remove the unprintable character U+{error.character:04X}.") from None
     except InputError:
         raise
@@ -232,6 +236,8 @@ def _explain_syntax(error: MarkedYAMLError) -> tuple[int, str]:
         return opened, "the quotation mark here is never closed."
     if "mapping values are not allowed" in problem:
         return line, "a colon is out of place. Check the indentation here and above, and quote text that holds ': '."
+    if "sequence entries are not allowed" in problem:
+        return line, "'- ' starts an item of a list. Put no space after a leading minus, or give the item its own line."
     if "could not find expected ':'" in problem:
         return opened, "expected 'key: value', with a space after the colon. Indent a line that continues the last."
     if "block" in context:

@@ -17,6 +17,7 @@ from smokeua.model.roots import Search, newton, wash_in
 _JACOBIAN_ENTRIES = 200_000  # held at once
 _NEUTRAL = 1e-12  # a real part below this share of the largest eigenvalue is zero
 _GUESSES = 40
+_PRESENT, _FREE, _STABLE_PRESENT = 1, 2, 3  # in rising merit, as an answer to where smokers end
 
 
 @dataclass(frozen=True)
@@ -126,12 +127,12 @@ def _long_run(model: Model, search: Search, nearby: np.ndarray | None) -> Equili
     if nearby is not None:
         consider(_merit(best) == 0, by(newton, lambda some: np.tile(nearby, (len(some.values), 1))))
     consider(_merit(best) < _STABLE_PRESENT, by(wash_in, lambda some: _mostly_smokers(model, some)))
+    if model.reproduction is None or not any(model.reproduction.free_state.values()):
+        # The population may be no state, as in I' = β(N − I)I − γI, so the start says nothing of its size.
+        consider(_merit(best) < _STABLE_PRESENT, by(wash_in, lambda some: _mostly_smokers(model, some, excess=100)))
     consider(_merit(best) < _FREE, by(wash_in, _every_state_occupied))
     consider(_merit(best) < _FREE, lambda some: _smoking_free(model, some))
     return best
-
-
-_PRESENT, _FREE, _STABLE_PRESENT = 1, 2, 3
 
 
 def _merit(found: Equilibria) -> np.ndarray:
@@ -202,10 +203,13 @@ def _every_state_occupied(search: Search) -> np.ndarray:
     return np.where(search.start > 0, search.start, 1e-3 * np.where(np.isfinite(smallest), smallest, 1.0))
 
 
-def _mostly_smokers(model: Model, search: Search) -> np.ndarray:
+def _mostly_smokers(model: Model, search: Search, excess: float = 0) -> np.ndarray:
     """A state from which smoking persists if it can, also where it could not invade."""
+    if model.signed:
+        return search.start
     state, smoking = _every_state_occupied(search), _smoking_states(model)
     population = state.sum(axis=1)
+    population = np.fmax(population, excess * np.c_[population, search.values].max(axis=1, initial=1.0))
     if model.reproduction is not None:
         population = np.fmax(population, free_states(model, search.values).sum(axis=1))
     state = np.where(smoking, population[:, None] / max(smoking.sum(), 1), state)

@@ -7,6 +7,7 @@ atom    = number | name | function "(" sum ")" | "(" sum ")"
 """
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
@@ -31,6 +32,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], Callable[[float], float]]]
     "cos": (sympy.cos, math.cos),
     "tanh": (sympy.tanh, math.tanh),
 }
+_UNIT = re.compile(r"(hour|day|week|month|year|yr|person)s?|people|per")
 _TOO_LARGE = "a number here is beyond the limit of 1.8e308."
 _TOO_DEEP = f"the expression is nested deeper than the limit of {MAX_DEPTH} levels, definitions written out."
 
@@ -110,6 +112,15 @@ class _Parser:
             factors += following if operator == "*" else [_power(factor, sympy.S.NegativeOne) for factor in following]
         if self.token.kind in ("number", "name") or self.token.text == "(":
             left, right = self.tokens[self.position - 1].text, self.token.text
+            if self.tokens[self.position - 1].kind == "number" and re.fullmatch(r"_?[0-9]{3}\b.*|(_[0-9]{3})+", right):
+                raise InputError(f"'{left}' and '{right}' stand apart. Write a number without spaces or underscores.")
+            if (
+                self.position == 1
+                and self.tokens[0].kind == "number"
+                and _UNIT.fullmatch(right)
+                and right not in self.names
+            ):
+                raise InputError(f"'{right}' is not defined. Give the number without its unit.")
             raise InputError(
                 f"an operator is missing between '{left}' and '{right}'. To multiply, write {left}*{right}."
             )
@@ -214,6 +225,9 @@ class _Parser:
         if name in self.families.lengths or self.families.indices_in(name):
             raise InputError(f"'{written}' stands for a whole family here. Write sum({written}), or name one member.")
         origin = "" if name == written else f" (from '{written}')"
+        if origin and re.search(r"[-+]", written):
+            fix = "Give the member at that end of the family a line of its own."
+            raise UndefinedName(name, f"'{name}'{origin} is not defined. {fix}")
         raise UndefinedName(name, f"'{name}'{origin} is not defined. {likely_meaning(name, self.names)}")
 
 

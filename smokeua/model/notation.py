@@ -56,7 +56,7 @@ class Text:
 
         def order(factor: sympy.Expr) -> tuple[object, ...]:
             kind, place = self.rank(factor)
-            return factor not in self.adjoints, kind, factor.is_Add, place, str(factor)
+            return factor not in self.adjoints, kind, factor.as_base_exp()[0].is_Add, place, str(factor)
 
         for factor in sorted(factors, key=order):
             side = above

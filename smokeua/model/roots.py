@@ -71,19 +71,24 @@ def wash_in(search: Search, feed: np.ndarray) -> np.ndarray:
     fastest = 30 * _fastest_rate(search, x)
     dilution, stride = fastest.copy(), np.ones(len(x))
     trend = np.zeros(x.shape)  # of log x, for each unit of stride
-    last = 1e-15 * fastest
+    last, small = 1e-15 * fastest, 0.1 * np.abs(search.start).sum(axis=1)
     rows = np.flatnonzero(np.isfinite(fastest))
     for _ in range(_PATH_STEPS):
         if not len(rows):
             break
         lower = dilution[rows] * np.exp(-stride[rows])
-        reached = _correct(search[rows], x[rows] * np.exp(trend[rows] * stride[rows, None]), lower, feed[rows])
+        guess = x[rows] * np.exp(trend[rows] * stride[rows, None])
+        reached = _correct(search[rows], guess, lower, feed[rows])
         found = np.isfinite(reached).all(axis=1)
         ahead, stuck = rows[found], rows[~found]
         if not search.flow.signed:
             trend[ahead] = np.log(reached[found] / x[ahead]) / stride[ahead, None]
         x[ahead], dilution[ahead] = reached[found], lower[found]
-        stride[ahead] = np.minimum(1.6 * stride[ahead], _LONGEST_STRIDE)
+        # While a surplus washes out, a long stride could fall past a stable equilibrium to one below it.
+        total = np.abs(x[ahead]).sum(axis=1)
+        falling = -(trend[ahead] * x[ahead]).sum(axis=1) / total
+        careful = np.where((falling > 0) & (total > small[ahead]), 0.7 / falling, np.inf)
+        stride[ahead] = np.minimum(np.minimum(1.6 * stride[ahead], _LONGEST_STRIDE), careful)
         stride[stuck] /= 3
         # Where the path turns back, a new one starts from that point.
         turned = stuck[stride[stuck] < _SHORTEST_STRIDE]

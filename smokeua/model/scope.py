@@ -155,5 +155,5 @@ def _title(entry: Entry) -> str:
 
 def _merged(general: Any, special: Any) -> Any:
     if isinstance(general, BaseModel):
-        return general.model_copy(update=special.model_dump(exclude_unset=True))
+        return general.model_copy(update={key: getattr(special, key) for key in special.model_fields_set})
     return special

@@ -92,6 +92,8 @@ def likely_meaning(name: str, names: Collection[str]) -> str:
     """A sentence on what an undefined name may have meant."""
     if name == "e":
         return "For a power of e, write exp(...)."
+    if name.lower() in ("nan", "na", "inf", "none"):
+        return "Give it a number that is finite."
     hint = suggest(name, names)
     if any(other.casefold() == name.casefold() for other in names):
         return f"{hint} Upper and lower case differ."

@@ -1,0 +1,197 @@
+import csv
+import io
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+import sympy
+from matplotlib.mathtext import MathTextParser
+
+from smokeua import load_model
+from smokeua.cli import main
+from smokeua.model.derivation import statements
+from smokeua.model.diagnose import diagnose
+from smokeua.model.expression import parse_expression
+from smokeua.model.load import bundled_models
+from smokeua.model.model import symbol
+from smokeua.model.notation import Latex
+from smokeua.model.pontryagin import optimality
+
+SIS = """
+parameters: {Lambda: 2, beta: 0.01, gamma: 0.1, mu: 0.02, c: 4}
+initial: {S: 90, I: 10}
+equations:
+  S: Lambda - beta*S*I - mu*S + (gamma + u)*I
+  I: beta*S*I - (gamma + mu + u)*I
+controls: {u: [0, 1]}
+objective: {burden: I, spending: c*u^2/2, terminal: I^2}
+smokers: I
+reproduction: {infected: [I], new_cases: {I: beta*S*I}, free_state: {S: Lambda/mu}}
+"""
+
+
+@pytest.fixture
+def check(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["smokeua", "check", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def sis(tmp_path):
+    (tmp_path / "sis.yaml").write_text(f"name: sis\nhorizon: 10{SIS}")
+    return tmp_path / "sis.yaml"
+
+
+def test_check_prints_the_conditions_as_derived_by_hand(check, sis):
+    code, out, err = check(sis)
+    assert (code, err) == (0, "")
+    for line in [
+        "R0 = Lambda*beta/(mu*(gamma + mu)) = 8.33333",
+        "H = c*u^2/2 + I + λ_S*(Lambda + (gamma + u)*I - mu*S - beta*S*I)",
+        "dλ_S/dt = λ_S*(mu + beta*I) - λ_I*beta*I",
+        "dλ_I/dt = -1 - λ_S*(gamma + u - beta*S) - λ_I*(beta*S - gamma - mu - u)",
+        "λ_S(10) = 0",
+        "λ_I(10) = 2*I",
+        "u* = min(1, max(0, I*(λ_I - λ_S)/c))",
+    ]:
+        assert f"  {line}" in out
+    assert re.search(r"S +100 +12 *\nI +0 +88 *\nlocally +unstable +stable", out)
+
+
+def test_csv_and_json_hold_the_same_rows_in_full_precision(check, sis):
+    rows = json.loads(check(sis, "--format", "json")[1])
+    table = list(csv.DictReader(io.StringIO(check(sis, "--format", "csv")[1])))
+    values = {(row["topic"], row["name"]): row["value"] for row in rows}
+    assert values == {(row["topic"], row["name"]): float(row["value"]) if row["value"] else None for row in table}
+    assert values["reproduction number", "R0"] == pytest.approx(25 / 3, rel=1e-14)
+    assert values["smoking-present", "I"] == pytest.approx(88, rel=1e-13)
+    assert values["smoking-free", "eigenvalue 1, real part"] == pytest.approx(0.88)
+
+
+def test_zaman_gets_its_warning_and_no_equilibrium_with_smokers(check):
+    code, out, err = check("zaman2011")
+    assert code == 0
+    assert "No equilibrium found with smokers." in out
+    assert "free_state is not an equilibrium: there dP/dt = -0.7109." in err  # (b - d1 - mu)·281
+
+
+def test_a_mistake_gets_one_message_and_status_2(check, sis):
+    sis.write_text(sis.read_text().replace("mu*S", "mu S"))
+    code, out, err = check(sis)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert err.startswith(f"{sis}, line 6: ")
+    assert check("smouni2023", "--size", "n=five")[0] == 2
+
+
+def test_a_size_lengthens_the_families(check):
+    assert "v_4* = min(1, max(0, S_4*(ψ_S_4 - ψ_H)/C_4))" in check("smouni2023", "--size", "n=4")[1]
+
+
+@pytest.mark.parametrize("options", [[], ["--latex"], ["--format", "json"]])
+def test_the_least_model_is_checked_too(check, tmp_path, options):
+    (tmp_path / "m.yaml").write_text("{name: m, horizon: 1, parameters: {}, initial: {x: 1}, equations: {x: t}}")
+    code, out, _ = check(tmp_path / "m.yaml", *options)
+    assert code == 0
+    assert "dx" in out
+
+
+@pytest.mark.parametrize("name", bundled_models())
+def test_printed_adjoints_read_back_as_minus_the_gradient_of_the_printed_hamiltonian(name):
+    model = load_model(name)
+    names = {name: symbol(name) for name in [*model.about, *map(str, optimality(model).adjoint.values())]}
+
+    def printed(topic):
+        return [parse_expression(" ".join(each.terms), names) for each in statements(model) if each.topic == topic]
+
+    (hamiltonian,) = printed("Hamiltonian")
+    for state, rate in zip(model.states, printed("adjoint equations"), strict=True):
+        assert sympy.expand(rate + hamiltonian.diff(symbol(state))) == 0
+
+
+@pytest.mark.parametrize(
+    ("spending", "name", "formula", "note"),
+    [
+        ("c*u", "∂H/∂u", "c + λ_S*I - λ_I*I", "0 where this is positive, 1 where negative"),
+        ("c*u^4", "∂H/∂u", "4*c*u^3 + λ_S*I - λ_I*I", "or a root of this"),
+        ("-c*u^2", "∂H/∂u", "λ_S*I - 2*c*u - λ_I*I", "concave"),
+        ("S*u^2", "u*", "min(1, max(0, I*(λ_I - λ_S)/(2*S)))", "where 2*S > 0"),
+        ("exp(-mu*t)*u^2", "u*", "min(1, max(0, exp(mu*t)*I*(λ_I - λ_S)/2))", ""),
+    ],
+)
+def test_the_control_law_fits_the_shape_of_the_cost(model_of, spending, name, formula, note):
+    law = statements(model_of(SIS.replace("c*u^2/2", spending)))[-1]
+    assert (law.name, " ".join(law.terms)) == (name, formula)
+    assert note in law.note
+    assert bool(note) == bool(law.note)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        ("mu + u)*I", "mu)*I - u", "I can turn negative: at I = 0 its rate is -u"),
+        ("Lambda - beta*S*I", "Lambda - beta*90*I", "S can turn negative"),
+        ("Lambda - beta", "Lambda*cos(t) - beta", "S can turn negative"),
+        ("{S: Lambda/mu}", "{S: 90}", "free_state is not an equilibrium: there dS/dt = 0.2"),
+        ("{S: Lambda/mu}", "{S: 100}", "at the nominal values but not at others"),
+        ("{S: Lambda/mu}", "{}", "R0 is 0"),
+        ("{I: beta*S*I}", "{I: beta*S*I/2}", "R0 is undefined"),
+        ("c: 4", "c: 4, spare: 1", "No result depends on spare"),
+        ("{u: [0, 1]}", "{u: [0, 1], v: [0, 1]}", "No equation holds v"),
+        ("I: beta*S*I -", "I: beta*S*I*exp(-t) -", "R0 is taken at t = 0"),
+    ],
+)
+def test_a_doubtful_model_gets_a_warning(model_of, old, new, warning):
+    assert old in SIS
+    assert any(warning in found for found in diagnose(model_of(SIS.replace(old, new, 1))))
+
+
+def test_an_r0_that_misses_a_route_or_counts_one_twice_gets_a_warning(model_of):
+    text = """
+        parameters: {a: 0.5, b: 2}
+        initial: {I: 0.1, K: 0.1}
+        equations: {I: (a*I + b*K)*(1 - I - K) - I, K: I - K}
+        reproduction: {infected: [I], new_cases: {I: a*I}, free_state: {}}
+    """
+    assert "R0 is 0.5, yet free_state is unstable" in " ".join(diagnose(model_of(text)))
+    twice = text.replace("[I], new_cases: {I: a*I}", "[I, K], new_cases: {I: a*I + 2*b*K}")
+    assert "the equation of I falls as K rises" in " ".join(diagnose(model_of(twice)))
+
+
+def test_sound_models_get_no_warning(reference):
+    for path in reference.glob("*/*.yaml"):
+        assert len(diagnose(load_model(path))) == (path.stem == "zaman2011")
+
+
+def test_latex_uses_labels_and_keeps_names_apart(model_of):
+    model = model_of(r"""
+        parameters: {a: {value: 1, label: β₁}, harm: {value: 1, label: '\input{x} $'}, mu1: 1, mu_1: 1, w_BT: 1}
+        initial: {S_1: 1}
+        equations: {S_1: a*S_1/(1 + harm) - 1e-5*sqrt(mu1)*w_BT^mu_1}
+    """)
+    assert Latex(model)(model.equations["S_1"]) == (
+        r"\frac{\beta_{1}\,S_{1}}{1 + \mathit{harm}} - "
+        r"1 \times 10^{-5}\,\sqrt{\mathtt{mu1}}\,w_{\mathit{BT}}^{\mathtt{mu\_1}}"
+    )
+
+
+@pytest.mark.parametrize("name", ["pang2019", "herdiana2023"])
+def test_every_latex_formula_can_be_set(name):
+    for each in statements(load_model(name), latex=True):
+        assert MathTextParser("path").parse(f"${each.name} = {' '.join(each.terms)}$").width > 0
+
+
+@pytest.mark.skipif(shutil.which("pdflatex") is None, reason="LaTeX is not installed")
+def test_latex_compiles_within_the_margins(check, tmp_path):
+    body = "".join(check(name, "--latex")[1] for name in bundled_models())
+    preamble = r"\documentclass{article}\usepackage[margin=1in]{geometry}\usepackage{amsmath}\allowdisplaybreaks"
+    (tmp_path / "a.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\\end{{document}}", encoding="utf-8")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "a.tex"], cwd=tmp_path, capture_output=True, check=True)
+    assert b"Overfull \\hbox" not in done.stdout
