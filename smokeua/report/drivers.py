@@ -37,6 +37,13 @@ def switching_values(results: Results, perspective: str) -> pd.DataFrame:
     return rows[rows["switching_status"] == "found"].sort_values("switching_change", key=abs, kind="stable")
 
 
+def most_in_doubt(results: Results, perspective: str) -> xr.Dataset | None:
+    """The decision where the best strategy wins least often, unless it wins every sample at every price."""
+    decision = results.decision.sel(perspective=perspective)
+    decision = decision.isel(wtp=(decision["evpi"] > 0) & (decision["wtp"] > 0))
+    return decision.sel(wtp=decision["ceaf"].idxmin()) if decision.sizes["wtp"] else None
+
+
 def worth_measuring(decision: xr.Dataset) -> pd.Series:
     """EVPPI at one willingness to pay, the largest first, where it stands clear of the noise and is 1% of EVPI."""
     if "evppi" not in decision:

@@ -8,9 +8,9 @@ import xarray as xr
 from markupsafe import Markup, escape
 
 from smokeua.report.blocks import chip
-from smokeua.report.drivers import leading_parameters, switching_values, worth_measuring
+from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
 from smokeua.report.numbers import chance, counted, exact, interval, listed, number, percent
-from smokeua.report.results import Results, capitalised, tidy
+from smokeua.report.results import Results, tidy
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
     sentences["Outcome"] = _outcome(results, best)
     if perspective:
         sentences["What would flip it"] = _flip(results, perspective, best)
-        sentences["Worth measuring"] = _measure(results, decision) if results.has_curves else []
+        sentences["Worth measuring"] = _measure(results, perspective) if results.has_curves else []
     else:
         sentences["Choice"] = [results.omitted("decision")]
     return [Finding(topic, Markup(" ").join(parts)) for topic, parts in sentences.items() if any(parts)]
@@ -180,15 +180,20 @@ def _flip(results: Results, perspective: str, best: str) -> list[str]:
     return sentences
 
 
-def _measure(results: Results, decision: xr.Dataset) -> list[str]:
-    evpi = float(decision["evpi"])
+def _measure(results: Results, perspective: str) -> list[str]:
+    decision, doubtful = results.at_wtp(perspective), most_in_doubt(results, perspective)
+    evpi, worth = float(decision["evpi"]), worth_measuring(decision)
     if evpi == 0:
-        return ["Nothing, for this choice: no sample favours another strategy."]
-    whole = f"Knowing every parameter before choosing would add {number(evpi)} to the expected net benefit"
-    if (benefit := float(decision["expected_net_benefit"].max())) > 0:
-        whole += f" of {number(benefit)}"
-    worth = worth_measuring(decision)
-    if worth.empty:
-        return [f"{whole}, but knowing any one alone would add next to nothing."]
-    share = percent(min(worth.iloc[0] / evpi, 1))
-    return [f"{whole}.", capitalised(f"knowing {results.explained(worth.index[0])} alone would bring {share} of that.")]
+        sentence = "Nothing, for this choice." if doubtful is None else "Nothing at this willingness to pay."
+    else:
+        sentence = f"Knowing every parameter before choosing would add {number(evpi)} to the expected net benefit"
+        if (benefit := float(decision["expected_net_benefit"].max())) > 0:
+            sentence += f" of {number(benefit)}"
+        if not worth.empty:
+            share = percent(min(worth.iloc[0] / evpi, 1))
+            return [f"{sentence}. Knowing {results.explained(worth.index[0])} alone would bring {share} of that gain."]
+        sentence += "; no single one stands out." if decision["evppi"].notnull().any() else "."
+    if doubtful is None or (there := worth_measuring(doubtful)).empty:
+        return [sentence]
+    price, parameter = exact(float(doubtful["wtp"]), 2), results.explained(there.index[0])
+    return [sentence, f"The choice is least sure near {price}, where {parameter} is most worth knowing."]

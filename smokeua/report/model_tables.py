@@ -1,9 +1,11 @@
 """The page's tables about the model: its outputs, its assumptions, and whether to believe the numbers."""
 
+import math
+
 from smokeua.report import basis
 from smokeua.report.blocks import Block, Points, Table, Text, chip
 from smokeua.report.numbers import MISSING, chance, counted, exact, interval, listed, number
-from smokeua.report.results import SERIES, Results, by_output, present, tidy, with_aside
+from smokeua.report.results import AGAINST_NONE, SERIES, Results, by_output, present, tidy, with_aside
 
 
 def outputs(results: Results) -> list[Block]:
@@ -16,7 +18,7 @@ def outputs(results: Results) -> list[Block]:
     frame = by_output(results.nominal[names].expand_dims(column=["nominal"]), "column")
     if sampled:
         frame = frame.merge(by_output(results.summary[names], "statistic"), on=SERIES)
-    frame = frame[~((frame["strategy"] == "none") & frame["output"].isin(["spending", "cases_averted"]))]
+    frame = frame[~((frame["strategy"] == "none") & frame["output"].isin(AGAINST_NONE))]
     rows = []
     for row, repeated in zip(frame.itertuples(), frame["output"].duplicated(), strict=True):
         name = "" if repeated else with_aside(results.output(row.output), results.output_unit(row.output))
@@ -43,8 +45,14 @@ def equilibrium(results: Results) -> list[Block]:
 
 
 def verdicts(results: Results) -> list[Block]:
-    lines = [str(results.diagnostics["verdict"].sel(design=design).item()) for design in results.designs]
-    return [Points(lines)] if lines else []
+    if "verdict" not in results.diagnostics:
+        return []
+    lines = [str(verdict) for verdict in results.diagnostics["verdict"].to_numpy()]
+    kinds = {"prcc_dummy": "a PRCC", "S1_dummy": "a first-order Sobol index"}
+    noise = {kind: results.checks[name].abs().max() for name, kind in kinds.items() if name in results.checks}
+    if floors := [f"{kind} of at most {number(size, 2)}" for kind, size in noise.items() if not math.isnan(size)]:
+        lines.append(f"A dummy parameter, which has no effect, gets {listed(floors)} in size: that much is noise.")
+    return [Points(lines)]
 
 
 def cautions(results: Results) -> list[Block]:
@@ -65,7 +73,8 @@ def cautions(results: Results) -> list[Block]:
 
     lacking: dict[tuple[str, str], list[str]] = {}
     kinds = {"lhs_reason": "PRCC", "sobol_reason": "Sobol indices", "index_reason": "normalised indices"}
-    for _, row in results.checks.iterrows():
+    by_definition = (results.checks["strategy"] == "none") & results.checks["output"].isin(AGAINST_NONE)
+    for _, row in results.checks[~by_definition].iterrows():
         for column, kind in kinds.items():
             if row.get(column):
                 lacking.setdefault((kind, row[column]), []).append(results.series(*row[SERIES]))

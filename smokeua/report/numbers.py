@@ -57,8 +57,10 @@ def percent(share: float) -> str:
 def tick_labels(values: Sequence[float]) -> list[str]:
     """Labels for one axis, with the fewest digits that state every tick."""
     span = max(values, default=0) - min(values, default=0)
-    if min(values, default=0) > 0 and max(values) / min(values) >= 100:  # a logarithmic axis
-        return [exact(value).replace("1×", "") for value in values]
+    if len(values) > 1 and all(value > 0 and f"{value:e}".startswith("1.000000") for value in values):
+        if min(values) >= 1e-3 and max(values) <= 1e4:
+            return [exact(value) for value in values]
+        return [_scientific(value, 1).removeprefix("1×") for value in values]
     values = [0.0 if abs(value) < 1e-9 * span else value for value in values]
     largest = max((abs(value) for value in values), default=0)
     power = math.floor(math.log10(largest)) if largest and not 2e-3 <= largest < 1e6 else 0

@@ -10,6 +10,8 @@ from smokeua.report.colours import strategy_colours
 from smokeua.study.store import open_results
 
 MOST_SAMPLES = 20_000  # drawn in a figure; every number in a table comes from all of them
+# Under `none` these are 0 or undefined by definition.
+AGAINST_NONE = ("spending", "cases_averted", "icer", "icer_rank", "net_benefit", "regret")
 SERIES = ["output", "strategy", "perspective"]
 
 _OUTPUTS = {
@@ -76,7 +78,7 @@ class Results:
         self.noun: str = self.about["noun"]
         self.strategies = _labels(self.assumptions, "strategy")
         self.controls = _labels(self.assumptions, "control")
-        self.uncertain = _labels(self.sensitivity, "parameter")
+        self.uncertain = _labels(self.assumptions.isel(parameter=self.assumptions["uncertain"]), "parameter")
         self.designs = _labels(self.diagnostics, "design")
         self.perspectives = _labels(self.decision, "perspective")
         self.colours = strategy_colours(self.strategies)

@@ -1,6 +1,7 @@
 """The look that every figure shares, and how a figure is saved."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -59,6 +60,8 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.columnspacing": 1.5,
     "legend.handlelength": 1.8,
+    **dict.fromkeys(["figure.constrained_layout.h_pad", "figure.constrained_layout.w_pad"], 0.06),
+    **dict.fromkeys(["figure.constrained_layout.hspace", "figure.constrained_layout.wspace"], 0.04),
     "grid.color": "#e6e6e6",
     "grid.linewidth": 0.5,
     **dict.fromkeys(["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"], INK),
@@ -79,6 +82,10 @@ def styled() -> Iterator[None]:
         yield
 
 
+def _within(values: Iterable[float], low: float, high: float) -> list[float]:
+    return [value for value in values if low - 1e-12 * abs(low) <= value <= high + 1e-12 * abs(high)]
+
+
 class _PlainTicks(Formatter):
     """Whole values on every tick, with no offset in a corner and no mathtext."""
 
@@ -86,7 +93,10 @@ class _PlainTicks(Formatter):
         return tick_labels([x])[0]
 
     def format_ticks(self, values: list[float]) -> list[str]:
-        return tick_labels(values)
+        # A logarithmic axis also offers ticks beyond its ends, which must not decide the notation.
+        shown = _within(values, *sorted(self.axis.get_view_interval()))  # type: ignore[union-attr]
+        labels = dict(zip(shown, tick_labels(shown), strict=True))
+        return [labels.get(value, "") for value in values]
 
 
 class _RoomyTicks(Locator):
@@ -109,8 +119,7 @@ class _RoomyTicks(Locator):
 def _round_values(low: float, high: float, points: float) -> list[float]:
     for most in (5, 4, 3, 2, 1):
         values = MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-        slack = 1e-9 * (high - low)
-        inside = [value for value in values if low - slack <= value <= high + slack]
+        inside = _within(values, low, high)
         widest = max(map(len, tick_labels(inside)), default=0)
         if points * (values[1] - values[0]) / (high - low) > 4.4 * widest + 7:
             return inside
@@ -138,7 +147,7 @@ def new_figure(panels: int = 1, columns: int = 1, *, height: float = 2.1, **shar
 def log_scale(axis: Axis) -> None:
     """Make `ax.xaxis` or `ax.yaxis` logarithmic. Matplotlib's own labels would be mathtext, which is off."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
-    axis.set_major_locator(LogLocator(numticks=5))
+    axis.set_major_locator(LogLocator(numticks=7))
     axis.set_major_formatter(_PlainTicks())
     axis.set_minor_locator(NullLocator())
 
@@ -161,9 +170,22 @@ def add_legend(figure: Figure, entries: Mapping[str, Artist] | Iterable[tuple[st
     )
 
 
+def add_side_legend(ax: Axes, entries: Iterable[tuple[str, Artist]]) -> None:
+    """A legend to the right of a panel. A figure of one panel widens to make room for it."""
+    pairs = [(wrap(label, 26), handle) for label, handle in entries]
+    figure: Any = ax.figure
+    lines = sum(label.count("\n") + 1 for label, _ in pairs)
+    figure.set_size_inches(WIDTH, max(figure.get_figheight(), 0.165 * lines + 0.6))
+    labels, handles = zip(*pairs, strict=True)
+    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0)
+
+
 def add_note(figure: Figure, text: str) -> None:
     """Small print at the foot, so that what a figure rests on travels with it."""
-    lines = wrap(text, int(21 * figure.get_figwidth()))
+    width = int(20.5 * figure.get_figwidth())
+    lines = wrap(
+        text if len(text) <= width else "\n".join(re.split(r"(?<=\.) ", text, maxsplit=2)).replace("\n", " ", 1), width
+    )
     figure.set_figheight(figure.get_figheight() + 0.1 * (lines.count("\n") + 1))
     figure.supxlabel(lines, x=0.006, ha="left", fontsize=5.8, color="#666666")
 

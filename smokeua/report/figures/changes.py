@@ -4,26 +4,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.patches import Patch, Rectangle
 
 from smokeua.report import basis
-from smokeua.report.colours import INK, SLATE, parameter_styles
-from smokeua.report.drivers import switching_values
+from smokeua.report.colours import GREY, INK, SLATE, parameter_styles
+from smokeua.report.drivers import most_in_doubt, switching_values, worth_measuring
 from smokeua.report.figures.chart import (
     NOISE,
     Chart,
     bars,
     label_rows,
     line_key,
+    shortened,
     strategy_keys,
     whiskers,
     wtp_axis,
     wtp_key,
     zero_line,
 )
-from smokeua.report.numbers import change
+from smokeua.report.numbers import change, exact
 from smokeua.report.results import Results, tidy, with_aside
-from smokeua.report.style import WIDTH, add_legend, new_figure, wrap
+from smokeua.report.style import add_legend, add_side_legend, new_figure, wrap
 
 MOST_BARS = 10
 MOST_LINES = 3
@@ -42,7 +44,6 @@ def switching(results: Results, perspective: str) -> Chart | None:
     rows, lengths = np.arange(len(shown)), 100 * shown["switching_change"].to_numpy()
 
     figure, (ax,) = new_figure(height=0.75 + 0.2 * max(len(shown), 2))
-    figure.set_figwidth(0.8 * WIDTH)
     bars(ax, np.tile(rows, 2), np.concatenate([low, high]), 0.66, NOISE)
     bars(ax, rows, lengths, 0.66, [results.colours[name] for name in shown["switching_to"]])
     for row, length in enumerate(lengths):
@@ -55,7 +56,7 @@ def switching(results: Results, perspective: str) -> Chart | None:
     winner = results.strategy(results.at_wtp(perspective)["nominal_best"].item())
     ax.set(xlabel="Change from the nominal value (%)", title=wrap(f"What takes first place from {winner}", 70))
     winners = [name for name in results.strategies if name in set(shown["switching_to"])]
-    add_legend(figure, [*strategy_keys(results, winners), ("the parameter's range", Patch(color=NOISE))])
+    add_side_legend(ax, [*strategy_keys(results, winners), ("the parameter's range", Patch(color=NOISE))])
     caption = "The smallest change in one parameter that puts another strategy first, in that strategy's colour."
     if len(found) > len(shown):
         caption += f" These are the {len(shown)} smallest of {len(found)}."
@@ -78,7 +79,6 @@ def losses(results: Results, perspective: str) -> Chart | None:
     winners = place.idxmin("strategy").to_numpy()
 
     figure, (ax,) = new_figure(height=3.1)
-    figure.set_figwidth(0.8 * WIDTH)
     ax.scatter(x, y, s=5, c=[results.colours[name] for name in winners], alpha=0.75, linewidths=0, rasterized=True)
     ax.margins(0.02)
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
@@ -104,7 +104,7 @@ def losses(results: Results, perspective: str) -> Chart | None:
         *strategy_keys(results, [name for name in results.strategies if name in winners]),
         line_key("nominal", **_STAR),
     ]
-    add_legend(figure, keys + ([("rule", Patch(fill=False, edgecolor=INK))] if drawn else []))
+    add_side_legend(ax, keys + ([("rule", Patch(fill=False, edgecolor=INK))] if drawn else []))
 
     caption = "Each dot is a sample, in the colour of the strategy that wins it. The other parameters vary too."
     if drawn:
@@ -118,52 +118,52 @@ def losses(results: Results, perspective: str) -> Chart | None:
 
 
 def information(results: Results, perspective: str) -> Chart | None:
-    if not results.has_curves or "evppi" not in results.decision:
+    if not results.has_curves or (doubtful := most_in_doubt(results, perspective)) is None:
         return None
-    data = results.decision.sel(perspective=perspective)
-    data, now = data.isel(wtp=data["wtp"] > 0), results.at_wtp(perspective)
-    if not (data["evpi"] > 0).any():
-        return None
-    worth = tidy(now[["evppi", "evppi_error"]]).nlargest(MOST_BARS - 2, "evppi")
-    worth["label"] = worth["parameter"].map(results.label)
-    if now.sizes.get("group"):
-        groups = tidy(now[["group_evppi", "group_evppi_error"]]).rename(
-            columns=lambda name: name.removeprefix("group_")
-        )
-        worth = pd.concat([groups.assign(label=groups["group"] + " (group)"), worth]).nlargest(MOST_BARS, "evppi")
-    whole = pd.DataFrame(
-        {"label": ["all (EVPI)"], "evppi": [float(now["evpi"])], "evppi_error": [float(now["evpi_error"])]}
-    )
-    worth = pd.concat([whole, worth], ignore_index=True)
-
-    at_stake = float(now["evpi"]) > 0
-    figure, axes = new_figure(1 + at_stake, 2, height=2.4)
-    keys = [line_key("all (EVPI)", color=INK)]
+    data, now = results.decision.sel(perspective=perspective), results.at_wtp(perspective)
+    data = data.isel(wtp=data["wtp"] > 0)
     caption = "What it is worth, in net benefit, to learn parameters exactly before choosing a strategy."
-    if at_stake:
-        ax, rows = axes[0], np.arange(len(worth))
-        bars(ax, rows, worth["evppi"], 0.66, [INK, *[SLATE] * (len(worth) - 1)], alpha=0.7)
-        whiskers(ax, rows, worth["evppi"] - 2 * worth["evppi_error"], worth["evppi"] + 2 * worth["evppi_error"])
-        ax.axvspan(0, float(now["evppi_dummy"]), color=NOISE, linewidth=0, zorder=0)
-        zero_line(ax)
-        label_rows(ax, worth["label"].tolist())
-        ax.set(title="At the study's willingness to pay", xlabel="Value of information")
-        ax.set_xlim(left=0)
-        caption += " Lines on the bars span two Monte Carlo errors each way."
-        caption += " The grey band is what a random number appears to be worth." if now["evppi_dummy"] > 0 else ""
-    else:
-        figure.set_figwidth(0.8 * WIDTH)
-        caption += " At the study's willingness to pay it is 0."
+    if worth_measuring(now).empty:
+        now = doubtful
+        caption += " None stands out at the study's willingness to pay, so the bars are where the choice is least sure."
+    caption += " Lines on the bars span two Monte Carlo errors each way."
+    caption += " The grey band is what a random number appears to be worth." if now["evppi_dummy"] > 0 else ""
 
-    ax, wtp = axes[-1], data["wtp"].to_numpy()
-    styles = parameter_styles(data["evppi"].max("wtp").to_series().nlargest(MOST_LINES).index)
-    ax.plot(wtp, data["evpi"], color=INK, linewidth=1.8)
+    figure, (left, right) = new_figure(2, 2, height=2.4)
+    worth = _worth(results, now)
+    rows = np.arange(len(worth))
+    bars(left, rows, worth["evppi"], 0.66, [GREY, *[SLATE] * (len(worth) - 1)])
+    whiskers(left, rows, worth["evppi"] - 2 * worth["evppi_error"], worth["evppi"] + 2 * worth["evppi_error"])
+    left.axvspan(0, np.nan_to_num(float(now["evppi_dummy"])), color=NOISE, linewidth=0, zorder=0)
+    zero_line(left)
+    label_rows(left, worth["label"].tolist(), room=4)
+    left.set(title=f"At a willingness to pay of {exact(float(now['wtp']), 3)}", xlabel="Value of information")
+    left.set_xlim(left=0)
+
+    wtp = data["wtp"].to_numpy()
+    peaks = data["evppi"].fillna(0).max("wtp").to_series()
+    styles = parameter_styles(peaks[peaks > 0].nlargest(MOST_LINES).index)
+    right.plot(wtp, data["evpi"], color=GREY, linewidth=2)
+    keys = [line_key("all (EVPI)", color=GREY, linewidth=2)]
     for name, style in styles.items():
-        ax.plot(wtp, data["evppi"].sel(parameter=name), **style)
-        keys.append(line_key(results.label(name), **style))
-    ax.set(title="Over the willingness to pay", ylabel="Value of information")
-    wtp_axis(ax, results)
+        right.plot(wtp, data["evppi"].sel(parameter=name), **style)
+        keys.append(line_key(shortened(results.label(name)), **style))
+    right.set(title="Over the willingness to pay", ylabel="Value of information")
+    wtp_axis(right, results)
     add_legend(figure, [*keys, wtp_key(results)])
     curves = tidy(data[["evpi", "evppi", "evppi_error"]].sel(parameter=list(styles)))
-    table = pd.concat([worth.assign(panel="bars", wtp=results.wtp), curves.assign(panel="curves")]).set_index("panel")
-    return Chart(figure, table, "The value of information", caption, basis.for_decision(results))
+    table = pd.concat([worth.assign(panel="left", wtp=float(now["wtp"])), curves.assign(panel="right")])
+    return Chart(figure, table.set_index("panel"), "The value of information", caption, basis.for_decision(results))
+
+
+def _worth(results: Results, decision: xr.Dataset) -> pd.DataFrame:
+    """EVPI, and then the groups and parameters that are worth most."""
+    worth = tidy(decision[["evppi", "evppi_error"]])
+    worth["label"] = worth["parameter"].map(results.label)
+    if decision.sizes.get("group"):
+        groups = tidy(
+            decision[["group_evppi", "group_evppi_error"]].rename(group_evppi="evppi", group_evppi_error="evppi_error")
+        )
+        worth = pd.concat([groups.assign(label=groups["group"] + " (group)"), worth])
+    whole = {"label": "all (EVPI)", "evppi": float(decision["evpi"]), "evppi_error": float(decision["evpi_error"])}
+    return pd.concat([pd.DataFrame([whole]), worth[worth["evppi"] > 0].nlargest(MOST_BARS - 1, "evppi")])

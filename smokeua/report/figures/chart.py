@@ -54,7 +54,7 @@ def line_key(label: str, **style: Any) -> Key:
 
 
 def wtp_key(results: Results) -> Key:
-    return line_key(f"willingness to pay, {exact(results.wtp, 3)}", **WTP_LINE)
+    return line_key(f"willingness to pay: {exact(results.wtp, 3)}", **WTP_LINE)
 
 
 def wtp_axis(ax: Axes, results: Results) -> None:

@@ -21,7 +21,7 @@ from smokeua.report.figures.chart import (
 )
 from smokeua.report.numbers import percent
 from smokeua.report.results import Results, present, tidy
-from smokeua.report.style import WIDTH, add_legend, log_scale, new_figure
+from smokeua.report.style import add_legend, add_side_legend, log_scale, new_figure
 
 MOST_POINTS = 1000
 _HALO: dict[str, Any] = {"color": "#d9d9d9", "linewidth": 5, "zorder": 1, "solid_capstyle": "round"}
@@ -38,7 +38,6 @@ def plane(results: Results, perspective: str) -> Chart | None:
     points = tidy(samples.drop_sel(strategy="none").transpose("sample", "strategy"))
 
     figure, (ax,) = new_figure(height=3.1)
-    figure.set_figwidth(0.8 * WIDTH)
     # In the order of the samples, so that no strategy's cloud lies wholly on top of another's.
     colours = points["strategy"].map(results.colours).tolist()
     ax.scatter(points["effect"], points["cost"], s=4, c=colours, alpha=0.4, linewidths=0, rasterized=True)
@@ -52,7 +51,7 @@ def plane(results: Results, perspective: str) -> Chart | None:
     ax.plot(across, best["cost"] + results.wtp * (across - best["effect"]), **WTP_LINE)
     ax.grid()
     keys = [line_key("mean", markerfacecolor="white", **_MEAN), line_key("frontier", color=INK, linewidth=1)]
-    add_legend(figure, [*strategy_keys(results, results.strategies), *keys, wtp_key(results)])
+    add_side_legend(ax, [*strategy_keys(results, results.strategies), *keys, wtp_key(results)])
 
     caption = (
         f"Small dots are {samples.sizes['sample']:,} of the samples, and large dots the means of all. The dashed line "
@@ -68,18 +67,21 @@ def acceptability(results: Results, perspective: str) -> Chart | None:
         return None
     data = _curves(results, perspective, "ceac", "ceac_error", "ceaf", "best", "expected_loss", "evpi")
     wtp = data["wtp"].to_numpy()
+    loss = data["expected_loss"]
+    logarithmic = bool(loss.max() > 100 * loss.where(loss > 0).min())
+    loss = loss.where(loss > 0) if logarithmic else loss
     figure, (left, right) = new_figure(2, 2, height=2.4)
     for name in results.strategies:
         colour, own = results.colours[name], data.sel(strategy=name)
         _probability(left, wtp, own["ceac"], own["ceac_error"], color=colour)
         left.plot(wtp, own["ceac"].where(own["best"] == name), **_HALO)
-        right.plot(wtp, own["expected_loss"].where(own["expected_loss"] > 0), color=colour)
+        right.plot(wtp, loss.sel(strategy=name), color=colour)
     left.set(title="Acceptability", ylabel="Probability of being best", ylim=(-0.03, 1.03))
-    right.plot(wtp, data["evpi"].where(data["evpi"] > 0), **_HALO)
+    right.plot(wtp, loss.sel(strategy=data["best"]), **_HALO)
     right.set(title="Expected loss", ylabel="Net benefit forgone")
-    if (largest := float(data["expected_loss"].max())) > 0:
+    if logarithmic:
         log_scale(right.yaxis)
-        right.set_ylim(bottom=max(right.get_ylim()[0], 1e-9 * largest))
+        right.set_ylim(bottom=max(right.get_ylim()[0], 1e-8 * float(loss.max())))
     for ax in (left, right):
         wtp_axis(ax, results)
     keys = [line_key("best on average", **_HALO), wtp_key(results)]
@@ -87,8 +89,8 @@ def acceptability(results: Results, perspective: str) -> Chart | None:
     caption = (
         "Left: how often each strategy has the highest net benefit, with a band of two Monte Carlo errors; the grey "
         "trace is the acceptability frontier. Right: the mean shortfall from each sample's winner; the grey trace is "
-        "the value of perfect information. A loss of 0 is off the logarithmic scale."
-    )
+        "the value of perfect information."
+    ) + (" A loss of 0 is off the logarithmic scale." if logarithmic else "")
     return Chart(figure, tidy(data), "Acceptability and expected loss", caption, basis.for_decision(results))
 
 
@@ -99,7 +101,6 @@ def fixed_plans(results: Results, perspective: str) -> Chart | None:
     data = _curves(results, perspective, *names)
     wtp = data["wtp"].to_numpy()
     figure, (ax,) = new_figure(height=2.4)
-    figure.set_figwidth(0.8 * WIDTH)
     for name in results.strategies:
         colour, own = results.colours[name], data.sel(strategy=name)
         _probability(ax, wtp, own["nominal_plan_ceac"], own["nominal_plan_ceac_error"], color=colour)
@@ -115,7 +116,7 @@ def fixed_plans(results: Results, perspective: str) -> Chart | None:
         caption += " The study's own schedule is shown as an added rival to the nominal ones."
     ax.set(ylabel="Probability of being best", ylim=(-0.03, 1.03))
     wtp_axis(ax, results)
-    add_legend(figure, [*strategy_keys(results, results.strategies), *keys, wtp_key(results)])
+    add_side_legend(ax, [*strategy_keys(results, results.strategies), *keys, wtp_key(results)])
     return Chart(figure, tidy(data), "Acceptability under fixed schedules", caption, basis.for_plans(results))
 
 
@@ -129,7 +130,7 @@ def ranks(results: Results, perspective: str) -> Chart | None:
         shares = data["rank_probability"].sel(ranking=ranking, strategy=names).isel(place=slice(len(names)))
         cells = shares.transpose("strategy", "place").fillna(0).to_numpy()
         shades = [
-            [to_rgba(results.colours[name], 0.04 + 0.6 * p) for p in row]
+            [to_rgba(results.colours[name], 0.15 + 0.5 * p) if p else to_rgba("#f4f4f4") for p in row]
             for name, row in zip(names, cells, strict=True)
         ]
         edges = np.arange(len(names) + 1) - 0.5

@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from smokeua.report import basis
 from smokeua.report.colours import INK, SLATE
 from smokeua.report.figures.chart import WTP_LINE, Chart, columns_for, label_rows, strategy_keys, whiskers
-from smokeua.report.results import Results, tidy, with_aside
+from smokeua.report.results import AGAINST_NONE, Results, capitalised, tidy, with_aside
 from smokeua.report.style import add_legend, log_scale, new_figure, wrap
 
 BINS = 30
 MOST_PANELS = 12
-_NOT_DRAWN = ("smoker_time", "icer_rank", "net_benefit")
+_NOT_DRAWN = ("icer_rank", "net_benefit")
 _SHAPES = (
     "Each shape is a histogram of the central 99% of the samples, scaled to its own peak. "
     "The dot is the median, and the line spans the central 95%."
@@ -29,8 +29,11 @@ def distributions(results: Results) -> Chart | None:
         (str(output), perspective)
         for output, variable in results.sensitivity.data_vars.items()
         if output not in _NOT_DRAWN and results.summary[output].sel(statistic="count").any()
+        if output not in AGAINST_NONE or len(results.strategies) > 1
         for perspective in (variable["perspective"].to_numpy() if "perspective" in variable.dims else [""])
     ]
+    if len(panels) % 3 == 1 and ("smoker_time", "") in panels:  # not worth a row of its own
+        panels.remove(("smoker_time", ""))
     if not panels:
         return None
     height = max(1.6, 0.65 + 0.22 * len(results.strategies))
@@ -65,8 +68,7 @@ def _ridges(ax: Axes, results: Results, output: str, perspective: str) -> pd.Dat
     if "strategy" not in values.dims:
         values, summary = values.expand_dims(strategy=[""]), summary.expand_dims(strategy=[""])
     stated = summary.transpose("strategy", "statistic").to_pandas()
-    against_none = output in ("spending", "cases_averted", "icer", "regret")
-    names = [name for name in stated.index if not (against_none and name == "none")]
+    names = [name for name in stated.index if not (output in AGAINST_NONE and name == "none")]
     stated = stated.loc[names]
     columns = {name: column[np.isfinite(column)] for name in names for column in [values.sel(strategy=name).to_numpy()]}
     ends = {name: np.quantile(column, [0.005, 0.995]) for name, column in columns.items() if column.size}
@@ -107,7 +109,7 @@ def paths(results: Results) -> Chart | None:
     data = results.paths if banded else results.nominal.expand_dims(quantile=[0.5])
     if "smokers_path" in data:
         noun = with_aside(results.noun, results.output_unit("final_smokers"))
-        panels = [(noun, "", data["smokers_path"], results.strategies)]
+        panels = [(capitalised(noun), "", data["smokers_path"], results.strategies)]
     else:
         states = [str(name) for name in data["state"].to_numpy()][: MOST_PANELS // 2]
         panels = [_panel(results, name, data["state_path"].sel(state=name), results.strategies) for name in states]
@@ -117,14 +119,13 @@ def paths(results: Results) -> Chart | None:
             panels.append(_panel(results, name, data["control_path"].sel(control=name), users))
     hidden, panels = max(0, len(panels) - MOST_PANELS), panels[:MOST_PANELS]
 
-    columns = 2 if len(panels) <= 4 else 3
-    columns = 3 if len(panels) == 3 else columns
+    columns = columns_for(len(panels))
     figure, axes = new_figure(len(panels), columns, height=2.1)
     frames = []
     for position, (ax, (title, unit, bands, strategies)) in enumerate(zip(axes, panels, strict=True)):
         _bands(ax, results, bands, strategies, held=position >= courses)
         ax.set(xlabel=results.time_label, ylabel=wrap(unit, 30), xlim=(0, results.about["horizon"]))
-        ax.set_title(wrap(title[0].upper() + title[1:] if position < courses and not unit else title, 96 // columns))
+        ax.set_title(wrap(title, 96 // columns))
         wide = bands.sel(strategy=strategies).assign_coords(quantile=[f"q{q:g}" for q in data["quantile"].to_numpy()])
         frames.append(tidy(wide.to_dataset("quantile")).assign(quantity=title))
     if results.controls:
@@ -133,7 +134,7 @@ def paths(results: Results) -> Chart | None:
     caption = "Solved at the nominal values."
     rests_on = basis.at_nominal(results)
     if banded:
-        caption = "Lines are medians; the bands hold the central 50% and 95% of the samples at each time."
+        caption = "Lines are medians; the bands hold the central 95% of the samples at each time."
         caption += " Each sample follows its own optimal schedule." if results.controls else ""
         drawn = int((data["samples_used"] + data["samples_left_out"]).max())
         rests_on = basis.sampled(results, data["samples_left_out"], first=drawn)
@@ -150,11 +151,12 @@ def _bands(ax: Axes, results: Results, bands: xr.DataArray, strategies: list[str
     time = bands["time"].to_numpy()
     values = bands.sel(strategy=strategies).transpose("strategy", "quantile", "time").to_numpy()
     middle = values.shape[1] // 2
+    if not held and (values > 0).all() and 1e3 < values[:, middle].max() / values[:, middle].min() < 1e9:
+        log_scale(ax.yaxis)
     for position, (name, quantiles) in enumerate(zip(strategies, values, strict=True)):
         colour = results.colours[name]
-        for inner in range(middle):
-            low, high = quantiles[inner], quantiles[-1 - inner]
-            ax.fill_between(time, low, high, color=colour, alpha=0.14, linewidth=0, step="post" if held else None)
+        step: Any = "post" if held else None
+        ax.fill_between(time, quantiles[0], quantiles[-1], color=colour, alpha=0.18, linewidth=0, step=step)
         # Each line is thinner than the one before, so that strategies which coincide all stay in view.
-        width = np.interp(position, [0, max(len(strategies) - 1, 1)], [1.9, 0.9])
+        width = np.interp(position, [0, max(len(strategies) - 1, 1)], [1.7, 1])
         ax.plot(time, quantiles[middle], color=colour, linewidth=width, drawstyle="steps-post" if held else "default")

@@ -18,19 +18,21 @@ from smokeua.report.figures.chart import (
     columns_for,
     label_rows,
     line_key,
+    shortened,
     strategy_keys,
     whiskers,
     zero_line,
 )
 from smokeua.report.numbers import listed
-from smokeua.report.results import SERIES, Results, present, tidy
-from smokeua.report.style import add_legend, new_figure, wrap
+from smokeua.report.results import AGAINST_NONE, SERIES, Results, tidy
+from smokeua.report.style import add_legend, add_side_legend, new_figure, wrap
 
 MOST_PARAMETERS = 6
 MOST_LINES = 5
 MOST_PANELS = 6
-_NOT_DRAWN = ("smoker_time", "spending")
+HOPELESS_DRIFT = 0.25  # as for a rank that changes in a handful of samples
 _NOT_MONOTONE: dict[str, Any] = {"marker": "x", "color": INK, "linestyle": "", "markersize": 3, "markeredgewidth": 0.7}
+_DUMMY: dict[str, Any] = {"marker": "D", "color": INK, "linestyle": "", "markersize": 3.5, "markerfacecolor": "white"}
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ PRCC = Measure(
 SOBOL = Measure(
     ("ST", "ST_conf", "S1", "S1_conf"),
     "sobol",
-    "Share of the variance",
+    "Share of variance",
     "Sobol indices",
     "The share of an output's variance that a parameter explains alone (first order, solid) and with its "
     "interactions (total, pale). Lines are the 95% intervals of the total.",
@@ -64,7 +66,7 @@ INDEX = Measure(
     "Normalised index",
     "Normalised indices",
     "The percentage by which an output changes when a parameter rises by 1% from its nominal value, "
-    "with any controls optimised again.",
+    "with any controls optimised again. A positive index moves the output away from 0, whatever its sign.",
 )
 
 
@@ -72,19 +74,28 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
     """A panel for each output: the economic ones of a perspective, or without one all the others."""
     if results.indices.empty or (measure.design and measure.design not in results.designs):
         return None
-    rows = results.indices.query("perspective == @perspective and output not in @_NOT_DRAWN")
+    rows = results.indices.query("perspective == @perspective and output != 'smoker_time'")
+    rows = rows[(rows["strategy"] != "none") | ~rows["output"].isin(AGAINST_NONE)]
+    if rows["output"].nunique() % 3 == 1:  # not worth a row of its own
+        rows = rows[rows["output"] != "spending"]
+    rows = rows.assign(
+        drift=rows.get(f"{measure.design}_drift", 0), settled=rows.get(f"{measure.design}_settled", True)
+    )
     defined = rows.dropna(subset=measure.columns[0])
+    hopeless = defined[(defined["drift"] > HOPELESS_DRIFT) & (defined["output"] == "icer_rank")]
+    defined = defined.drop(hopeless.index)
     if defined.empty:
         return None
     outputs = list(defined["output"].unique())
     strategies = [name for name in results.strategies if name in set(defined["strategy"])]
     shown = min(MOST_PARAMETERS, len(results.uncertain))
-    height = 0.65 + max(shown, 2) * max(0.18, 0.06 + 0.042 * len(strategies))
+    height = 0.65 + max(shown, 2) * max(0.18, 0.07 + 0.042 * len(strategies))
     figure, axes = new_figure(len(outputs), columns_for(len(outputs)), height=height)
     frames = []
     for ax, output in zip(axes, outputs, strict=True):
         frames.append(_bars(ax, results, measure, defined[defined["output"] == output], shown))
-        ax.set(title=wrap(results.output(output), 30), xlabel=measure.axis)
+        doubt = "" if frames[-1]["settled"].all() else ", not settled"
+        ax.set(title=wrap(results.output(output), 28), xlabel=measure.axis + doubt)
     table = pd.concat(frames)
 
     keys = strategy_keys(results, strategies) if results.controls else []
@@ -100,9 +111,13 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
 
     caption = measure.caption
     if shown < len(results.uncertain):
-        caption += f" Each panel has the {shown} largest of {len(results.uncertain)} parameters."
-    if missing := [results.output(name) for name in rows["output"].unique() if name not in outputs]:
+        caption += f" A panel shows at most {shown} of the {len(results.uncertain)} parameters, the largest first."
+    if missing := [
+        results.output(name) for name in rows["output"].unique() if name not in {*outputs, *hopeless["output"]}
+    ]:
         caption += f" Undefined, and so not shown: {listed(missing)}."
+    if names := [results.strategy(name) for name in hopeless["strategy"].unique()]:
+        caption += f" The indices of the rank of {listed(names)} are too far from settled to draw."
     counts = [f"{measure.design}_left_out"] if measure.design else []
     rests_on = basis.sampled(results, table[counts], measure.design) if counts else basis.at_nominal(results)
     title = measure.title + (" of the ICER and the ranking" if perspective else "")
@@ -111,10 +126,10 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
 
 def _bars(ax: Axes, results: Results, measure: Measure, rows: pd.DataFrame, shown: int) -> pd.DataFrame:
     size = rows[measure.columns[0]].abs().groupby(rows["parameter"], sort=False).max()
-    parameters = list(size.nlargest(shown).index)
+    parameters = list(size[size >= 1e-6 * size.max()].nlargest(shown).index)
     strategies = list(rows["strategy"].unique())
     rows = rows[rows["parameter"].isin(parameters)]
-    thickness = (0.8 if len(strategies) > 1 else 0.6) / len(strategies)
+    thickness = (0.76 if len(strategies) > 1 else 0.6) / len(strategies)
     offset = (rows["strategy"].map(strategies.index) - (len(strategies) - 1) / 2) * thickness
     y = (rows["parameter"].map(parameters.index) + offset).to_numpy(float)
     colours = [results.colours.get(name, SLATE) if results.controls else SLATE for name in rows["strategy"]]
@@ -166,37 +181,37 @@ def prcc_over_time(results: Results) -> Chart | None:
 
 
 def settling(design: str, results: Results) -> Chart | None:
-    """The indices of the least settled series, from a quarter, a half and all of the design."""
-    measures = {"lhs": {"prcc": "PRCC"}, "sobol": {"S1": "First-order index", "ST": "Total index"}}[design]
-    if f"{design}_drift" not in results.checks or results.checks[f"{design}_drift"].isna().all():
+    """The indices of the main output and of the least settled, from a quarter, a half and all of the design."""
+    measure, label = ("prcc", "PRCC") if design == "lhs" else ("ST", "Total Sobol index")
+    if f"{design}_drift" not in results.checks or (judged := results.checks.dropna(subset=f"{design}_drift")).empty:
         return None
-    position = results.checks[f"{design}_drift"].idxmax()
-    worst = results.checks.loc[position]
-    data = present(results.diagnostics, *measures).isel(series=position)
-    size = abs(data[list(measures)[-1]]).fillna(0).max("fraction").to_series()
-    styles = parameter_styles(size.nlargest(MOST_LINES).index)
-    data = data.sel(parameter=list(styles))
-    sizes = np.round(data["fraction"].to_numpy() * results.about[f"{design}_samples"])
-    dummy = "prcc_dummy" if design == "lhs" else "S1_dummy"
+    main = (judged["output"] == "final_smokers").idxmax()
+    positions = list(dict.fromkeys([main, judged[f"{design}_drift"].idxmax()]))
+    sizes = np.round(results.diagnostics["fraction"].to_numpy() * results.about[f"{design}_samples"])
 
-    figure, axes = new_figure(len(measures), 2, height=1.9)
-    for ax, (measure, label) in zip(axes, measures.items(), strict=True):
+    figure, axes = new_figure(len(positions), 2, height=1.9)
+    frames = []
+    for ax, position in zip(axes, positions, strict=True):
+        series, indices = judged.loc[position], results.diagnostics[measure].isel(series=position)
+        styles = parameter_styles(abs(indices.sel(fraction=1)).to_series().dropna().nlargest(MOST_LINES).index)
         for name, style in styles.items():
-            ax.plot(sizes, data[measure].sel(parameter=name).to_numpy(), marker="o", markersize=2.5, **style)
-        if measure != "ST":
-            ax.plot(sizes[-1], worst[dummy], "D", color=INK, markerfacecolor="white", markersize=3.5)
-        ax.set(xticks=sizes, xlabel="Samples" if design == "lhs" else "Blocks", ylabel=label)
-    axes[0].set_title(wrap(results.series(*worst[SERIES]), 45))
-    hollow = line_key("a dummy", marker="D", color=INK, markerfacecolor="white", markersize=3.5, linestyle="")
-    add_legend(figure, [*_parameter_keys(results, styles), hollow])
+            ax.plot(sizes, indices.sel(parameter=name).to_numpy(), marker="o", markersize=2.5, **style)
+        keys = _parameter_keys(results, styles)
+        if design == "lhs":
+            ax.plot(sizes[-1], series["prcc_dummy"], **_DUMMY)
+            keys.append(line_key("dummy", **_DUMMY))
+        ax.set(xticks=sizes, xlim=(0, 1.05 * sizes[-1]), xlabel="Samples" if design == "lhs" else "Blocks")
+        ax.set(ylabel=label, ylim=(-1.05, 1.05) if design == "lhs" else (0, max(1, ax.get_ylim()[1])))
+        ax.set_title(wrap(results.series(*series[SERIES]), 44))
+        add_side_legend(ax, keys)
+        about = series[[*SERIES, *(["prcc_dummy"] if design == "lhs" else [])]]
+        frames.append(tidy(indices.sel(parameter=list(styles)).to_dataset()).assign(**about))
     title = f"Whether {'PRCC has' if design == 'lhs' else 'the Sobol indices have'} settled"
-    caption = (
-        "The largest indices of the least settled output, from a quarter, a half and all of the design. "
-        "The dummy is a parameter with no effect."
-    )
-    table = tidy(data).assign(**worst[[*SERIES, dummy]])
-    return Chart(figure, table, title, caption, basis.sampled(results, worst[f"{design}_left_out"], design))
+    caption = "The largest indices, from a quarter, a half and all of the design. "
+    caption += f"{'On the right' if len(axes) > 1 else 'This'} is the least settled output."
+    rests_on = basis.sampled(results, judged.loc[positions, f"{design}_left_out"], design)
+    return Chart(figure, pd.concat(frames), title, caption, rests_on)
 
 
 def _parameter_keys(results: Results, styles: dict[str, dict[str, Any]]) -> list[Key]:
-    return [line_key(results.label(name), **style) for name, style in styles.items()]
+    return [line_key(shortened(results.label(name)), **style) for name, style in styles.items()]

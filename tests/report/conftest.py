@@ -1,0 +1,53 @@
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from smokeua.analysis.pipeline import analyse, probe
+from smokeua.report.pipeline import draw_model, write_report
+from smokeua.study.running import solve_shard
+from smokeua.study.sampling import design_size
+from smokeua.study.study_file import load_study
+
+STUDY = Path(__file__).parent / "study" / "study.yaml"
+
+
+def run_entry(entry, folder):
+    (folder / "solves").mkdir(parents=True, exist_ok=True)
+    provenance = {"seed": entry.seed}
+    shards = {design: [folder / "solves" / f"{design}.nc"] for design, size in entry.samples.items() if size}
+    for design, (shard,) in shards.items():
+        solve_shard(entry, design, range(design_size(entry, design)), shard, provenance)
+    probe(entry, folder / "solves" / "probes.nc", provenance)
+    analyse(entry, folder, shards, folder / "solves" / "probes.nc", provenance)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def analysed(tmp_path_factory):
+    """The result folder of one entry of the study, really solved, and made only when a test asks for it."""
+    study, output = load_study(STUDY), tmp_path_factory.mktemp("results")
+    return cache(lambda name: run_entry(study.entry(name), output / name))
+
+
+@pytest.fixture(scope="session")
+def drawn(analysed):
+    @cache
+    def draw(name):
+        draw_model(analysed(name))
+        return analysed(name)
+
+    return draw
+
+
+@pytest.fixture(scope="session")
+def report(drawn, tmp_path_factory):
+    """The page for some of the study's entries."""
+
+    @cache
+    def write(*names):
+        path = tmp_path_factory.mktemp("page") / "report.html"
+        write_report([drawn(name) for name in names], [], path)
+        return path
+
+    return write

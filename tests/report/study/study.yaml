@@ -1,0 +1,19 @@
+samples: {lhs: 600, sobol: 128}
+reproduce: false
+models:
+  - model: outbreak.yaml
+    name: close                  # a choice that could go either way
+    willingness_to_pay: 0.54
+    groups: {costs: [a, b]}
+    schedule: schedule.csv
+  - model: outbreak.yaml
+    name: failing                # one sample in twenty starts below 0
+    samples: {lhs: 200, sobol: 0}
+    uncertain: {beta: , start: [-0.005, 0.095]}
+  - model: outbreak.yaml
+    name: without_lhs
+    samples: {lhs: 0, sobol: 32}
+    uncertain: [beta]
+  - model: decay.yaml            # only what a model file requires
+  - model: cascade.yaml          # fifty parameters and no controls
+    samples: {lhs: 600, sobol: 32}
