@@ -1,5 +1,6 @@
 """The parameters that matter most: to an output, to the choice, and as things to measure."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -10,22 +11,25 @@ NOTABLE_PRCC = 0.3
 
 
 def leading_parameters(results: Results, output: str, strategy: str) -> pd.DataFrame:
-    """Rows of `indices` for the one or two parameters that move an output most, with the `sign` of their effect.
+    """The one or two parameters that move an output most, with the `sign` of their effect, or 0 if it is not plain.
 
-    Total Sobol indices decide where they have settled, then PRCC. The sign is 0 where it is not plain.
+    Total Sobol indices decide, unless they have not `settled` and there is PRCC.
     """
-    rows = results.indices.query("output == @output and strategy == @strategy and perspective == ''")
-    if rows.empty:
-        return rows
-    clear = rows["prcc"].abs() > rows["prcc_floor"] if "lhs" in results.designs else pd.Series(False, rows.index)
-    monotone = ~rows["not_monotone"].astype(bool) if "lhs" in results.designs else False
-    rows = rows.assign(sign=(2 * (rows["prcc"] > 0) - 1) * (clear & monotone))
-    if "sobol" in results.designs and rows["ST"].notna().any() and rows["sobol_settled"].all():
-        rows = rows.assign(size=rows["ST"], notable=rows["ST"] >= NOTABLE_SHARE)
+    rows = results.indices.query("output == @output and strategy == @strategy and perspective == ''").assign(sign=0)
+    if rows.empty or not results.designs:
+        return rows.head(0)
+    has_prcc = rows["prcc"].notna().any()
+    if has_prcc:
+        clear = rows["prcc"].abs() > rows["prcc_floor"]
+        rows["sign"] = np.where(clear & ~rows["not_monotone"], np.sign(rows["prcc"]), 0)
+    if rows["ST"].notna().any() and (rows["sobol_settled"].all() or not has_prcc):
+        rows = rows.assign(size=rows["ST"] / NOTABLE_SHARE, settled=rows["sobol_settled"])
+    elif has_prcc:
+        rows = rows.assign(size=rows["prcc"].abs() / NOTABLE_PRCC, settled=rows["lhs_settled"])[clear]
     else:
-        rows = rows.assign(size=rows["prcc"].abs(), notable=rows["prcc"].abs() >= NOTABLE_PRCC)[clear]
+        return rows.head(0)
     rows = rows.nlargest(2, "size")
-    return rows if rows["notable"].all() else rows.head(1)
+    return rows if (rows["size"] >= 1).all() else rows.head(1)
 
 
 def switching_values(results: Results, perspective: str) -> pd.DataFrame:

@@ -21,15 +21,18 @@ class Finding:
 
 def findings(results: Results, perspective: str = "") -> list[Finding]:
     """Under one of the results' perspectives, or "" for a model with nothing to decide."""
-    sentences = {"Spread": _spread(results)}
+    sentences = {"Reproduction": _reproduction(results)}
     best = "none"
     if perspective:
         decision = results.at_wtp(perspective)
         best = str(decision["best" if results.has_curves else "nominal_best"].item()) or "none"
         sentences["Choice"] = _choice(results, decision)
-    sentences["Outcome"] = _outcome(results, best)
+    if output := _main_output(results):
+        sentences["Outcome"] = [] if output == "R0" else _outcome(results, output, best)
+        sentences["What drives it"] = _drivers(results, output, best)
     if perspective:
-        sentences["What would flip it"] = _flip(results, perspective, best)
+        reach = [_reach(results, decision, best)] if results.has_curves else []
+        sentences["What would flip the choice"] = [*reach, *_flip(results, perspective, best)]
         sentences["Worth measuring"] = _measure(results, perspective) if results.has_curves else []
     else:
         sentences["Choice"] = [results.omitted("decision")]
@@ -62,7 +65,7 @@ def _estimate(results: Results, output: str, strategy: str = "none", brief: bool
     return f"{number(stated['median'])} (95% interval {interval(stated['low'], stated['high'])})"
 
 
-def _spread(results: Results) -> list[str]:
+def _reproduction(results: Results) -> list[str]:
     if "R0" not in results.nominal:
         return []
     sentence = f"R₀ is {_estimate(results, 'R0')}"
@@ -81,72 +84,72 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
     if not results.has_curves:
         if not (best := str(decision["nominal_best"].item())):
             return ["No strategy can be recommended, because solves failed."]
-        sentence = Markup("{}, {} is best at the nominal values. There are no samples to say how sure that is.")
+        sentence = Markup(
+            "{}, the best strategy at the nominal values is {}. There are no samples to say how sure that is."
+        )
         return [sentence.format(price, _introduced(results, best))]
 
     best, used = str(decision["best"].item()), int(decision["samples_used"])
     wins = tidy(decision[["ceac", "ceac_error"]]).set_index("strategy")
-    sentence = Markup("{}, {} is best on average, and wins in {}").format(
+    sentence = Markup("{}, the best strategy on average is {}. It wins in {}").format(
         price, _introduced(results, best), _how_often(wins.at[best, "ceac"], wins.at[best, "ceac_error"], used)
     )
     rival = wins["ceac"].drop(best).idxmax()
     if wins.loc[rival, "ceac"] >= 0.05:
-        sentence += Markup("; {} wins in {}").format(_introduced(results, rival), chance(*wins.loc[rival]))
-    sentences = [sentence + ".", _reach(decision, best)]
+        sentence += Markup("; in {} the winner is {}").format(chance(*wins.loc[rival]), _introduced(results, rival))
+    sentences = [sentence + "."]
     if "nominal_plan_best" in decision and (fixed := str(decision["nominal_plan_best"].item())) not in (best, ""):
-        sentence = Markup("But if the schedules must be fixed before the parameters are known, {} is best.")
+        sentence = Markup("But if the schedules must be fixed before the parameters are known, the best is {}.")
         sentences.append(sentence.format(chip(results, fixed)))
     if "own_plan_rank" in decision and decision["own_plan_rank"] == 1:
         sentences.append("The study's own schedule beats every nominal schedule.")
     return sentences
 
 
-def _reach(decision: xr.Dataset, best: str) -> str:
-    """Between the ratios of the frontier's steps to a strategy and from it, no other has more net benefit."""
+def _reach(results: Results, decision: xr.Dataset, best: str) -> Markup:
+    """The nearest prices at which another strategy's line of mean net benefit crosses that of the best."""
     means = tidy(decision[["cost", "effect"]]).set_index("strategy")
     extra = means - means.loc[best]
     ratio = extra["cost"] / extra["effect"]
-    low, high = max([0, *ratio[extra["effect"] < 0]]), min([math.inf, *ratio[extra["effect"] > 0]])
-    if low == 0:
-        reach = "at any willingness to pay" if high == math.inf else f"at any willingness to pay up to {number(high)}"
-    else:
-        reach = f"at any willingness to pay above {number(low)}" if high == math.inf else f"from {interval(low, high)}"
-    return f"The choice holds {reach}."
+    below, above = ratio[(extra["effect"] < 0) & (ratio > 0)], ratio[extra["effect"] > 0]
+    turns = [("below", below.idxmax())] if len(below) else []
+    turns += [("above", above.idxmin())] if len(above) else []
+    if not turns:
+        return Markup("No willingness to pay would.")
+    sides = [Markup("{} {} favours {}").format(side, number(ratio[name]), chip(results, name)) for side, name in turns]
+    return Markup("A willingness to pay {}.").format(Markup("; one ").join(sides))
 
 
-def _outcome(results: Results, best: str) -> list[str]:
-    output = next((name for name in ("final_smokers", "J", "R0") if name in results.nominal), None)
-    output = output or next(iter(map(str, results.sensitivity.data_vars)), None)
-    if output is None:
-        return []
-    strategy = best if "strategy" in results.nominal[output].dims else ""
-    value = _estimate(results, output, best)
-    if output == "R0":
-        return _drivers(results, output, "", "R₀")
+def _main_output(results: Results) -> str | None:
+    outputs = [str(name) for name in results.sensitivity.data_vars]
+    return next((name for name in ("final_smokers", "J", *outputs) if name in outputs), None)
+
+
+def _outcome(results: Results, output: str, best: str) -> list[str]:
+    subject = results.output(output)
     if output == "final_smokers":
-        end = " ".join(filter(None, [exact(results.about["horizon"]), results.about["time_unit"]]))
-        sentence = escape(
-            f"{'After' if results.about['time_unit'] else 'At time'} {end}, {results.noun} stand at {value}"
-        )
-    else:
-        sentence = escape(f"{results.output(output)} is {value}")
-    if strategy and results.controls:
+        end, unit = exact(results.about["horizon"]), results.about["time_unit"]
+        subject = f"{capitalised(results.noun)} {f'after {end} {unit}' if unit else f'at time {end}'}"
+    sentence = escape(f"{subject}: {_estimate(results, output, best)}")
+    if "strategy" in results.nominal[output].dims and results.controls:
         sentence += Markup(" under {}").format(chip(results, best))
         if best != "none":
             sentence += f", against {_estimate(results, output, brief=True)} with no control"
-    return [
-        sentence + ".",
-        *_drivers(results, output, strategy, "That figure" if best == "none" else "The first figure"),
-    ]
+    return [sentence + "."]
 
 
-def _drivers(results: Results, output: str, strategy: str, subject: str) -> list[str]:
-    leading = leading_parameters(results, output, strategy)
+def _drivers(results: Results, output: str, best: str) -> list[str]:
+    leading = leading_parameters(results, output, best if "strategy" in results.nominal[output].dims else "")
     if leading.empty:
         return []
-    effects = {1: ", which raises it", -1: ", which lowers it", 0: ""}
-    parts = [results.explained(row.parameter) + effects[row.sign] for row in leading.itertuples()]
-    return [f"{subject} depends most on {', and next on '.join(parts)}."]
+    signs = dict(zip(leading["parameter"], leading["sign"], strict=True))
+    ways = {1: "rises with", -1: "falls with"}
+    trends = [f"{ways[sign]} {results.label(name)}" for name, sign in signs.items() if sign]
+    if len(trends) == 2 and leading["sign"].nunique() == 1:
+        trends = [f"{ways[leading['sign'].iloc[0]]} both"]
+    sentences = [f"Most of all {listed([results.explained(name) for name in signs])}."]
+    sentences += [f"It {listed(trends)}."] if trends else []
+    return sentences + ([] if leading["settled"].all() else ["More samples may change this."])
 
 
 def _flip(results: Results, perspective: str, best: str) -> list[str]:
@@ -160,21 +163,21 @@ def _flip(results: Results, perspective: str, best: str) -> list[str]:
     found = switching_values(results, perspective)
     unknown = int((decision["switching_status"] == "a solve failed").sum())
     if found.empty and unknown < len(results.uncertain):
-        sentences.append(f"No {'searched' if unknown else 'single'} parameter changes the winner within its range.")
+        sentences.append(f"No {'searched' if unknown else 'single'} parameter would, within its range.")
     elif not found.empty:
         first = found.iloc[0]
         moved = first["switching_change"]
         nominal = float(results.assumptions["nominal"].sel(parameter=first["parameter"]))
-        direction = "higher" if first["switching_value"] > nominal else "lower"
+        direction = "above" if first["switching_value"] > nominal else "below"
         value = exact(first["switching_value"], 3)
-        amount = f"{number(100 * abs(moved), 2)}% {direction} than its nominal value" if math.isfinite(moved) else value
-        sentence = Markup("{} would take first place if {} were {}.")
+        amount = f"{number(100 * abs(moved), 2)}% {direction} its nominal value" if math.isfinite(moved) else value
+        sentence = Markup("If {} were {}, the winner would be {}.")
         sentences.append(
-            sentence.format(chip(results, first["switching_to"]), results.explained(first["parameter"]), amount)
+            sentence.format(results.explained(first["parameter"]), amount, chip(results, first["switching_to"]))
         )
         if others := [results.label(name) for name in found["parameter"][1:]]:
             names = listed(others, "or") if len(others) <= 3 else f"any of {len(others)} other parameters"
-            sentences.append(f"A larger change in {names} would also change the winner.")
+            sentences.append(f"A larger change in {names} would flip it too.")
     if unknown:
         sentences.append(f"For {counted(unknown, 'parameter')} the search failed.")
     return sentences
@@ -184,7 +187,11 @@ def _measure(results: Results, perspective: str) -> list[str]:
     decision, doubtful = results.at_wtp(perspective), most_in_doubt(results, perspective)
     evpi, worth = float(decision["evpi"]), worth_measuring(decision)
     if evpi == 0:
-        sentence = "Nothing, for this choice." if doubtful is None else "Nothing at this willingness to pay."
+        sentence = (
+            "Nothing: no sample favours another strategy."
+            if doubtful is None
+            else "Nothing at this willingness to pay."
+        )
     else:
         sentence = f"Knowing every parameter before choosing would add {number(evpi)} to the expected net benefit"
         if (benefit := float(decision["expected_net_benefit"].max())) > 0:

@@ -8,7 +8,6 @@ import jinja2
 
 from smokeua import __version__
 from smokeua.report import basis
-from smokeua.report.blocks import chip
 from smokeua.report.evidence import model_sections, paper
 from smokeua.report.findings import findings
 from smokeua.report.model_tables import nominal_failures
@@ -67,7 +66,6 @@ def _model(results: Results) -> dict[str, Any]:
         "citation": results.about["citation"],
         "findings": {view: findings(results, view) for view in results.perspectives or [""]},
         "note": f"{counted(len(results.uncertain), 'uncertain parameter')}. {rests_on.note}",
-        "strategies": [(chip(results, name), results.strategy_meaning(name)) for name in results.strategies[1:]],
         "ranking": ranking(results),
         "sections": model_sections(results),
     }

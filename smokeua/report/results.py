@@ -120,7 +120,8 @@ class Results:
     def series(self, output: str, strategy: str, perspective: str) -> str:
         """One output under one strategy and perspective, either of which may be ""."""
         return with_aside(
-            self.output(output), ", ".join(filter(None, [strategy and self.strategy(strategy), perspective]))
+            self.output(output),
+            ", ".join(filter(None, [self.strategy(strategy) if strategy and self.controls else "", perspective])),
         )
 
     @property

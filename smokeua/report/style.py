@@ -17,6 +17,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter, Locator, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
@@ -194,7 +196,24 @@ def lay_out(figure: Figure) -> None:
     """Place the panels once. Left to itself, Matplotlib would do it again for each file."""
     if engine := figure.get_layout_engine():
         engine.execute(figure)
+        if [ax for ax in figure.axes if _break_title(ax)]:
+            engine.execute(figure)
         figure.set_layout_engine(None)
+
+
+def _break_title(ax: Axes) -> bool:
+    """Break a title that would run into the next panel or off the figure, and say whether it did."""
+    title, box = ax.get_title("left"), ax.bbox
+    beside = [other.bbox.x0 for other in ax.figure.axes if other.bbox.x0 > box.x1 and box.containsy(other.bbox.y1 - 1)]
+    room = (min(beside, default=ax.figure.bbox.x1) - box.x0) * 72 / ax.figure.dpi - 6
+    font = FontProperties(size=_SETTINGS["axes.titlesize"])
+    broken = title
+    for letters in range(max(map(len, title.split("\n"))) - 1, 8, -2):
+        if all(text_to_path.get_text_width_height_descent(line, font, False)[0] <= room for line in broken.split("\n")):
+            break
+        broken = wrap(title, letters)
+    ax.set_title(broken)
+    return broken != title
 
 
 def _indexed(image: Image.Image) -> Image.Image:

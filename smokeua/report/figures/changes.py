@@ -54,7 +54,7 @@ def switching(results: Results, perspective: str) -> Chart | None:
     zero_line(ax)
     label_rows(ax, [results.label(name) for name in shown["parameter"]], room=2)
     winner = results.strategy(results.at_wtp(perspective)["nominal_best"].item())
-    ax.set(xlabel="Change from the nominal value (%)", title=wrap(f"What takes first place from {winner}", 70))
+    ax.set(xlabel="Change from the nominal value (%)", title=f"What takes first place from {winner}")
     winners = [name for name in results.strategies if name in set(shown["switching_to"])]
     add_side_legend(ax, [*strategy_keys(results, winners), ("the parameter's range", Patch(color=NOISE))])
     caption = "The smallest change in one parameter that puts another strategy first, in that strategy's colour."
@@ -150,6 +150,8 @@ def information(results: Results, perspective: str) -> Chart | None:
         keys.append(line_key(shortened(results.label(name)), **style))
     right.set(title="Over the willingness to pay", ylabel="Value of information")
     wtp_axis(right, results)
+    decades = np.log10([*wtp[data["evpi"] > 0], results.wtp or wtp[0]])
+    right.set_xlim(max(wtp[0], 10 ** np.floor(decades.min() - 0.05)), min(wtp[-1], 10 ** np.ceil(decades.max() + 0.05)))
     add_legend(figure, [*keys, wtp_key(results)])
     curves = tidy(data[["evpi", "evppi", "evppi_error"]].sel(parameter=list(styles)))
     table = pd.concat([worth.assign(panel="left", wtp=float(now["wtp"])), curves.assign(panel="right")])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from smokeua.report import basis
 from smokeua.report.colours import INK, SLATE
@@ -28,8 +29,7 @@ def distributions(results: Results) -> Chart | None:
     panels = [
         (str(output), perspective)
         for output, variable in results.sensitivity.data_vars.items()
-        if output not in _NOT_DRAWN and results.summary[output].sel(statistic="count").any()
-        if output not in AGAINST_NONE or len(results.strategies) > 1
+        if output not in _NOT_DRAWN and (results.summary[output].sel(statistic="sd") > 0).any()
         for perspective in (variable["perspective"].to_numpy() if "perspective" in variable.dims else [""])
     ]
     if len(panels) % 3 == 1 and ("smoker_time", "") in panels:  # not worth a row of its own
@@ -39,6 +39,7 @@ def distributions(results: Results) -> Chart | None:
     height = max(1.6, 0.65 + 0.22 * len(results.strategies))
     figure, axes = new_figure(len(panels), columns_for(len(panels)), height=height)
     table = pd.concat([_ridges(ax, results, *panel) for ax, panel in zip(axes, panels, strict=True)])
+    _add_keys(figure, results, results.strategies)
     return Chart(figure, table, "The spread of the outputs", _SHAPES, basis.sampled(results, table["left_out"]))
 
 
@@ -54,10 +55,21 @@ def regret(results: Results) -> Chart | None:
     table = pd.concat([_ridges(ax, results, output, "") for ax, output in zip(axes, outputs, strict=True)])
     for ax in axes:
         ax.set_xlabel("Rise in J")
+    _add_keys(figure, results, results.strategies[1:])
     caption = f"How much higher J is under the nominal schedule than under each sample's own optimum. {_SHAPES}"
     if "own_plan_regret" in outputs:
         caption += " The study's own schedule is compared with the lowest J of any strategy."
     return Chart(figure, table, "Regret", caption, basis.sampled(results, table["left_out"]))
+
+
+def _rows_are_named(results: Results) -> bool:
+    """Long names would leave the panels no room, so they go into a legend."""
+    return len(results.strategies) > 1 and max(len(results.strategy(name)) for name in results.strategies) <= 12
+
+
+def _add_keys(figure: Figure, results: Results, strategies: list[str]) -> None:
+    if len(results.strategies) > 1 and not _rows_are_named(results):
+        add_legend(figure, strategy_keys(results, strategies))
 
 
 def _ridges(ax: Axes, results: Results, output: str, perspective: str) -> pd.DataFrame:
@@ -97,9 +109,9 @@ def _ridges(ax: Axes, results: Results, output: str, perspective: str) -> pd.Dat
         ax.text(0.5, row, "undefined", transform=ax.get_yaxis_transform(), ha="center", va="center", style="italic")
     if output == "R0" and low < 1 < high:
         ax.axvline(1, **WTP_LINE)
-    label_rows(ax, [name and results.strategy(name) for name in names])
+    label_rows(ax, [results.strategy(name) if name and _rows_are_named(results) else "" for name in names])
     title = f"ICER, {perspective}" if perspective else with_aside(results.output(output), results.output_unit(output))
-    ax.set_title(wrap(title, 28))
+    ax.set_title(title)
     return pd.concat(rows)
 
 
@@ -119,13 +131,12 @@ def paths(results: Results) -> Chart | None:
             panels.append(_panel(results, name, data["control_path"].sel(control=name), users))
     hidden, panels = max(0, len(panels) - MOST_PANELS), panels[:MOST_PANELS]
 
-    columns = columns_for(len(panels))
-    figure, axes = new_figure(len(panels), columns, height=2.1)
+    figure, axes = new_figure(len(panels), columns_for(len(panels)), height=2.1)
     frames = []
     for position, (ax, (title, unit, bands, strategies)) in enumerate(zip(axes, panels, strict=True)):
         _bands(ax, results, bands, strategies, held=position >= courses)
         ax.set(xlabel=results.time_label, ylabel=wrap(unit, 30), xlim=(0, results.about["horizon"]))
-        ax.set_title(wrap(title, 96 // columns))
+        ax.set_title(title)
         wide = bands.sel(strategy=strategies).assign_coords(quantile=[f"q{q:g}" for q in data["quantile"].to_numpy()])
         frames.append(tidy(wide.to_dataset("quantile")).assign(quantity=title))
     if results.controls:

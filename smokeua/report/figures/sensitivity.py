@@ -25,12 +25,12 @@ from smokeua.report.figures.chart import (
 )
 from smokeua.report.numbers import listed
 from smokeua.report.results import AGAINST_NONE, SERIES, Results, tidy
-from smokeua.report.style import add_legend, add_side_legend, new_figure, wrap
+from smokeua.report.style import add_legend, add_side_legend, new_figure
 
 MOST_PARAMETERS = 6
 MOST_LINES = 5
 MOST_PANELS = 6
-HOPELESS_DRIFT = 0.25  # as for a rank that changes in a handful of samples
+HOPELESS_DRIFT = 0.25
 _NOT_MONOTONE: dict[str, Any] = {"marker": "x", "color": INK, "linestyle": "", "markersize": 3, "markeredgewidth": 0.7}
 _DUMMY: dict[str, Any] = {"marker": "D", "color": INK, "linestyle": "", "markersize": 3.5, "markerfacecolor": "white"}
 
@@ -78,24 +78,21 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
     rows = rows[(rows["strategy"] != "none") | ~rows["output"].isin(AGAINST_NONE)]
     if rows["output"].nunique() % 3 == 1:  # not worth a row of its own
         rows = rows[rows["output"] != "spending"]
-    rows = rows.assign(
-        drift=rows.get(f"{measure.design}_drift", 0), settled=rows.get(f"{measure.design}_settled", True)
-    )
     defined = rows.dropna(subset=measure.columns[0])
-    hopeless = defined[(defined["drift"] > HOPELESS_DRIFT) & (defined["output"] == "icer_rank")]
+    hopeless = defined[_hopeless(defined, measure.design)]
     defined = defined.drop(hopeless.index)
     if defined.empty:
         return None
     outputs = list(defined["output"].unique())
     strategies = [name for name in results.strategies if name in set(defined["strategy"])]
     shown = min(MOST_PARAMETERS, len(results.uncertain))
-    height = 0.65 + max(shown, 2) * max(0.18, 0.07 + 0.042 * len(strategies))
+    height = 0.85 + max(shown, 2) * max(0.18, 0.07 + 0.042 * len(strategies))
     figure, axes = new_figure(len(outputs), columns_for(len(outputs)), height=height)
     frames = []
     for ax, output in zip(axes, outputs, strict=True):
         frames.append(_bars(ax, results, measure, defined[defined["output"] == output], shown))
-        doubt = "" if frames[-1]["settled"].all() else ", not settled"
-        ax.set(title=wrap(results.output(output), 28), xlabel=measure.axis + doubt)
+        doubt = "" if np.all(frames[-1].get(f"{measure.design}_settled", True)) else ", not settled"
+        ax.set(title=results.output(output), xlabel=measure.axis + doubt)
     table = pd.concat(frames)
 
     keys = strategy_keys(results, strategies) if results.controls else []
@@ -122,6 +119,11 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
     rests_on = basis.sampled(results, table[counts], measure.design) if counts else basis.at_nominal(results)
     title = measure.title + (" of the ICER and the ranking" if perspective else "")
     return Chart(figure, table[[*SERIES, "parameter", *measure.columns, *counts]], title, caption, rests_on)
+
+
+def _hopeless(rows: pd.DataFrame, design: str) -> pd.Series:
+    """A rank that changes in a handful of samples has indices of pure noise, which would dwarf the others."""
+    return (rows["output"] == "icer_rank") & (rows.get(f"{design}_drift", 0) > HOPELESS_DRIFT)
 
 
 def _bars(ax: Axes, results: Results, measure: Measure, rows: pd.DataFrame, shown: int) -> pd.DataFrame:
@@ -168,7 +170,7 @@ def prcc_over_time(results: Results) -> Chart | None:
         for name, curve in zip(parameters, curves, strict=True):
             ax.plot(prcc["time"].to_numpy(), curve, **styles[name])
         ax.set(xlim=(0, results.about["horizon"]), ylim=(-1.05, 1.05), yticks=[-1, 0, 1])
-        ax.set(title=wrap(results.strategy(strategy), 30) if results.controls else "")
+        ax.set(title=results.strategy(strategy) if results.controls else "")
         ax.set(xlabel=results.time_label, ylabel="PRCC")
     add_legend(figure, _parameter_keys(results, styles))
     drawn = int((results.paths["samples_used"] + results.paths["samples_left_out"]).max())
@@ -183,7 +185,10 @@ def prcc_over_time(results: Results) -> Chart | None:
 def settling(design: str, results: Results) -> Chart | None:
     """The indices of the main output and of the least settled, from a quarter, a half and all of the design."""
     measure, label = ("prcc", "PRCC") if design == "lhs" else ("ST", "Total Sobol index")
-    if f"{design}_drift" not in results.checks or (judged := results.checks.dropna(subset=f"{design}_drift")).empty:
+    if f"{design}_drift" not in results.checks:
+        return None
+    judged = results.checks[results.checks[f"{design}_drift"].notna() & ~_hopeless(results.checks, design)]
+    if judged.empty:
         return None
     main = (judged["output"] == "final_smokers").idxmax()
     positions = list(dict.fromkeys([main, judged[f"{design}_drift"].idxmax()]))
@@ -202,13 +207,13 @@ def settling(design: str, results: Results) -> Chart | None:
             keys.append(line_key("dummy", **_DUMMY))
         ax.set(xticks=sizes, xlim=(0, 1.05 * sizes[-1]), xlabel="Samples" if design == "lhs" else "Blocks")
         ax.set(ylabel=label, ylim=(-1.05, 1.05) if design == "lhs" else (0, max(1, ax.get_ylim()[1])))
-        ax.set_title(wrap(results.series(*series[SERIES]), 44))
+        ax.set_title(results.series(*series[SERIES]))
         add_side_legend(ax, keys)
         about = series[[*SERIES, *(["prcc_dummy"] if design == "lhs" else [])]]
         frames.append(tidy(indices.sel(parameter=list(styles)).to_dataset()).assign(**about))
     title = f"Whether {'PRCC has' if design == 'lhs' else 'the Sobol indices have'} settled"
     caption = "The largest indices, from a quarter, a half and all of the design. "
-    caption += f"{'On the right' if len(axes) > 1 else 'This'} is the least settled output."
+    caption += f"{'On the right' if len(axes) > 1 else 'This'} is the least settled output that is drawn."
     rests_on = basis.sampled(results, judged.loc[positions, f"{design}_left_out"], design)
     return Chart(figure, pd.concat(frames), title, caption, rests_on)
 

@@ -3,7 +3,7 @@ reproduce: false
 models:
   - model: outbreak.yaml
     name: close                  # a choice that could go either way
-    willingness_to_pay: 0.54
+    willingness_to_pay: 0.505
     groups: {costs: [a, b]}
     schedule: schedule.csv
   - model: outbreak.yaml
