@@ -9,69 +9,85 @@ import xarray as xr
 from smokeua.analysis.economics import with_economics
 from smokeua.analysis.series import by_output, columns, sensitivity_outputs, series_of
 from smokeua.analysis.statistics import ratio
-from smokeua.model.model import Model
+from smokeua.model.model import NO_CONTROL, Model
 from smokeua.study.chunks import solve_with_equilibria
+from smokeua.study.solving import solve
 
-STEP = 1e-3  # of the parameter: solver noise of 1e-8 then moves an index by 1e-5
+NARROW, WIDE = 1e-3, (0.025, 0.05)  # steps, as shares of the parameter
 TOLERANCE = 1e-12
-KINK = 0.1  # how far the slopes of the two steps may differ, as a share of 1 + |index|
+FEWEST_STEPS, REFINEMENT = 800, 4  # a derivative needs a finer grid than the output itself
 
 
-def sensitivity_indices(model: Model, *, steps: int | None = None) -> xr.Dataset:
+def sensitivity_indices(model: Model) -> xr.Dataset:
     """The normalised index (∂y/∂p)·p/y of each output y to each parameter p, at the nominal values.
 
     An index of 2 says that y grows by 2% of itself when p grows by 1%, with the controls optimised again. There is a
     variable per output, over `parameter` and the output's own `strategy` and `perspective`. An index is NaN where the
-    output is 0, is undefined or has a kink, or where a solve failed.
+    output is 0, is undefined or jumps, or where a solve failed.
     """
-    stencil = with_economics(solve_stencil(model, list(model.parameters), steps), model)
+    stencil = with_economics(solve_stencil(model, solve(model), list(model.parameters)), model)
     outputs = [name for name in sensitivity_outputs(model, stencil) if name != "icer_rank"]
     return by_output(normalised_indices(stencil, outputs)["index"], stencil, outputs)
 
 
-def solve_stencil(model: Model, parameters: Sequence[str], steps: int | None) -> xr.Dataset:
-    """Solves at the nominal values, then at two `offset`s (shares of the nominal value) for each parameter."""
-    offsets = np.array([_offsets(model, name) for name in parameters]).reshape(-1, 2)
-    factors = np.ones((1 + offsets.size, len(parameters)))
-    factors[1 + np.arange(offsets.size), np.arange(offsets.size) // 2] += offsets.ravel()
+def solve_stencil(model: Model, nominal: xr.Dataset, parameters: Sequence[str]) -> xr.Dataset:
+    """Solves at the nominal values, then at each parameter's `offset`s: a narrow pair, then the wide pairs."""
+    offsets = np.array([[_pair(model, name, step) for step in (NARROW, *WIDE)] for name in parameters]).ravel()
+    factors = np.ones((1 + len(offsets), len(parameters)))
+    factors[1 + np.arange(len(offsets)), np.arange(len(offsets)) // (2 + 2 * len(WIDE))] += offsets
     samples = pd.DataFrame(factors * [model.parameters[name] for name in parameters], columns=list(parameters))
+    steps = max(FEWEST_STEPS, REFINEMENT * int(nominal["steps"].max()))
     solves = solve_with_equilibria(model, samples, steps=steps, tolerance=TOLERANCE)
     return solves.assign(offset=("sample", np.append(0, offsets)))
 
 
-def _offsets(model: Model, name: str) -> tuple[float, float]:
-    """A step to each side; at the edge of the valid range, two steps away from it."""
+def _pair(model: Model, name: str, step: float) -> tuple[float, float]:
+    """A step to each side; at the edge of the valid range, two steps away from it. A narrow range gets short steps."""
     value, about = model.parameters[name], model.about[name]
-    choices = (
-        pair for step in STEP / 10.0 ** np.arange(4) for pair in ((-step, step), (step, 2 * step), (-step, -2 * step))
-    )
-    return next((pair for pair in choices if not any(about.outside_range(value * (1 + x)) for x in pair)), (0, 0))
+    pairs = (pair for h in step / 10.0 ** np.arange(4) for pair in ((-h, h), (h, 2 * h), (-h, -2 * h)))
+    return next((pair for pair in pairs if not any(about.outside_range(value * (1 + x)) for x in pair)), (0, 0))
 
 
 def normalised_indices(stencil: xr.Dataset, outputs: Sequence[str]) -> xr.Dataset:
     """`index` by series and parameter, and `index_reason` by series, from the result of `solve_stencil`."""
-    values = columns(stencil, outputs).T
-    offsets = stencil["offset"].to_numpy()[1:]
-    nominal = values[:, :1]
-    slopes = ratio(values[:, 1:] - nominal, nominal * offsets, nominal * offsets != 0)
-    (first, second), (near, far) = (slopes[:, 0::2], slopes[:, 1::2]), (offsets[0::2], offsets[1::2])
-    index = ratio(first * far - second * near, far - near, far != near)  # of the parabola through the three points
+    series, values = series_of(stencil, outputs), columns(stencil, outputs).T
+    offsets = stencil["offset"].to_numpy()[1:].reshape(stencil.sizes["parameter"], 2 + 2 * len(WIDE))
+    nominal = values[:, 0, None, None]
+    changes = values[:, 1:].reshape(len(series), *offsets.shape) - nominal
+    slopes = ratio(changes, nominal * offsets, nominal * offsets != 0)
+    narrow, _ = _slope_at_nominal(offsets[:, :2], slopes[..., :2])
+    wide, misfit = _slope_at_nominal(offsets[:, 2:], slopes[..., 2:])
 
-    is_rank = np.array([series.output == "icer_rank" for series in series_of(stencil, outputs)], dtype=bool)
-    kinked = np.abs(first - second) > KINK * (1 + np.abs(index))
-    reason = np.select(
-        [is_rank, np.isnan(nominal[:, 0]), nominal[:, 0] == 0, np.isnan(index).any(axis=1), kinked.any(axis=1)],
-        [
-            "a rank has no derivative: the index of the ICER stands for it",
-            "it is undefined at the nominal values, or a solve failed there",
-            "it is 0 at the nominal values",
-            "it is undefined next to the nominal value of some parameters, or a solve failed there",
-            "it has a kink or a jump at the nominal value of some parameters",
-        ],
-        "",
-    )
-    index[kinked | is_rank[:, None]] = np.nan
+    # A control that switches abruptly can do so only between time steps, so that its outputs climb in small stairs.
+    # The narrow pair then measures one tread or one riser, while the wide pairs agree on the slope of the staircase.
+    optimised = np.array([each.strategy not in ("", NO_CONTROL) for each in series], dtype=bool)[:, None]
+    stairs = optimised & (np.abs(narrow - wide) > 0.005 + 4 * misfit)
+    index = np.where(stairs, wide, narrow)
+    bend = np.where(stairs, 0, np.ptp(slopes[..., :2], axis=-1))
+    jumps, bends = bend > 0.5 + 0.2 * np.abs(index), bend > 0.1 + 0.05 * np.abs(index)
+
+    is_rank = np.array([each.output == "icer_rank" for each in series], dtype=bool)
+    reasons = {
+        "a rank has no derivative: the index of the ICER stands for it": is_rank,
+        "it is undefined at the nominal values, or a solve failed there": np.isnan(values[:, 0]),
+        "it is 0 at the nominal values": values[:, 0] == 0,
+        "it is undefined, or a solve failed, next to some parameters' nominal values": np.isnan(index).any(axis=1),
+        "it jumps or has a kink at some parameters' nominal values": jumps.any(axis=1),
+        "it bends sharply at some parameters' nominal values, whose index is the mean of both sides": bends.any(axis=1),
+    }
+    index[jumps | is_rank[:, None]] = np.nan
     return xr.Dataset(
-        {"index": (("series", "parameter"), index + 0.0), "index_reason": ("series", reason)},  # + 0.0: never −0
+        {
+            "index": (("series", "parameter"), index + 0.0),  # never −0
+            "index_reason": ("series", np.select(list(reasons.values()), list(reasons), "")),
+        },
         coords={"parameter": stencil["parameter"].to_numpy()},
     )
+
+
+def _slope_at_nominal(offsets: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The intercept of a line through the secants' slopes, exact for a parabola; and the line's largest miss."""
+    offset, slope = (each - each.mean(axis=-1, keepdims=True) for each in (offsets, slopes))
+    spread = (offset**2).sum(axis=-1)
+    trend = ratio((offset * slope).sum(axis=-1), spread, spread > 0)
+    return slopes.mean(axis=-1) - trend * offsets.mean(axis=-1), np.abs(slope - trend[..., None] * offset).max(axis=-1)

@@ -58,7 +58,7 @@ def analyse(
             tables["lhs"] = prcc_of_design(lhs, outputs, entry.seed)
         if outputs and "sobol" in opened:
             tables["sobol"] = sobol_of_design(opened["sobol"], outputs)
-        omitted = omissions(entry, nominal, threshold is None or lhs is None or complete_samples(lhs).any())
+        omitted = omissions(entry, nominal, threshold is None or lhs is None or bool(complete_samples(lhs).any()))
         indices = normalised_indices(stencil, outputs)
         results = {
             "assumptions": assumptions(entry, omitted),

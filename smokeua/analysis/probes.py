@@ -45,7 +45,7 @@ def make_probes(entry: Entry) -> Probes:
         samples = draw(entry, "lhs", 0, PATH_SAMPLES)
         available = [name for name in PATHS if name in nominal]
         bands = path_bands(solve(model, samples, paths=available, times=times, steps=entry.steps))
-    return Probes(nominal, solve_stencil(model, list(entry.uncertain), entry.steps), scans, bands)
+    return Probes(nominal, solve_stencil(model, nominal, list(entry.uncertain)), scans, bands)
 
 
 def _costs_and_effect(entry: Entry, samples: pd.DataFrame) -> np.ndarray:

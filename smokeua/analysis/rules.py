@@ -24,7 +24,7 @@ class Box:
     high: np.ndarray
 
     def holds(self, inputs: np.ndarray) -> np.ndarray:
-        return ((inputs > self.low) & (inputs <= self.high)).all(axis=1)
+        return np.logical_and.reduce((inputs > self.low) & (inputs <= self.high), axis=1)
 
     def split(self, parameter: int, at: float) -> tuple["Box", "Box"]:
         here = np.arange(len(self.low)) == parameter

@@ -6,7 +6,7 @@ which stands for a parabola. A panel is halved until its parabola predicts the p
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ FIRST_PANELS = 4
 ROUNDS = 14
 HALVED_AT_ONCE = 4  # on one ray, so that a noisy output cannot multiply the work
 ACCURACY = 3e-5  # as a share of an output's change along the ray
-NOISE = 1e-7  # as a share of its size
+NOISE = 1e-6  # as a share of its size
 OUTPUTS = ("programme", "total", "effect")
 
 Evaluate = Callable[[pd.DataFrame], np.ndarray]
@@ -61,7 +61,8 @@ class _Ray:
         miss = np.nan_to_num(np.abs(parabola(points[::2], np.array([0.25, 0.75])) - points[1::2]) / allowed).max()
         middle = (low + high) / 2
         for panel, half in (((low, middle), points[:3]), ((middle, high), points[2:])):
-            doubt = np.inf if _has_edge(half) else miss
+            # A short panel may miss by more, since it pins down a crossing anyway: so ripples end the halving early.
+            doubt = np.inf if _has_edge(half) else miss * (high - low) * FIRST_PANELS
             if doubt > 1:
                 self.doubts[panel] = doubt
 
@@ -79,7 +80,7 @@ def scan(evaluate: Evaluate, nominal: Mapping[str, float], ranges: Mapping[str, 
     at_centre = evaluate(pd.DataFrame([centre]))
     edges = np.linspace(0, 1, FIRST_PANELS + 1)
     rays = [
-        _Ray(name, centre[name], end, np.zeros(1), at_centre, dict.fromkeys(zip(edges, edges[1:]), np.inf))
+        _Ray(name, centre[name], end, np.zeros(1), at_centre, dict.fromkeys(pairwise(edges), np.inf))
         for name, (low, high) in ranges.items()
         for end in (min(low, centre[name]), max(high, centre[name]))
     ]
