@@ -1,6 +1,7 @@
 """Text files as people save them: with a byte-order mark, in UTF-16, in a Windows code page, with any line ending."""
 
 import codecs
+import re
 from pathlib import Path
 
 from smokeua.errors import InputError, suggest
@@ -15,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Greek letters in East Asian code pages, a word in another alphabet, or UTF-8: Windows-1252 would garble them silently.
+_NOT_WESTERN = re.compile(rb"[\x83\xa4-\xa6][\xa1-\xfe]|[\xc0-\xff]{4}|[\xc2\xc3\xce\xcf\xe2][\x80-\x9f\xa1-\xbf]")
 
 
 def read_text(path: str | Path, limit: int = MEGABYTE) -> str:
@@ -41,14 +44,20 @@ def read_bytes(path: str | Path, limit: int) -> bytes:
 
 def decode(content: bytes, name: str) -> str:
     """The text in `content`, with `\\n` line endings. What is not Unicode is read as Windows-1252."""
+    place = name
     for encoding in _likely_encodings(content):
+        if encoding == "cp1252" and _NOT_WESTERN.search(content):
+            continue
         try:
             text = content.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8" and b"\0" not in content:
+                line = content.count(b"\n", 0, error.start) + 1
+                place = f"{name}, line {line}"
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{name}: this is not text in an encoding that smokeua knows. Save it as plain text, in UTF-8.")
+    raise InputError(f"{place}: this is not text in an encoding that smokeua knows. Save it as plain text, in UTF-8.")
 
 
 def _likely_encodings(content: bytes) -> tuple[str, ...]:

@@ -224,6 +224,8 @@ def _explain_syntax(error: MarkedYAMLError) -> tuple[int, str]:
     opened = error.context_mark.line + 1 if error.context_mark else line
     if "'\\t'" in problem:
         return line, "YAML does not allow a tab here. Use spaces."
+    if "'`'" in problem:
+        return line, "a backquote cannot start a line or a value. Remove the ``` lines around a pasted example."
     if "flow sequence" in context or "flow mapping" in context:
         bracket = "[" if "sequence" in context else "{"
         return opened, (

@@ -38,7 +38,8 @@ def build_model(document: Document, sizes: Mapping[str, int]) -> Model:
     parameters = _declared(scope, "parameter", "parameters", file.parameters)
     equations = _declared(scope, "state", "equations", file.equations)
     controls = _declared(scope, "control", "controls", file.controls)
-    scope.define(_declared(scope, "definition", "definitions", file.definitions))
+    definitions = _declared(scope, "definition", "definitions", file.definitions)
+    scope.define(definitions)
     outputs = _outputs(scope, file)
     initial = _starting_entries(scope, file, equations)
     strategies, about_strategy = _strategies(scope, file, list(controls))
@@ -73,6 +74,7 @@ def build_model(document: Document, sizes: Mapping[str, int]) -> Model:
         noun=file.noun or "smokers",
         assumptions=tuple(file.assumptions),
         starts_at_equilibrium=file.start == "equilibrium",
+        named_sums={name: scope.names[name] for name in definitions if scope.names[name].is_Add},
     )
     if fault := model.fault_at_start():
         keys, message = fault

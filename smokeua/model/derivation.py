@@ -50,6 +50,8 @@ class _Writer:
     def equations(self) -> Iterator[Statement]:
         for state, rate in self.model.equations.items():
             yield Statement("equations", self.rate_of(symbol(state)), self.show.terms(rate))
+        for name, total in self.model.named_sums.items():
+            yield Statement("equations", self.show(symbol(name)), self.show.terms(total))
 
     def reproduction(self) -> Iterator[Statement]:
         if self.model.reproduction is not None:

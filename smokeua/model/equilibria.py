@@ -16,7 +16,7 @@ from smokeua.model.roots import Search, newton, wash_in
 
 _JACOBIAN_ENTRIES = 200_000  # held at once
 _NEUTRAL = 1e-12  # a real part below this share of the largest eigenvalue is zero
-_GUESSES = 40
+_GUESSES = 80
 _PRESENT, _FREE, _STABLE_PRESENT = 1, 2, 3  # in rising merit, as an answer to where smokers end
 
 
@@ -160,7 +160,7 @@ def _all_equilibria(model: Model, search: Search) -> Equilibria:
     guesses = [guess[:, columns] for guess in guesses]
     for _ in range(_GUESSES):
         signs = random.choice([-1, 1] if model.signed else [0, 1, 1, 1], len(columns))
-        guesses.append(size * signs * 10 ** random.uniform(-2.5, 0.7, len(columns)))
+        guesses.append(size * signs * 10 ** (random.uniform(-2, 0, len(columns)) + random.choice([0, 0.5, 2, 4])))
     count = len(size)
     for some in np.array_split(
         guesses, min(len(guesses), 1 + len(guesses) * size.size * len(columns) // _JACOBIAN_ENTRIES)

@@ -86,6 +86,7 @@ class Model:
     noun: str = "smokers"
     assumptions: tuple[str, ...] = ()
     starts_at_equilibrium: bool = False
+    named_sums: Mapping[str, sympy.Expr] = field(default_factory=dict)  # definitions such as N, for printing
 
     def __post_init__(self) -> None:
         names = (*self.parameters, *self.equations, *self.controls, *self.outputs)

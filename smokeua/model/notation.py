@@ -28,6 +28,7 @@ class Text:
 
     def __init__(self, model: Model, adjoints: Mapping[str, sympy.Symbol] | None = None) -> None:
         self.adjoints = list((adjoints or {}).values())
+        self.sums = {total: symbol(name) for name, total in model.named_sums.items()}
         kinds = [map(symbol, model.parameters), [TIME, *map(symbol, model.controls)], map(symbol, model.states)]
         self.ranks = {
             name: (kind, place)
@@ -68,8 +69,8 @@ class Text:
         return negative, self.fraction(above or ["1"], below) if below else self.times.join(above or ["1"])
 
     def factor(self, factor: sympy.Expr) -> str:
-        if factor.is_Symbol or factor is sympy.pi:
-            return self.name(factor)
+        if factor.is_Symbol or factor is sympy.pi or factor in self.sums:
+            return self.name(self.sums.get(factor, factor))
         if factor is sympy.E:
             return self.call("exp", ["1"])
         if factor.is_Pow and factor.exp is sympy.S.Half:
@@ -81,6 +82,8 @@ class Text:
         return self.call(type(factor).__name__.lower(), [self(part) for part in factor.args])
 
     def enclosed(self, expression: sympy.Expr) -> str:
+        if expression in self.sums:
+            return self.factor(expression)
         bare = expression.is_Symbol or (expression.is_Integer and expression >= 0)
         return self(expression) if bare else self.bracket(self(expression))
 
@@ -113,6 +116,7 @@ class Latex(Text):
         labels = {
             name: _latex_name(about.label if is_name(about.label) else name) for name, about in model.about.items()
         }
+        labels = {name: _latex_name(name) for name in model.named_sums} | labels
         uses = Counter([*labels.values(), "t"])
         self.names = {TIME: "t", sympy.pi: "\\pi"}
         for name, label in labels.items():

@@ -10,19 +10,6 @@ import sympy
 from smokeua.model.evaluate import compile_numpy
 from smokeua.model.model import Model, symbol
 
-__all__ = [
-    "at_start",
-    "compile_numpy",
-    "eigenvalues",
-    "extra_outputs",
-    "initial_states",
-    "nominal_values",
-    "of_parameters",
-    "per_structure",
-    "solve_each",
-    "written_start",
-]
-
 Derived = TypeVar("Derived")
 
 _REMEMBERED_MODELS = 64

@@ -4,7 +4,7 @@ import json
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, StrictInt
+from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, StrictInt, ValidationInfo, field_validator
 
 from smokeua.files.pasted import plain_arithmetic
 from smokeua.files.yaml_file import Section
@@ -30,6 +30,8 @@ def _range_end(value: Any) -> float | str | None:
 
 
 def _as_text(value: Any) -> Any:
+    if value is None:
+        return ""
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
@@ -144,6 +146,12 @@ class ModelFile(Section):
     """Name: a further result, in the parameters and the states' starting values."""
     signed: StrictBool = False
     """True if states may be negative."""
+
+    @field_validator("assumptions", "sizes", "indices", "definitions", "controls", "outputs", mode="before")
+    @classmethod
+    def _empty_if_blank(cls, section: Any, info: ValidationInfo) -> Any:
+        """As when every line under a key is commented out."""
+        return cls.model_fields[str(info.field_name)].get_default() if section is None else section
 
 
 def json_schema() -> str:

@@ -91,6 +91,14 @@ def test_a_mistake_gets_one_message_and_status_2(check, sis):
     assert check("smouni2023", "--size", "n=five")[0] == 2
 
 
+def test_a_sum_keeps_the_name_that_its_definition_gives_it(model_of):
+    model = model_of(SIS.replace("beta*S*I", "beta*S*I/N") + "definitions: {N: S + I}")
+    printed = {each.name: " ".join(each.terms) for each in statements(model)}
+    assert (printed["dI/dt"], printed["N"]) == ("beta*S*I/N - (gamma + mu + u)*I", "S + I")
+    assert "beta*S*I/N^2" in printed["dλ_S/dt"]
+    assert r"\frac{\beta\,S\,I}{N}" in Latex(model)(model.equations["I"])
+
+
 def test_a_size_lengthens_the_families(check):
     assert "v_4* = min(1, max(0, S_4*(ψ_S_4 - ψ_H)/C_4))" in check("smouni2023", "--size", "n=4")[1]
 
@@ -107,6 +115,7 @@ def test_the_least_model_is_checked_too(check, tmp_path, options):
 def test_printed_adjoints_read_back_as_minus_the_gradient_of_the_printed_hamiltonian(name):
     model = load_model(name)
     names = {name: symbol(name) for name in [*model.about, *map(str, optimality(model).adjoint.values())]}
+    names |= model.named_sums
 
     def printed(topic):
         return [parse_expression(" ".join(each.terms), names) for each in statements(model) if each.topic == topic]

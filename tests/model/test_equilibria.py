@@ -1,10 +1,11 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 
-from smokeua import InputError, load_model
+from smokeua import InputError, load_model, simulate
 from smokeua.model.equilibria import all_equilibria, equilibrium_outputs, long_run, smoking_free, why_no_equilibrium
 from smokeua.model.numeric import extra_outputs, initial_states, nominal_values
 from smokeua.model.reproduction import reproduction_number
@@ -210,6 +211,12 @@ def test_each_sample_can_start_at_its_own_equilibrium(model_of):
     np.testing.assert_allclose(initial_states(model, values), [[300, 350 / 3, 1750 / 3], [1000, 0, 0]])
     np.testing.assert_allclose(extra_outputs(model, values)["prevalence"], [0.35 / 3, 0])
     assert model.fingerprint != model_of(SIR + "outputs: {prevalence: I/(S + I + R)}").fingerprint
+
+
+def test_a_run_from_the_equilibrium_stays_there_and_a_sample_without_one_is_flagged(model_of):
+    run = simulate(model_of(SIR + "start: equilibrium"), pd.DataFrame({"mu": [0.02, -0.01]}))
+    assert run.converged.values.tolist() == [True, False]
+    np.testing.assert_allclose(run.smoker_time, [10 * 350 / 3, np.nan])
 
 
 def test_a_start_at_equilibrium_cannot_be_overridden_in_silence(model_of):

@@ -1,6 +1,8 @@
 import codecs
 import json
 import pickle
+import random
+import re
 from pathlib import Path
 
 import jsonschema
@@ -57,6 +59,7 @@ FORMS = {
     "trailing blanks": CLEAN.replace("\n", "  \n\n").encode(),
     "trailing tabs": CLEAN.replace("\n", "\t\n").encode(),
     "tab after the colon": CLEAN.replace(": ", ":\t").encode(),
+    "blank optional keys": f"{CLEAN}title:\noutputs:\nassumptions:\n".encode(),
     "decomposed accents": CLEAN.replace("é", "e\u0301").encode(),
 }
 
@@ -122,12 +125,22 @@ def test_a_file_as_people_save_it_gives_the_clean_files_model(tmp_path, form):
         ("infected: [I]", "infected: [i]", 21, "Did you mean 'I'"),
         ("{S: N}", "{I: 1}", 21, "'I' is infected"),
         ("name: café", "name: ../out", 1, "also a folder's"),
+        ("name: café", "```yaml\nname: café", 1, "Remove the ``` lines"),
         ("name: café", "name: ..", 1, "also a folder's"),
     ],
 )
 def test_a_mistake_is_told_with_its_line_and_its_fix(old, new, line, message):
     with pytest.raises(InputError, match=rf"^model.yaml, line {line}: .*{message}"):
         changed(old, new)
+
+
+@pytest.mark.parametrize(
+    "word", ["μ".encode("cp949"), "μ".encode("gbk"), "курение".encode("cp1251"), "é".encode() + b" \xe9"]
+)
+def test_a_code_page_that_would_be_garbled_is_refused(tmp_path, word):
+    (tmp_path / "model.yaml").write_bytes(CLEAN.replace("café", "m").encode().replace("guérison".encode(), word))
+    with pytest.raises(InputError, match=r"line 5: .*in UTF-8"):
+        load_model(tmp_path / "model.yaml")
 
 
 def test_a_missing_section_file_or_model_is_named(tmp_path):
@@ -140,6 +153,20 @@ def test_a_missing_section_file_or_model_is_named(tmp_path):
         load_model(tmp_path / "model.yml")
     with pytest.raises(InputError, match="Did you mean 'pang2019'"):
         load_model("pang2018")
+
+
+def test_a_file_with_random_slips_loads_or_gets_a_message_that_names_it():
+    choose, refused = random.Random(1), 0
+    words = re.findall(r"\w+|.", CLEAN, re.DOTALL)
+    for _ in range(300):
+        slipped = list(words)
+        slipped[choose.randrange(len(words))] = choose.choice([*words, "", *"&*!|>?%@#'\"\\", "null", "true"])
+        try:
+            parse_model("".join(slipped), "model.yaml")
+        except InputError as error:
+            assert str(error).startswith("model.yaml"), "".join(slipped)
+            refused += 1
+    assert 150 < refused < 300
 
 
 def doubling(count, step):
