@@ -39,8 +39,12 @@ def analyse(plan: Plan, name: str) -> None:
 
 def draw(plan: Plan, name: str) -> None:
     from smokeua.report.pipeline import draw_model
+    from smokeua.reproduction.bifurcation import draw_bifurcation
 
     draw_model(plan.folder(name))
+    stem = plan.folder(name) / "figures" / "bifurcation"  # the one figure that needs the model, not its results
+    _, caption = draw_bifurcation(plan.entries[name].model, stem)
+    stem.with_suffix(".txt").write_text(caption, encoding="utf-8")
 
 
 def reproduce(plan: Plan, paper: str) -> None:

@@ -2,7 +2,7 @@ report: "../report/workflow.rst"
 
 
 rule draw:
-    """A model's figures and tables, from its NetCDF files alone."""
+    """A model's figures and tables."""
     input:
         analyses=lambda wildcards: plan.analysis_files(wildcards.model),
     output:

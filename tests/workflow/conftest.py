@@ -1,0 +1,162 @@
+"""Real runs of the workflow, each in a folder of its own."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+import xarray as xr
+
+SNAKEFILE = Path(__file__).parents[2] / "Snakefile"
+PATIENCE = 600  # seconds, after which a test has hung
+
+# Three shards, each long enough to be caught half-way.
+SHARDED = """
+samples: {lhs: 9000, sobol: 0}
+shard_size: 3000
+chunk_size: 50
+reproduce: false
+models:
+  - {model: qubatul2022, strategies: [B]}
+"""
+
+
+class Project:
+    """A folder with a study.yaml, and the processes started in it."""
+
+    def __init__(self, folder, study):
+        self.folder, self.results, self.processes = folder, folder / "results", []
+        self.environment, self.snakefile = dict(os.environ), SNAKEFILE
+        self.write("study.yaml", study)
+
+    def write(self, name, text):
+        (self.folder / name).write_text(text, encoding="utf-8")
+
+    def edit(self, name, old, new):
+        text = (self.folder / name).read_text(encoding="utf-8")
+        assert old in text
+        self.write(name, text.replace(old, new))
+
+    def start(self, module, *words, within=()):
+        """`python -m module`, in a process group of its own, as a terminal would start it."""
+        log = self.folder / f"process-{len(self.processes)}.log"
+        with log.open("w") as output:
+            process = subprocess.Popen(
+                [*within, sys.executable, "-m", module, *map(str, words)],
+                cwd=self.folder,
+                env=self.environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # ignored if CI runs in the background
+            )
+        process.output = lambda: log.read_text(encoding="utf-8")
+        self.processes.append(process)
+        return process
+
+    def finish(self, process, status=0):
+        assert process.wait(PATIENCE) == status, process.output()
+        return process.output()
+
+    def run(self, *words, status=0):
+        """The output of `smokeua run`."""
+        return self.finish(self.start("smokeua", "run", *words), status)
+
+    def start_snakemake(self, *words):
+        """Plain `snakemake`, on the checkout's Snakefile."""
+        return self.start("snakemake", *words, "--snakefile", self.snakefile, "--configfile", "study.yaml")
+
+    def snakemake(self, *words, status=0):
+        return self.finish(self.start_snakemake(*words), status)
+
+    def wait_until(self, condition, process):
+        deadline = time.monotonic() + PATIENCE
+        while not (found := condition()):
+            assert process.poll() is None and time.monotonic() < deadline, process.output()
+            time.sleep(0.01)
+        return found
+
+    def stop_when(self, condition, process):
+        """Freeze the process and its jobs at a moment when `condition` holds."""
+        while True:
+            self.wait_until(condition, process)
+            os.killpg(process.pid, signal.SIGSTOP)
+            time.sleep(0.1)
+            if condition():
+                return
+            os.killpg(process.pid, signal.SIGCONT)
+
+    def kill(self, process):
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+    def jobs(self, output):
+        """How many jobs of each rule Snakemake listed, without the target."""
+        table = output.partition("Job stats:")[2].partition("total")[0]
+        counts = {rule: int(count) for rule, count in re.findall(r"^(\w+) +(\d+)$", table, re.MULTILINE)}
+        return {rule: count for rule, count in counts.items() if rule not in ("all", "solves", "analyses", "stamp")}
+
+    def shards(self):
+        return sorted(self.results.glob("*/solves/*/*.nc"))
+
+    def partial_files(self):
+        return sorted(self.results.rglob("*.partial"))
+
+    def dates(self, pattern="**/*"):
+        return {file: file.stat().st_mtime_ns for file in self.results.glob(pattern) if file.is_file()}
+
+    def solves(self):
+        return xr.concat([xr.load_dataset(file) for file in self.shards()], "sample")
+
+    def assert_same_analyses(self, other):
+        files = sorted(file.relative_to(other.results) for file in other.results.glob("*/*.nc"))
+        assert files and files == sorted(file.relative_to(self.results) for file in self.results.glob("*/*.nc"))
+        for file in files:
+            xr.testing.assert_equal(xr.load_dataset(self.results / file), xr.load_dataset(other.results / file))
+
+
+def projects(factory):
+    made = []
+
+    def make(study=SHARDED):
+        made.append(Project(factory.mktemp("étude à "), study))
+        return made[-1]
+
+    yield make
+    for project in made:
+        for process in project.processes:
+            project.kill(process)
+
+
+@pytest.fixture
+def new_project(tmp_path_factory):
+    yield from projects(tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def lasting_project(tmp_path_factory):
+    yield from projects(tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def undisturbed(lasting_project):
+    """The sharded study, run on one core in peace. `sockets` are those that its processes opened."""
+    project = lasting_project()
+    process = project.start("smokeua", "run", "analyses", "--cores", 1)
+    project.sockets = []
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            for member in [main := psutil.Process(process.pid), *main.children(recursive=True)]:
+                project.sockets += member.net_connections("inet")
+        time.sleep(0.2)
+    project.finish(process)
+    assert project.solves().sizes["sample"] == 9000
+    return project
