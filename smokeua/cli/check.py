@@ -98,7 +98,8 @@ def _latex_lines(derived: list["Statement"]) -> Iterator[str]:
         for each in group:
             formula = " \\notag \\\\\n    &\\quad ".join(_wrapped(each.terms, latex_width, _LATEX_WIDTH))
             value = [f"\\approx {latex_number(number)}" for number in map(float, _value(each, "{:.5g}"))]
-            rows.append(f"  {each.name} &{' '.join([f'= {formula}'] * bool(formula) + value)}")
+            sides = " ".join([f"= {formula}"] * bool(formula) + value) or "\\text{ is undefined}"
+            rows.append(f"  {each.name} &{sides}")
             notes += [f"% {each.note}"] * bool(each.note)
         yield from (f"% {topic[0].upper()}{topic[1:]}", *dict.fromkeys(notes))
         yield from ("\\begin{align}", " \\\\\n".join(rows), "\\end{align}", "")

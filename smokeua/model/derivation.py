@@ -61,7 +61,7 @@ class _Writer:
                 self.either("R0", "\\mathcal{R}_0"),
                 [] if formula is None else self.show.terms(formula),
                 reproduction_number(self.model, self.nominal)[0],
-                "the spectral radius of the next-generation matrix; it has no short formula" * (formula is None),
+                "the spectral radius of the next-generation matrix, which has no short formula" * (formula is None),
             )
 
     def outputs(self) -> Iterator[Statement]:

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from smokeua.model.evaluate import compile_numpy
 from smokeua.model.model import Model, symbol
 from smokeua.model.numeric import eigenvalues, per_structure
-from smokeua.model.reproduction import at_rest
+from smokeua.model.reproduction import at_rest, derivative
 
 ROUNDING = 1e-14  # a rate below this share of its terms is zero
 
@@ -42,7 +42,7 @@ class Flow:
         self.signed = model.signed
         variables = [symbol(state) for state in rates]
         entries = {
-            (row, column): rate.diff(variable)
+            (row, column): derivative(rate, variable)
             for row, rate in enumerate(rates.values())
             for column, variable in enumerate(variables)
             if variable in rate.free_symbols

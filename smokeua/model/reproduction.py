@@ -52,7 +52,7 @@ def next_generation_matrices(model: Model, values: np.ndarray) -> np.ndarray:
 def r0_formula(model: Model) -> sympy.Expr | None:
     """R0 in the parameters, or None if the model has no `reproduction` or R0 has no formula of readable size."""
     matrix = None if model.reproduction is None else _symbolic_matrix(model)
-    if matrix is None:
+    if matrix is None or matrix.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
         return None
     radii = [_spectral_radius(matrix.extract(block, block)) for block in matrix.strongly_connected_components()]
     if None in radii:
@@ -82,6 +82,13 @@ def at_rest(model: Model, expression: sympy.Expr) -> sympy.Expr:
     return expression.xreplace({symbol(name): number(value) for name, value in model.resting_controls.items()})
 
 
+def derivative(rate: sympy.Expr, state: sympy.Symbol) -> sympy.Expr:
+    """SymPy's own derivative of I^p is p·I^p/I, which has no value where I is 0."""
+    result = rate.diff(state)
+    general_power = any(not power.exp.is_Number for power in rate.atoms(sympy.Pow))
+    return sympy.powsimp(result, deep=True, combine="exp") if general_power else result
+
+
 @per_structure
 def linearise(model: Model) -> Linearisation:
     section = _section(model)
@@ -89,7 +96,7 @@ def linearise(model: Model) -> Linearisation:
 
     def derivatives(rates: dict[str, sympy.Expr]) -> Matrix:
         entries = {
-            (row, column): rate.diff(symbol(column)).xreplace(point)
+            (row, column): derivative(rate, symbol(column)).xreplace(point)
             for row, rate in rates.items()
             for column in section.infected
             if rate.has(symbol(column))

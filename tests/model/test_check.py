@@ -99,6 +99,13 @@ def test_a_sum_keeps_the_name_that_its_definition_gives_it(model_of):
     assert r"\frac{\beta\,S\,I}{N}" in Latex(model)(model.equations["I"])
 
 
+@pytest.mark.parametrize(("options", "said"), [([], "R0 = undefined"), (["--latex"], "is undefined")])
+def test_an_r0_that_square_root_incidence_leaves_undefined_is_said_to_be(check, sis, options, said):
+    sis.write_text(sis.read_text().replace("beta*S*I", "beta*sqrt(S*I)"))
+    code, out, err = check(sis, *options)
+    assert (code, said in out, "R0 is undefined" in err) == (0, True, True)
+
+
 def test_a_size_lengthens_the_families(check):
     assert "v_4* = min(1, max(0, S_4*(ψ_S_4 - ψ_H)/C_4))" in check("smouni2023", "--size", "n=4")[1]
 

@@ -97,6 +97,11 @@ def test_r0_is_zero_where_one_case_alone_infects_nobody(model_of):
     assert r0_formula(model) == 0
 
 
+def test_r0_of_a_power_of_the_infected_depends_on_the_exponent(model_of):
+    model = one_state(model_of, "beta*S*I^gamma - I", "beta*S*I^gamma")
+    np.testing.assert_equal(reproduction_number(model, np.array([[3, 0.5], [3, 1], [3, 2]])), [np.nan, 3, 0])
+
+
 def test_a_model_without_the_section_has_no_r0(reference):
     model = load_model(reference / "textbook" / "fishing.yaml")
     with pytest.raises(InputError, match="no 'reproduction' section"):
