@@ -9,6 +9,7 @@ from smokeua.cli.cea import cea
 from smokeua.cli.check import check
 from smokeua.cli.init import init
 from smokeua.cli.prcc import prcc
+from smokeua.cli.reproduce import reproduce
 from smokeua.cli.run import PASSING_OPTIONS_ON, run
 from smokeua.cli.solve import solve
 from smokeua.errors import InputError
@@ -32,6 +33,7 @@ def _options(
 app.command()(init)
 app.command(context_settings=PASSING_OPTIONS_ON)(run)
 app.command()(check)
+app.command()(reproduce)
 app.command()(solve)
 app.command()(cea)
 app.command()(prcc)

@@ -45,7 +45,7 @@ initial:  # Table 1
   P: {value: 8000, meaning: potential smokers, unit: people}
   A: {value: 7000, meaning: moderate smokers, unit: people}
   D: {value: 1500, meaning: heavy smokers, unit: people}
-  S_k: {value: 1000, label: "S{k}", meaning: "heavy smokers with disease {k}", unit: people, assumed: true}
+  S_k: {value: 1000, label: "S{k}", meaning: "smokers with disease {k}", unit: people, assumed: true}
   Cpv: {value: 2000, meaning: in private centres, unit: people}
   Cpb: {value: 2000, meaning: in public centres, unit: people}
   H: {value: 1000, meaning: in hospital, unit: people}

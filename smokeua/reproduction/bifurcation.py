@@ -14,6 +14,7 @@ from smokeua.model.reproduction import reproduction_number
 from smokeua.report.colours import GREY
 from smokeua.report.style import INK, PALETTE, add_legend, new_figure, save, styled, wrap
 from smokeua.reproduction.indices import r0_indices
+from smokeua.reproduction.units import unit_of
 
 _POINTS = 80
 _MOST_FOLDS = 4
@@ -119,9 +120,7 @@ def _plot(ax: Axes, model: Model, table: pd.DataFrame, label: str) -> dict[str, 
         [legend["nominal values"]] = ax.plot(settled["R0"], settled["equilibrium_smokers"], "o", color=INK)
     legend["R₀ = 1"] = ax.axvline(1, color=GREY, linewidth=0.5, zorder=0)
     assert model.smokers is not None
-    units = {model.about[state].unit for state in model.states if model.smokers.has(symbol(state))}
-    is_a_sum = model.smokers.is_Symbol or (model.smokers.is_Add and all(term.is_Symbol for term in model.smokers.args))
-    unit = f" ({units.pop()})" if is_a_sum and len(units) == 1 and all(units) else ""
+    unit = f" ({known})" if (known := unit_of(model, model.smokers)) else ""
     ax.set(xlabel=f"R₀, as {label} varies", ylabel=wrap(f"{model.noun} at equilibrium{unit}", 40))
     ax.set_xlim(left=0)
     return dict(sorted(legend.items(), key=lambda entry: entry[0] != "stable"))

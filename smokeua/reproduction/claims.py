@@ -1,0 +1,121 @@
+"""Our value for each claim, and the verdict that follows."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smokeua.model.model import NO_CONTROL
+from smokeua.report.numbers import MISSING
+from smokeua.reproduction.indices import r0_indices
+from smokeua.reproduction.paper import Paper
+from smokeua.reproduction.printed import Verdict
+from smokeua.reproduction.runs import evaluate
+from smokeua.reproduction.schema import Claim, Quantity
+
+SHOWN = ["place", "claim", "scenario", "printed", "ours", "difference", "tolerance", "verdict", "reason"]
+NUMBERS = ["printed_value", "value", "tolerance_value"]
+
+_TIE = 1e-7  # values this near, as a share of their size, are within the solver's error and have no order
+_OF_PATH: dict[str, Callable[[np.ndarray], Any]] = {"final": lambda path: path[-1], "highest": np.max, "lowest": np.min}
+
+
+def check_claims(paper: Paper) -> pd.DataFrame:
+    """A row for each claim: SHOWN as text for people, and NUMBERS in full precision, which are NaN for an order."""
+    rows = []
+    for claim in paper.file.claims:
+        row = {"place": claim.place, "claim": claim.claim} | (_order if claim.rising else _number)(paper, claim)
+        rows.append(row | {"verdict": str(row["verdict"]), "reason": _reason(paper, claim, row["verdict"])})
+    return pd.DataFrame(rows, columns=[*SHOWN, *NUMBERS])
+
+
+def measure(paper: Paper, quantity: Quantity, scenario: str | None = None) -> float:
+    """The quantity in its own scenario, or in the one given."""
+    run, kind = paper.runs[scenario or quantity.scenario], quantity.measure
+    if quantity.index is not None:
+        return r0_indices(run.model)[quantity.index]
+    formula = paper.formula(getattr(quantity, kind), kind)
+    if kind == "value":
+        named = paper.file.quantities
+        names = [argument.name for argument in formula.free_symbols]
+        values = {name: measure(paper, named[name]) if name in named else run.result(name) for name in names}
+        return float(evaluate(formula, values))
+    if kind == "equilibrium":
+        return run.at_equilibrium(formula)
+    return run.integral(formula) if kind == "integral" else float(_OF_PATH[kind](run.path(formula)))
+
+
+def count_verdicts(claims: pd.DataFrame) -> dict[str, int]:
+    return {str(verdict): int((claims["verdict"] == verdict).sum()) for verdict in Verdict}
+
+
+def summarise(claims: pd.DataFrame) -> str:
+    if claims.empty:
+        return "The model has no claims to check."
+    forms = {
+        Verdict.reproduces: ("reproduces", "reproduce"),
+        Verdict.close: ("is close", "are close"),
+        Verdict.differs: ("differs", "differ"),
+        Verdict.not_computed: ("could not be computed", "could not be computed"),
+    }
+    *first, last = [
+        f"{count} {forms[Verdict(verdict)][count > 1]}" for verdict, count in count_verdicts(claims).items() if count
+    ]
+    return f"Of {len(claims)} claim{'s' * (len(claims) > 1)}, {', '.join(first)}{' and ' * bool(first)}{last}."
+
+
+def numbered_reasons(claims: pd.DataFrame) -> tuple[list[int | None], list[str]]:
+    """Each claim's number, from 1, in the list of distinct reasons; and that list."""
+    reasons = [reason for reason in dict.fromkeys(claims["reason"]) if reason]
+    return [reasons.index(reason) + 1 if reason else None for reason in claims["reason"]], reasons
+
+
+def _number(paper: Paper, claim: Claim) -> dict[str, Any]:
+    printed, ours = claim.printed, measure(paper, claim)
+    assert printed is not None
+    tolerance = claim.tolerance or printed.tolerance
+    return {
+        "scenario": "no control" if claim.scenario == NO_CONTROL else claim.scenario,
+        "printed": str(printed),
+        "ours": printed.in_kind(ours),
+        "difference": printed.difference(ours),
+        "tolerance": printed.allowance(tolerance),
+        "verdict": printed.judge(ours, tolerance),
+        "printed_value": printed.value,
+        "value": ours,
+        "tolerance_value": tolerance,
+    }
+
+
+def _order(paper: Paper, claim: Claim) -> dict[str, Any]:
+    values = {name: measure(paper, claim, name) for name in claim.rising or []}
+    row = dict.fromkeys(["scenario", "ours", "difference", "tolerance"], MISSING) | {"printed": " < ".join(values)}
+    if not all(map(math.isfinite, values.values())):
+        return row | {"verdict": Verdict.not_computed}
+    rising = sorted(values, key=values.__getitem__)
+    ours = rising[0]
+    for lower, higher in pairwise(rising):
+        ours += f" {'=' if math.isclose(values[lower], values[higher], rel_tol=_TIE) else '<'} {higher}"
+    return row | {"ours": ours, "verdict": Verdict.reproduces if ours == row["printed"] else Verdict.differs}
+
+
+def _reason(paper: Paper, claim: Claim, verdict: Verdict) -> str:
+    if verdict == Verdict.reproduces:
+        return ""
+    if verdict != Verdict.not_computed:
+        return paper.file.reasons.get(claim.reason, "The cause is not known.")
+    if claim.measure == "equilibrium":
+        return "No equilibrium found at which this has a value."
+    for name in sorted(_scenarios_behind(paper, claim) | set(claim.rising or [])):
+        if failure := paper.runs[name].failure:
+            return f"The run of '{name}' failed: {failure}"
+    return "The expression is undefined in this scenario, as after a division by zero."
+
+
+def _scenarios_behind(paper: Paper, quantity: Quantity) -> set[str]:
+    used = set() if quantity.value is None else paper.formula(quantity.value, "value").free_symbols
+    named = [paper.file.quantities[name] for name in map(str, used) if name in paper.file.quantities]
+    return {quantity.scenario}.union(*[_scenarios_behind(paper, other) for other in named])
