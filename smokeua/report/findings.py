@@ -10,7 +10,7 @@ from markupsafe import Markup, escape
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
 from smokeua.report.numbers import chance, counted, exact, interval, listed, number, percent
-from smokeua.report.results import Results, tidy
+from smokeua.report.results import Results, capitalised, tidy
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
     rival = wins["ceac"].drop(best).idxmax()
     if wins.loc[rival, "ceac"] >= 0.05:
         sentence += Markup("; in {} the winner is {}").format(chance(*wins.loc[rival]), _introduced(results, rival))
-    sentences = [sentence + "."]
+    sentences: list[str] = [sentence + "."]
     if "nominal_plan_best" in decision and (fixed := str(decision["nominal_plan_best"].item())) not in (best, ""):
         sentence = Markup("But if the schedules must be fixed before the parameters are known, the best is {}.")
         sentences.append(sentence.format(chip(results, fixed)))
