@@ -60,7 +60,7 @@ def sampled(results: Results, left_out: ArrayLike, design: str = "lhs", first: i
     """For numbers from one design, or from its `first` samples. `left_out` has a count for each series shown."""
     size = int(results.about[f"{design}_samples"])
     if design == "sobol":
-        unit, source = "block", f"Sobol design of {size:,} blocks"
+        unit, source = "base sample", f"Sobol design of {size:,} base samples"
     else:
         unit, source = (
             "sample",

@@ -10,30 +10,31 @@ from smokeua.report.drivers import switching_values
 from smokeua.report.numbers import MISSING, chance, change, counted, exact, interval, number
 from smokeua.report.results import Results, as_sentence, present, tidy
 
-_STATUS = {"frontier": "on the frontier", "dominated": "dominated", "extended": "extended dominance"}
+_OFF_THE_FRONTIER = {"dominated": "dominated", "extended": "extended dominance"}
 
 
 def frontier(results: Results, perspective: str) -> list[Block]:
     if not results.has_curves:
         return []
     names = ("status", "icer", "icer_error", "icer_low", "icer_high")
-    means = tidy(results.at_wtp(perspective)[["effect", "cost", *(f"frontier_{name}" for name in names)]])
+    means = tidy(results.at_wtp(perspective)[["effect", "cost", "icer", *(f"frontier_{name}" for name in names)]])
     rows = []
     for row in means.sort_values("effect", kind="stable").itertuples():
-        step = [MISSING, MISSING]
+        step = [_OFF_THE_FRONTIER.get(row.frontier_status, "its start"), ""]
         if not math.isnan(row.frontier_icer):
             error = f"\u00a0±\u00a0{number(row.frontier_icer_error, 1)}"
             step = [number(row.frontier_icer) + error, interval(row.frontier_icer_low, row.frontier_icer_high)]
-        rows.append(
-            [chip(results, row.strategy), _STATUS[row.frontier_status], number(row.effect), number(row.cost), *step]
-        )
+        rows.append([chip(results, row.strategy), number(row.effect), number(row.cost), number(row.icer), *step])
     note = (
-        "The ICER is the added mean cost for each added mean case averted, from the previous strategy on the frontier. "
-        "Its interval holds the same step's ratio in 95% of samples. A dominated strategy averts no more than another "
-        "that costs no more; under extended dominance, a mix of two others does better. "
+        "An ICER is the added mean cost for each added mean case averted. On the frontier it is taken against the "
+        "previous strategy there, and its interval holds that step's ratio in 95% of samples. "
     )
-    columns = ["Strategy", "Status", "Mean cases averted", "Mean cost", "ICER", "95% interval"]
-    return [Table("The frontier of means", columns, rows, (0, 1), note + basis.for_decision(results).note)]
+    if (means["frontier_status"] == "dominated").any():
+        note += "A dominated strategy averts no more than another that costs no more. "
+    if (means["frontier_status"] == "extended").any():
+        note += "Under extended dominance, a mix of two other strategies does at least as well. "
+    columns = ["Strategy", "Cases averted", "Cost", "ICER against no control", "ICER on the frontier", "95% interval"]
+    return [Table("The frontier of means", columns, rows, note=note + basis.for_decision(results).note)]
 
 
 def switching(results: Results, perspective: str) -> list[Block]:
@@ -115,7 +116,14 @@ def plans(results: Results, perspective: str) -> list[Block]:
         ]
         for row in fixed.sort_values("nominal_plan_rank").itertuples()
     ]
-    columns = ["Strategy", "Rank", "Rank if tailored", "Expected net benefit", "Chance of being best", "Mean regret"]
+    columns = [
+        "Strategy",
+        "Rank",
+        "Rank if tailored",
+        "Expected net benefit",
+        "Chance of being best",
+        "Mean regret, in J",
+    ]
     blocks: list[Block] = [
         Table("The ranking under the nominal schedules", columns, rows, note=basis.for_plans(results).note)
     ]

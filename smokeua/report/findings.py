@@ -9,7 +9,7 @@ from markupsafe import Markup, escape
 
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
-from smokeua.report.numbers import chance, counted, exact, interval, listed, number, percent
+from smokeua.report.numbers import chance, counted, exact, how_often, interval, listed, number, percent
 from smokeua.report.results import Results, capitalised, tidy
 
 
@@ -21,28 +21,21 @@ class Finding:
 
 def findings(results: Results, perspective: str = "") -> list[Finding]:
     """Under one of the results' perspectives, or "" for a model with nothing to decide."""
-    sentences = {"Reproduction": _reproduction(results)}
+    sentences = {"Transmission": _transmission(results)}
     best = "none"
     if perspective:
         decision = results.at_wtp(perspective)
         best = str(decision["best" if results.has_curves else "nominal_best"].item()) or "none"
         sentences["Choice"] = _choice(results, decision)
-    if output := _main_output(results):
-        sentences["Outcome"] = [] if output == "R0" else _outcome(results, output, best)
-        sentences["What drives it"] = _drivers(results, output, best)
-    if perspective:
         reach = [_reach(results, decision, best)] if results.has_curves else []
-        sentences["What would flip the choice"] = [*reach, *_flip(results, perspective, best)]
+        sentences["What would flip it"] = [*reach, *_flip(results, perspective, best)]
         sentences["Worth measuring"] = _measure(results, perspective) if results.has_curves else []
     else:
         sentences["Choice"] = [results.omitted("decision")]
+    if output := _main_output(results):
+        sentences["Outcome"] = [] if output == "R0" else _outcome(results, output, best)
+        sentences["What drives R₀" if output == "R0" else "What drives it"] = _drivers(results, output, best)
     return [Finding(topic, Markup(" ").join(parts)) for topic, parts in sentences.items() if any(parts)]
-
-
-def _how_often(share: float, error: float, count: int) -> str:
-    if share in (0, 1):
-        return f"{'all' if share else 'none of the'} {count:,} samples"
-    return f"{chance(share, error)} of samples"
 
 
 def _stated(results: Results, output: str, strategy: str) -> pd.Series | None:
@@ -65,12 +58,12 @@ def _estimate(results: Results, output: str, strategy: str = "none", brief: bool
     return f"{number(stated['median'])} (95% interval {interval(stated['low'], stated['high'])})"
 
 
-def _reproduction(results: Results) -> list[str]:
+def _transmission(results: Results) -> list[str]:
     if "R0" not in results.nominal:
         return []
     sentence = f"R₀ is {_estimate(results, 'R0')}"
     if (above := _stated(results, "R0_above_1", "")) is not None:
-        sentence += f", and above 1 in {_how_often(above['mean'], above['error'], int(above['count']))}"
+        sentence += f", and above 1 in {how_often(above['mean'], above['error'], int(above['count']))}"
     return [f"{sentence}."]
 
 
@@ -92,7 +85,7 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
     best, used = str(decision["best"].item()), int(decision["samples_used"])
     wins = tidy(decision[["ceac", "ceac_error"]]).set_index("strategy")
     sentence = Markup("{}, the best strategy on average is {}. It wins in {}").format(
-        price, _introduced(results, best), _how_often(wins.at[best, "ceac"], wins.at[best, "ceac_error"], used)
+        price, _introduced(results, best), how_often(wins.at[best, "ceac"], wins.at[best, "ceac_error"], used)
     )
     rival = wins["ceac"].drop(best).idxmax()
     if wins.loc[rival, "ceac"] >= 0.05:
@@ -112,12 +105,15 @@ def _reach(results: Results, decision: xr.Dataset, best: str) -> Markup:
     extra = means - means.loc[best]
     ratio = extra["cost"] / extra["effect"]
     below, above = ratio[(extra["effect"] < 0) & (ratio > 0)], ratio[extra["effect"] > 0]
-    turns = [("below", below.idxmax())] if len(below) else []
-    turns += [("above", above.idxmin())] if len(above) else []
+    turns = [("falls below", below.idxmax())] if len(below) else []
+    turns += [("rises above", above.idxmin())] if len(above) else []
     if not turns:
-        return Markup("No willingness to pay would.")
-    sides = [Markup("{} {} favours {}").format(side, number(ratio[name]), chip(results, name)) for side, name in turns]
-    return Markup("A willingness to pay {}.").format(Markup("; one ").join(sides))
+        return Markup("It is best on average at any willingness to pay.")
+    sides = [
+        Markup("{} if {} {} {}").format(chip(results, name), subject, way, number(ratio[name]))
+        for subject, (way, name) in zip(("the willingness to pay", "that"), turns, strict=False)
+    ]
+    return Markup("The best becomes {}.").format(Markup(", and ").join(sides))
 
 
 def _main_output(results: Results) -> str | None:
@@ -126,7 +122,7 @@ def _main_output(results: Results) -> str | None:
 
 
 def _outcome(results: Results, output: str, best: str) -> list[str]:
-    subject = results.output(output)
+    subject = results.output(output, explained=True)
     if output == "final_smokers":
         end, unit = exact(results.about["horizon"]), results.about["time_unit"]
         subject = f"{capitalised(results.noun)} {f'after {end} {unit}' if unit else f'at time {end}'}"
@@ -163,7 +159,7 @@ def _flip(results: Results, perspective: str, best: str) -> list[str]:
     found = switching_values(results, perspective)
     unknown = int((decision["switching_status"] == "a solve failed").sum())
     if found.empty and unknown < len(results.uncertain):
-        sentences.append(f"No {'searched' if unknown else 'single'} parameter would, within its range.")
+        sentences.append(f"No {'searched' if unknown else 'single'} parameter flips it within its range.")
     elif not found.empty:
         first = found.iloc[0]
         moved = first["switching_change"]

@@ -1,11 +1,14 @@
 """The page's tables about the model: its outputs, its assumptions, and whether to believe the numbers."""
 
 import math
+import re
 
 from smokeua.report import basis
 from smokeua.report.blocks import Block, Points, Table, Text, chip
-from smokeua.report.numbers import MISSING, chance, counted, exact, interval, listed, number
+from smokeua.report.numbers import MISSING, counted, exact, how_often, interval, listed, number
 from smokeua.report.results import AGAINST_NONE, SERIES, Results, by_output, present, tidy, with_aside
+
+_SPREAD = re.compile(r"^uniform from .* \((±[^,]*)\)$")  # whose ends follow from the nominal value beside it
 
 
 def outputs(results: Results) -> list[Block]:
@@ -21,7 +24,9 @@ def outputs(results: Results) -> list[Block]:
     frame = frame[~((frame["strategy"] == "none") & frame["output"].isin(AGAINST_NONE))]
     rows = []
     for row, repeated in zip(frame.itertuples(), frame["output"].duplicated(), strict=True):
-        name = "" if repeated else with_aside(results.output(row.output), results.output_unit(row.output))
+        name = (
+            "" if repeated else with_aside(results.output(row.output, explained=True), results.output_unit(row.output))
+        )
         cells = [name, chip(results, row.strategy) if row.strategy else "", number(row.nominal)]
         if sampled:
             spread = interval(row.low, row.high) if row.count else MISSING
@@ -36,12 +41,22 @@ def equilibrium(results: Results) -> list[Block]:
     if "equilibrium_stable" not in results.summary:
         return []
     stated = results.summary["equilibrium_stable"].to_series()
-    found, missed = int(stated["count"]), int(stated["left_out"])
-    if not found:
-        return [Text("No equilibrium was found in any sample.")]
-    stable = {0: "none of", 1: "all of"}.get(stated["mean"], f"{chance(stated['mean'], stated['error'])} of")
-    sentence = f"With no control, the equilibrium is locally stable in {stable} the {found:,} samples"
-    return [Text(f"{sentence} that have one. No equilibrium was found in {missed:,}." if missed else f"{sentence}.")]
+    judged = int(stated["count"])
+    missed = int(results.summary["equilibrium_smokers"].sel(statistic="left_out"))
+    undecided = int(stated["left_out"]) - missed
+    sentences = []
+    if judged:
+        often = how_often(stated["mean"], stated["error"], judged) + (
+            " where that is known" if stated["left_out"] else ""
+        )
+        sentences.append(
+            f"{'With no control, the' if results.controls else 'The'} equilibrium is locally stable in {often}."
+        )
+    if undecided:
+        sentences.append(f"The equilibrium's stability is undecided in {counted(undecided, 'sample')}.")
+    if missed:
+        sentences.append(f"No equilibrium was found in {counted(missed, 'sample')}.")
+    return [Text(" ".join(sentences))]
 
 
 def verdicts(results: Results) -> list[Block]:
@@ -52,6 +67,11 @@ def verdicts(results: Results) -> list[Block]:
     noise = {kind: results.checks[name].abs().max() for name, kind in kinds.items() if name in results.checks}
     if floors := [f"{kind} of at most {number(size, 2)}" for kind, size in noise.items() if not math.isnan(size)]:
         lines.append(f"A dummy parameter, which has no effect, gets {listed(floors)} in size: that much is noise.")
+    if "p_adjusted" in results.indices and len(tested := results.indices["p_adjusted"].dropna()):
+        lines.append(
+            f"With p-values adjusted for multiple tests, {(tested < 0.05).sum():,} of {len(tested):,} PRCCs differ from "
+            "0 at the 5% level. Every index and p-value is in tables/sensitivity.csv."
+        )
     return [Points(lines)]
 
 
@@ -66,7 +86,9 @@ def cautions(results: Results) -> list[Block]:
             for series, group in flagged.groupby(SERIES, sort=False)
         ]
         blocks.append(
-            Text(f"PRCC misleads for {counted(len(rows), 'output')} that both rise and fall with some parameter.")
+            Text(
+                f"PRCC misleads where an output both rises and falls with a parameter, as in {counted(len(flagged), 'relation')} here."
+            )
         )
         note = basis.sampled(results, flagged["lhs_left_out"]).note
         blocks.append(Table("Relations that are not monotone", ["Output", "Parameters"], rows, (0, 1), note, True))
@@ -82,7 +104,9 @@ def cautions(results: Results) -> list[Block]:
         rows = [[kind, reason, "; ".join(series)] for (kind, reason), series in lacking.items()]
         note = basis.for_all_designs(results).note
         blocks.append(
-            Table("Indices that are undefined", ["Lacking", "Reason", "Outputs"], rows, (0, 1, 2), note, True)
+            Table(
+                "Indices that are undefined or in doubt", ["Indices", "Reason", "Outputs"], rows, (0, 1, 2), note, True
+            )
         )
     return blocks
 
@@ -114,7 +138,9 @@ def assumptions(results: Results) -> list[Block]:
             results.meaning(row.parameter),
             exact(row.nominal) + ("*" if row.nominal_assumed else ""),
             results.unit(row.parameter),
-            row.distribution + ("*" if row.spread_assumed else "") if row.uncertain else "fixed",
+            _SPREAD.sub(r"uniform, \1", row.distribution) + ("*" if row.spread_assumed else "")
+            if row.uncertain
+            else "fixed",
         ]
         for row in parameters.itertuples()
     ]
@@ -135,8 +161,11 @@ def solver(results: Results) -> list[Block]:
             chip(results, row.strategy),
             f"{row.solves:,.0f}",
             f"{row.failed:,.0f}",
-            *([MISSING] * 2 if row.strategy == "none" else [number(row.mean_iterations, 2), exact(row.max_iterations)]),
-            exact(row.max_steps),
+            *(
+                [MISSING] * 3
+                if row.strategy == "none"
+                else [number(row.mean_iterations, 2), exact(row.max_iterations), exact(row.max_steps)]
+            ),
         ]
         for row, repeated in zip(health.itertuples(), health["design"].duplicated(), strict=True)
     ]

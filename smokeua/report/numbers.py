@@ -38,6 +38,8 @@ def exact(value: float, digits: int = 6) -> str:
 
 def interval(low: float, high: float) -> str:
     """Two ends, with enough digits to tell them apart."""
+    if low == high:
+        return number(low)
     digits = next((digits for digits in range(3, 7) if number(low, digits) != number(high, digits)), 3)
     return f"{number(low, digits)} to {number(high, digits)}"
 
@@ -91,3 +93,9 @@ def listed(items: Sequence[str], joint: str = "and") -> str:
 def change(share: float) -> str:
     """A relative change with its sign, in per cent."""
     return f"{'+' if share > 0 else ''}{number(100 * share, 2)}%" if math.isfinite(share) else MISSING
+
+
+def how_often(share: float, error: float, count: int) -> str:
+    if share in (0, 1):
+        return f"{'all' if share else 'none of the'} {count:,} samples"
+    return f"{chance(share, error)} of samples"

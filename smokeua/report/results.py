@@ -97,6 +97,10 @@ class Results:
         """A symbol with its meaning: "β (contact rate)"."""
         return with_aside(self.label(name), self.meaning(name))
 
+    def spelt_out(self, name: str) -> str:
+        """The same where a unit will follow in brackets: "β, contact rate"."""
+        return ", ".join(filter(None, [self.label(name), self.meaning(name)]))
+
     def strategy(self, name: str) -> str:
         return self._strategy_labels[name]
 
@@ -109,8 +113,10 @@ class Results:
         text = " + ".join(meanings) if len(meanings) <= 4 else f"{len(self.controls_of(strategy))} controls"
         return "" if text == self.strategy(strategy) else text
 
-    def output(self, name: str) -> str:
-        return _OUTPUTS[name].format(Noun=capitalised(self.noun)) if name in _OUTPUTS else self.label(name)
+    def output(self, name: str, explained: bool = False) -> str:
+        if name in _OUTPUTS:
+            return _OUTPUTS[name].format(Noun=capitalised(self.noun))
+        return self.spelt_out(name) if explained else self.label(name)
 
     def output_unit(self, name: str) -> str:
         if name in ("final_smokers", "equilibrium_smokers"):

@@ -96,10 +96,11 @@ def losses(results: Results, perspective: str) -> Chart | None:
         drawn += 1
     nominal = results.assumptions["nominal"].sel(parameter=pair).to_numpy()
     ax.plot(*nominal, **_STAR)
-    labels = [
-        with_aside(", ".join(filter(None, [results.label(n), results.meaning(n)])), results.unit(n)) for n in pair
-    ]
-    ax.set(xlabel=wrap(labels[0], 75), ylabel=wrap(labels[1], 42))
+    labels = [with_aside(results.spelt_out(n), results.unit(n)) for n in pair]
+    ax.set(
+        xlabel=wrap(labels[0], 75),
+        ylabel=wrap(labels[1].replace(" (", "\n(") if len(labels[1]) > 45 else labels[1], 45),
+    )
     keys = [
         *strategy_keys(results, [name for name in results.strategies if name in winners]),
         line_key("nominal", **_STAR),

@@ -155,7 +155,7 @@ def paths(results: Results) -> Chart | None:
 
 
 def _panel(results: Results, name: str, bands: xr.DataArray, strategies: list[str]) -> tuple[str, str, Any, list[str]]:
-    return ", ".join(filter(None, [results.label(name), results.meaning(name)])), results.unit(name), bands, strategies
+    return results.spelt_out(name), results.unit(name), bands, strategies
 
 
 def _bands(ax: Axes, results: Results, bands: xr.DataArray, strategies: list[str], held: bool) -> None:

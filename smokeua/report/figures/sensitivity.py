@@ -205,7 +205,7 @@ def settling(design: str, results: Results) -> Chart | None:
         if design == "lhs":
             ax.plot(sizes[-1], series["prcc_dummy"], **_DUMMY)
             keys.append(line_key("dummy", **_DUMMY))
-        ax.set(xticks=sizes, xlim=(0, 1.05 * sizes[-1]), xlabel="Samples" if design == "lhs" else "Blocks")
+        ax.set(xticks=sizes, xlim=(0, 1.05 * sizes[-1]), xlabel="Samples" if design == "lhs" else "Base samples")
         ax.set(ylabel=label, ylim=(-1.05, 1.05) if design == "lhs" else (0, max(1, ax.get_ylim()[1])))
         ax.set_title(results.series(*series[SERIES]))
         add_side_legend(ax, keys)
