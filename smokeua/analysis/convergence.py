@@ -29,6 +29,8 @@ def judge(design: str, table: xr.Dataset, series: list[Series]) -> xr.Dataset:
     size = int(table["used"][0] + table["left_out"][0])
     needed = size if settled.all() else _round_up(design, size * (np.nanmax(drift) / SETTLED) ** 2)
     verdict = _verdict(design, drift, series, size, needed)
+    if {each.output for each, fine in zip(series, settled, strict=True) if not fine} == {"icer_rank"}:
+        verdict += " Only ranks are in doubt, as they are when few samples change the ranking."
     if partial := int(((table["left_out"] > MANY_LEFT_OUT * size) & ~np.isnan(drift)).sum()):
         verdict += (
             f" For {_count(partial)}, over a tenth of the design is left out, so the indices describe only the rest."

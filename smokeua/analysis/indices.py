@@ -9,11 +9,14 @@ import xarray as xr
 from smokeua.analysis.economics import with_economics
 from smokeua.analysis.series import by_output, columns, sensitivity_outputs, series_of
 from smokeua.analysis.statistics import ratio
+from smokeua.errors import InputError
 from smokeua.model.model import NO_CONTROL, Model
+from smokeua.solver.grid import MOST_STEPS
 from smokeua.study.chunks import solve_with_equilibria
 from smokeua.study.solving import solve
 
 NARROW, WIDE = 1e-3, (0.025, 0.05)  # steps, as shares of the parameter
+OFFSET = "offset from nominal"  # a name that no model's output can have
 TOLERANCE = 1e-12
 FEWEST_STEPS, REFINEMENT = 800, 4  # a derivative needs a finer grid than the output itself
 
@@ -25,20 +28,24 @@ def sensitivity_indices(model: Model) -> xr.Dataset:
     variable per output, over `parameter` and the output's own `strategy` and `perspective`. An index is NaN where the
     output is 0, is undefined or jumps, or where a solve failed.
     """
-    stencil = with_economics(solve_stencil(model, solve(model), list(model.parameters)), model)
+    nominal = solve(model)
+    if not model.parameters:
+        raise InputError(f"{model.name} has no parameters to be sensitive to. Name its constants under 'parameters'.")
+    stencil = with_economics(solve_stencil(model, nominal, list(model.parameters)), model)
     outputs = [name for name in sensitivity_outputs(model, stencil) if name != "icer_rank"]
     return by_output(normalised_indices(stencil, outputs)["index"], stencil, outputs)
 
 
 def solve_stencil(model: Model, nominal: xr.Dataset, parameters: Sequence[str]) -> xr.Dataset:
-    """Solves at the nominal values, then at each parameter's `offset`s: a narrow pair, then the wide pairs."""
+    """Solves at the nominal values, then at each parameter's offsets: a narrow pair, then the wide pairs."""
     offsets = np.array([[_pair(model, name, step) for step in (NARROW, *WIDE)] for name in parameters]).ravel()
     factors = np.ones((1 + len(offsets), len(parameters)))
     factors[1 + np.arange(len(offsets)), np.arange(len(offsets)) // (2 + 2 * len(WIDE))] += offsets
     samples = pd.DataFrame(factors * [model.parameters[name] for name in parameters], columns=list(parameters))
-    steps = max(FEWEST_STEPS, REFINEMENT * int(nominal["steps"].max()))
+    usual = int(nominal["steps"].max())
+    steps = max(FEWEST_STEPS, usual, min(REFINEMENT * usual, MOST_STEPS))
     solves = solve_with_equilibria(model, samples, steps=steps, tolerance=TOLERANCE)
-    return solves.assign(offset=("sample", np.append(0, offsets)))
+    return solves.assign({OFFSET: ("sample", np.append(0, offsets))})
 
 
 def _pair(model: Model, name: str, step: float) -> tuple[float, float]:
@@ -51,7 +58,7 @@ def _pair(model: Model, name: str, step: float) -> tuple[float, float]:
 def normalised_indices(stencil: xr.Dataset, outputs: Sequence[str]) -> xr.Dataset:
     """`index` by series and parameter, and `index_reason` by series, from the result of `solve_stencil`."""
     series, values = series_of(stencil, outputs), columns(stencil, outputs).T
-    offsets = stencil["offset"].to_numpy()[1:].reshape(stencil.sizes["parameter"], 2 + 2 * len(WIDE))
+    offsets = stencil[OFFSET].to_numpy()[1:].reshape(stencil.sizes["parameter"], 2 + 2 * len(WIDE))
     nominal = values[:, 0, None, None]
     changes = values[:, 1:].reshape(len(series), *offsets.shape) - nominal
     slopes = ratio(changes, nominal * offsets, nominal * offsets != 0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from itertools import chain, combinations, product
+from itertools import chain, combinations, islice, product
 from typing import Any
 
 import numpy as np
@@ -136,7 +136,7 @@ def _basis(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     terms: list[np.ndarray] = []
     levels: list[tuple[int, int]] = []
     for level, factors in layers.items():
-        layer = list(factors)
+        layer = list(islice(factors, MOST_TERMS) if terms else factors)
         if not terms or len(terms) + len(layer) <= min(len(values) // SAMPLES_PER_TERM, MOST_TERMS):
             terms += [reduce(np.multiply, each) for each in layer]
             levels += [level] * len(layer)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -20,7 +21,7 @@ from smokeua.analysis.probes import make_probes, read_probes, write_probes
 from smokeua.analysis.series import Series, by_output, sensitivity_outputs, series_of
 from smokeua.analysis.summary import summarise
 from smokeua.analysis.thresholds import study_threshold
-from smokeua.study.store import Provenance, open_results, write_dataset, write_parts
+from smokeua.study.store import CACHE_BYTES, Provenance, open_results, write_dataset, write_parts
 from smokeua.study.study import DESIGNS, Entry
 
 ROWS_AT_ONCE = 25_000
@@ -88,7 +89,12 @@ def _parts(
 
 def _uncached(path: Path) -> xr.Dataset:
     """Forgets each variable after use, so that a large design is never in memory as a whole."""
-    return xr.open_dataset(path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False)
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(CACHE_BYTES)  # the library's own cache, which it keeps for every variable
+    try:
+        return xr.open_dataset(path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False)
+    finally:
+        netCDF4.set_chunk_cache(*usual)
 
 
 def _measures(indices: xr.Dataset, tables: Mapping[str, xr.Dataset]) -> xr.DataArray:

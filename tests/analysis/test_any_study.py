@@ -78,7 +78,7 @@ def test_failed_solves_are_left_out_and_counted_everywhere(run):
     assert study.lhs[["icer_rank", "benefit_rank"]].isel(sample=failed).to_dataarray().isnull().all()
     assert (study.decision["switching_status"].sel(parameter="k") == "a solve failed").all()
     of_objective = study.diagnostics["series_output"] == "J"
-    assert (study.diagnostics["left_out"].isel(series=of_objective).T == [20, blocks.sum()]).all()
+    assert study.diagnostics["left_out"].isel(series=of_objective).T.values.tolist() == [[20, blocks.sum()]] * 4
     expected = smokeua.prcc(inputs[~failed], study.lhs["J"].sel(strategy="x")[~failed])["prcc"]
     assert study.sensitivity["J"].sel(strategy="x", measure="prcc").values == pytest.approx(expected.values)
 
