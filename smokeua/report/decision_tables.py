@@ -7,7 +7,7 @@ from markupsafe import Markup
 from smokeua.report import basis
 from smokeua.report.blocks import Block, Table, Text, chip
 from smokeua.report.drivers import switching_values
-from smokeua.report.numbers import MISSING, chance, change, counted, exact, interval, number
+from smokeua.report.numbers import MISSING, chance, change, exact, interval, listed, number, with_error
 from smokeua.report.results import Results, as_sentence, present, tidy
 
 _OFF_THE_FRONTIER = {"dominated": "dominated", "extended": "extended dominance"}
@@ -20,10 +20,12 @@ def frontier(results: Results, perspective: str) -> list[Block]:
     means = tidy(results.at_wtp(perspective)[["effect", "cost", "icer", *(f"frontier_{name}" for name in names)]])
     rows = []
     for row in means.sort_values("effect", kind="stable").itertuples():
-        step = [_OFF_THE_FRONTIER.get(row.frontier_status, "its start"), ""]
+        step = [_OFF_THE_FRONTIER.get(row.frontier_status, "cheapest"), ""]
         if not math.isnan(row.frontier_icer):
-            error = f"\u00a0±\u00a0{number(row.frontier_icer_error, 1)}"
-            step = [number(row.frontier_icer) + error, interval(row.frontier_icer_low, row.frontier_icer_high)]
+            step = [
+                with_error(row.frontier_icer, row.frontier_icer_error),
+                interval(row.frontier_icer_low, row.frontier_icer_high),
+            ]
         rows.append([chip(results, row.strategy), number(row.effect), number(row.cost), number(row.icer), *step])
     note = (
         "An ICER is the added mean cost for each added mean case averted. On the frontier it is taken against the "
@@ -44,11 +46,10 @@ def switching(results: Results, perspective: str) -> list[Block]:
     status = decision["switching_status"].to_series()
     found = switching_values(results, perspective)
     words = []
-    if steady := [results.label(name) for name in status.index[status == "none within its range"]]:
-        which = "any parameter" if len(steady) == len(status) else f"the other {counted(len(steady), 'parameter')}"
-        words.append(f"No switching value lies within the range of {which}.")
     if failed := [results.label(name) for name in status.index[status == "a solve failed"]]:
-        words.append(f"A solve failed in the search over {', '.join(failed)}.")
+        words.append(f"A solve failed in the search over {listed(failed)}.")
+    if (steady := status == "none within its range").any():
+        words.append(f"No {'single' if steady.all() else 'other'} parameter changes the winner within its range.")
     words.append(basis.for_switching(results).note)
     if found.empty:
         return [Text(" ".join(words[:-1]))]

@@ -8,6 +8,7 @@ from typing import Any
 from smokeua.report import decision_tables, model_tables
 from smokeua.report.blocks import Block, Points, Section, Table, Text, picture
 from smokeua.report.methods import methods
+from smokeua.report.numbers import MISSING
 from smokeua.report.results import Results
 
 Part = tuple[str, list[Block]]
@@ -75,7 +76,7 @@ def paper(folder: Path) -> dict[str, Any]:
     rows = [
         [
             claim["place"],
-            "; ".join(filter(None, [claim["claim"], claim["scenario"]])),
+            "; ".join(words for words in (claim["claim"], claim["scenario"]) if words not in ("", MISSING)),
             claim["printed"],
             claim["ours"],
             claim["verdict"] + (f"\u00a0[{claim['reason']}]" if claim["reason"] else ""),

@@ -94,6 +94,10 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
     if "nominal_plan_best" in decision and (fixed := str(decision["nominal_plan_best"].item())) not in (best, ""):
         sentence = Markup("But if the schedules must be fixed before the parameters are known, the best is {}.")
         sentences.append(sentence.format(chip(results, fixed)))
+    if harmful := [chip(results, name) for name, effect in decision["effect"].to_series().items() if effect < 0]:
+        sentences.append(
+            Markup("On average there are more cases under {} than with no control.").format(Markup(listed(harmful)))
+        )
     if "own_plan_rank" in decision and decision["own_plan_rank"] == 1:
         sentences.append("The study's own schedule beats every nominal schedule.")
     return sentences

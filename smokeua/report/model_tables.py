@@ -63,14 +63,16 @@ def verdicts(results: Results) -> list[Block]:
     if "verdict" not in results.diagnostics:
         return []
     lines = [str(verdict) for verdict in results.diagnostics["verdict"].to_numpy()]
+    for name in results.checks["output"].unique():  # the file names an output by its variable
+        lines = [line.replace(f"index of {name} ", f"index of “{results.output(name)}” ") for line in lines]
     kinds = {"prcc_dummy": "a PRCC", "S1_dummy": "a first-order Sobol index"}
     noise = {kind: results.checks[name].abs().max() for name, kind in kinds.items() if name in results.checks}
     if floors := [f"{kind} of at most {number(size, 2)}" for kind, size in noise.items() if not math.isnan(size)]:
         lines.append(f"A dummy parameter, which has no effect, gets {listed(floors)} in size: that much is noise.")
     if "p_adjusted" in results.indices and len(tested := results.indices["p_adjusted"].dropna()):
         lines.append(
-            f"With p-values adjusted for multiple tests, {(tested < 0.05).sum():,} of {len(tested):,} PRCCs differ from "
-            "0 at the 5% level. Every index and p-value is in tables/sensitivity.csv."
+            f"With p-values adjusted for multiple tests, {(tested < 0.05).sum():,} of {len(tested):,} PRCCs "
+            "differ from 0 at the 5% level. Every index and p-value is in tables/sensitivity.csv."
         )
     return [Points(lines)]
 
@@ -86,28 +88,22 @@ def cautions(results: Results) -> list[Block]:
             for series, group in flagged.groupby(SERIES, sort=False)
         ]
         blocks.append(
-            Text(
-                f"PRCC misleads where an output both rises and falls with a parameter, as in {counted(len(flagged), 'relation')} here."
-            )
+            Text(f"PRCC misleads for {counted(len(flagged), 'relation')} in which the output both rises and falls.")
         )
         note = basis.sampled(results, flagged["lhs_left_out"]).note
         blocks.append(Table("Relations that are not monotone", ["Output", "Parameters"], rows, (0, 1), note, True))
 
-    lacking: dict[tuple[str, str], list[str]] = {}
-    kinds = {"lhs_reason": "PRCC", "sobol_reason": "Sobol indices", "index_reason": "normalised indices"}
-    by_definition = (results.checks["strategy"] == "none") & results.checks["output"].isin(AGAINST_NONE)
-    for _, row in results.checks[~by_definition].iterrows():
-        for column, kind in kinds.items():
-            if row.get(column):
-                lacking.setdefault((kind, row[column]), []).append(results.series(*row[SERIES]))
-    if lacking:
-        rows = [[kind, reason, "; ".join(series)] for (kind, reason), series in lacking.items()]
-        note = basis.for_all_designs(results).note
-        blocks.append(
-            Table(
-                "Indices that are undefined or in doubt", ["Indices", "Reason", "Outputs"], rows, (0, 1, 2), note, True
-            )
-        )
+    checks = results.checks[(results.checks["strategy"] != "none") | ~results.checks["output"].isin(AGAINST_NONE)]
+    kinds = {"lhs_reason": "PRCC", "sobol_reason": "Sobol", "index_reason": "Normalised"}
+    rows = [
+        [kind, with_aside(results.several(series), perspective), reason]
+        for column, kind in kinds.items()
+        if column in checks
+        for (reason, perspective), series in checks[checks[column] != ""].groupby([column, "perspective"], sort=False)
+    ]
+    if rows:
+        title, note = "Indices that are undefined or in doubt", basis.for_all_designs(results).note
+        blocks.append(Table(title, ["Index", "Outputs", "Reason"], rows, (0, 1, 2), note, folded=True))
     return blocks
 
 

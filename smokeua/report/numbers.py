@@ -82,6 +82,17 @@ def chance(share: float, error: float) -> str:
     return f"{100 * share:.{places}f}\u00a0±\u00a0{max(100 * error, 0.01):.{places}f}%"
 
 
+def with_error(value: float, error: float) -> str:
+    """A value and its standard error, both to the error's first digit."""
+    if value == 0 or not 1e-6 * abs(value) < error < math.inf:
+        return number(value)
+    power = 0 if 1e-3 <= abs(value) < 1e6 else math.floor(math.log10(abs(value)))
+    value, error = value / 10.0**power, error / 10.0**power
+    places = -math.floor(math.log10(float(f"{error:.0e}")))
+    pair = "\u00a0±\u00a0".join(f"{round(x, places):,.{max(places, 0)}f}" for x in (value, error)).replace("-", "−")
+    return f"({pair})×10{str(power).translate(_RAISED)}" if power else pair
+
+
 def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 

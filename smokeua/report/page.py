@@ -65,7 +65,7 @@ def _model(results: Results) -> dict[str, Any]:
         "title": results.about["title"],
         "citation": results.about["citation"],
         "findings": {view: findings(results, view) for view in results.perspectives or [""]},
-        "note": f"{counted(len(results.uncertain), 'uncertain parameter')}. {rests_on.note}",
+        "note": f"{counted(len(results.uncertain), 'uncertain parameter')} · {rests_on.note}",
         "ranking": ranking(results),
         "sections": model_sections(results),
     }

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from smokeua.report.colours import strategy_colours
+from smokeua.report.numbers import listed
 from smokeua.study.store import open_results
 
 MOST_SAMPLES = 20_000  # drawn in a figure; every number in a table comes from all of them
@@ -129,6 +130,14 @@ class Results:
             self.output(output),
             ", ".join(filter(None, [self.strategy(strategy) if strategy and self.controls else "", perspective])),
         )
+
+    def several(self, series: pd.DataFrame) -> str:
+        """Series in few words, such as "Spending under A and B; R₀", without their perspectives."""
+        words = []
+        for output, rows in series.groupby("output", sort=False):
+            strategies = [self.strategy(name) for name in rows["strategy"].unique() if name and self.controls]
+            words.append(self.output(str(output)) + (f" under {listed(strategies)}" if strategies else ""))
+        return "; ".join(words)
 
     @property
     def time_label(self) -> str:

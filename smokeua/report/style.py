@@ -1,7 +1,6 @@
 """The look that every figure shares, and how a figure is saved."""
 
 import math
-import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -185,9 +184,7 @@ def add_side_legend(ax: Axes, entries: Iterable[tuple[str, Artist]]) -> None:
 def add_note(figure: Figure, text: str) -> None:
     """Small print at the foot, so that what a figure rests on travels with it."""
     width = int(20.5 * figure.get_figwidth())
-    lines = wrap(
-        text if len(text) <= width else "\n".join(re.split(r"(?<=\.) ", text, maxsplit=2)).replace("\n", " ", 1), width
-    )
+    lines = wrap(text if len(text) <= width else ".\n".join(text.rsplit(". ", 1)), width)
     figure.set_figheight(figure.get_figheight() + 0.1 * (lines.count("\n") + 1))
     figure.supxlabel(lines, x=0.006, ha="left", fontsize=5.8, color="#666666")
 
@@ -218,10 +215,10 @@ def _break_title(ax: Axes) -> bool:
 
 def _indexed(image: Image.Image) -> Image.Image:
     """The image in 256 colours: enough for a chart, and a third of the bytes for the report to embed."""
-    indexed = image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
-    palette = np.reshape(indexed.getpalette() or [], (-1, 3))
-    palette[(palette >= 252).all(axis=1)] = 255  # averaging leaves the paper slightly grey
-    indexed.putpalette(palette.astype(np.uint8).tobytes())
+    indexed = image.convert("RGB").quantize(255, Image.Quantize.FASTOCTREE)
+    # Averaging would leave the paper slightly grey, so it gets the last colour to itself.
+    indexed.putpalette([*((indexed.getpalette() or []) + [0] * 765)[:765], 255, 255, 255])
+    indexed.paste(255, mask=image.convert("L").point(lambda level: 255 * (level == 255)))
     return indexed
 
 

@@ -50,7 +50,7 @@ def draw(results: Results, name: str) -> Chart | None:
         chart = _OF_A_PERSPECTIVE[kind](results, perspective) if perspective in results.perspectives else None
         subject = f"{results.name}, {perspective} perspective"
     if chart:
-        add_note(chart.figure, f"{subject}. {chart.basis.note}")
+        add_note(chart.figure, f"{subject} · {chart.basis.note}")
     return chart
 
 

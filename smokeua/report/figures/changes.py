@@ -124,6 +124,7 @@ def information(results: Results, perspective: str) -> Chart | None:
     data, now = results.decision.sel(perspective=perspective), results.at_wtp(perspective)
     data = data.isel(wtp=data["wtp"] > 0)
     caption = "What it is worth, in net benefit, to learn parameters exactly before choosing a strategy."
+    caption += " It counts a better choice, and not a better schedule."
     if worth_measuring(now).empty:
         now = doubtful
         caption += " None stands out at the study's willingness to pay, so the bars are where the choice is least sure."

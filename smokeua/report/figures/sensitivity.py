@@ -113,17 +113,18 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
         results.output(name) for name in rows["output"].unique() if name not in {*outputs, *hopeless["output"]}
     ]:
         caption += f" Undefined, and so not shown: {listed(missing)}."
-    if names := [results.strategy(name) for name in hopeless["strategy"].unique()]:
-        caption += f" The indices of the rank of {listed(names)} are too far from settled to draw."
+    if not hopeless.empty:
+        caption += f" Resting on too few samples to show: {results.several(hopeless)}."
     counts = [f"{measure.design}_left_out"] if measure.design else []
     rests_on = basis.sampled(results, table[counts], measure.design) if counts else basis.at_nominal(results)
-    title = measure.title + (" of the ICER and the ranking" if perspective else "")
+    title = measure.title + (" of cost-effectiveness" if perspective else "")
     return Chart(figure, table[[*SERIES, "parameter", *measure.columns, *counts]], title, caption, rests_on)
 
 
 def _hopeless(rows: pd.DataFrame, design: str) -> pd.Series:
-    """A rank that changes in a handful of samples has indices of pure noise, which would dwarf the others."""
-    return (rows["output"] == "icer_rank") & (rows.get(f"{design}_drift", 0) > HOPELESS_DRIFT)
+    """Series whose indices rest on a few samples: a rank that rarely changes, or an output that is mostly undefined."""
+    rare_change = (rows["output"] == "icer_rank") & (rows.get(f"{design}_drift", 0) > HOPELESS_DRIFT)
+    return rare_change | (rows.get(f"{design}_left_out", 0) > 3 * rows.get(f"{design}_used", 0))
 
 
 def _bars(ax: Axes, results: Results, measure: Measure, rows: pd.DataFrame, shown: int) -> pd.DataFrame:
