@@ -8,6 +8,9 @@ keep-going: true         # a failed shard does not stop the others
 rerun-incomplete: true
 latency-wait: 60         # seconds for a file to show on a shared disk
 
+# Where the cluster keeps no accounting, so that sacct knows no jobs:
+# slurm-status-command: squeue
+
 # Where the cluster has no default for them:
 # default-resources:
 #   slurm_account: my-account
