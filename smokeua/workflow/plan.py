@@ -98,11 +98,11 @@ class Plan:
         return [self.folder(name) / f"{stem}.nc" for stem in stems]
 
     def names_by_designs(self) -> dict[tuple[str, ...], list[str]]:
-        """The entries grouped by the designs that they have, since that decides which files their analysis writes."""
+        """The entries grouped by their designs, most designs first. These decide which files the analysis writes."""
         groups = defaultdict(list)
         for name in self.entries:
             groups[tuple(self.shard_files(name))].append(name)
-        return dict(groups)
+        return dict(sorted(groups.items(), key=lambda group: -len(group[0])))
 
     @property
     def papers(self) -> list[str]:

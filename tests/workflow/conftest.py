@@ -16,11 +16,11 @@ import xarray as xr
 SNAKEFILE = Path(__file__).parents[2] / "Snakefile"
 PATIENCE = 600  # seconds, after which a test has hung
 
-# Three shards, each long enough to be caught half-way.
+# Two shards, so that a run can be caught with one finished and one not.
 SHARDED = """
-samples: {lhs: 9000, sobol: 0}
+samples: {lhs: 6000, sobol: 0}
 shard_size: 3000
-chunk_size: 50
+chunk_size: 500
 reproduce: false
 models:
   - {model: qubatul2022, strategies: [B]}
@@ -158,5 +158,5 @@ def undisturbed(lasting_project):
                 project.sockets += member.net_connections("inet")
         time.sleep(0.2)
     project.finish(process)
-    assert project.solves().sizes["sample"] == 9000
+    assert project.solves().sizes["sample"] == 6000
     return project

@@ -44,17 +44,18 @@ def cluster(new_project):
 
 def test_two_workers_give_the_local_numbers_also_when_one_is_killed(cluster, new_project, undisturbed):
     doomed, _ = cluster.add_worker("doomed"), cluster.add_worker("spared")
-    project, options = new_project(), ["solves", "--cores", 2, "--config", f"scheduler={cluster.address}"]
+    options = ["solves", "--cores", 2, "--config", f"scheduler={cluster.address}", "chunk_size=100"]
+    project = new_project()
     project.run(*options)
     before = cluster.chunks_solved()
-    assert min(before.values()) > 0 and sum(before.values()) == 9000 / 50
+    assert min(before.values()) > 0 and sum(before.values()) == 6000 / 100
     xr.testing.assert_equal(project.solves(), undisturbed.solves())
 
     project = new_project()
     process = project.start("smokeua", "run", *options)
-    project.wait_until(lambda: cluster.chunks_solved()["doomed"] > before["doomed"] + 10, process)
+    project.wait_until(lambda: cluster.chunks_solved()["doomed"] > before["doomed"] + 3, process)
     cluster.home.kill(doomed)
-    assert len(project.shards()) < 3
+    assert len(project.shards()) < 2
     project.finish(process)
     xr.testing.assert_equal(project.solves(), undisturbed.solves())
 

@@ -39,7 +39,7 @@ def test_after_sigkill_while_solving_the_finished_shards_are_kept(new_project, u
     project.stop_when(in_second_shard(project), process)
     project.kill(process)
     finished = project.dates("*/solves/*/*.nc")
-    assert 0 < len(finished) < 3 and list(project.folder.glob(".snakemake/locks/*"))
+    assert len(finished) == 1 and list(project.folder.glob(".snakemake/locks/*"))
 
     project.run("solves")
     assert finished.items() <= project.dates().items()
@@ -137,7 +137,7 @@ def test_a_full_disk_leaves_only_whole_results(new_project, undisturbed, mountin
     (project.folder / "left").rename(project.results)
     assert len(project.shards()) == 1 and not project.partial_files()
 
-    assert project.jobs(project.run("solves")) == {"solve": 2}
+    assert project.jobs(project.run("solves")) == {"solve": 1}
     xr.testing.assert_equal(project.solves(), undisturbed.solves())
 
 
@@ -165,4 +165,4 @@ def test_results_of_another_study_are_stale_even_where_snakemake_has_no_record(n
     project = copy_of(undisturbed, new_project)
     project.edit("study.yaml", "strategies: [B]", "strategies: [B], willingness_to_pay: 7")
     assert project.jobs(project.run("analyses", "--dry-run")) == {"analyse": 1}
-    assert project.jobs(project.run("analyses", "--dry-run", "--config", "seed=2"))["solve"] == 3
+    assert project.jobs(project.run("analyses", "--dry-run", "--config", "seed=2"))["solve"] == 2
