@@ -45,12 +45,15 @@ def reproduce(
         checked[each.model.name] = claims = check_claims(each)
         if output:
             _write(each, claims, output / each.model.name)
-        if format == Format.table:
+        if format == Format.table and len(claims):
             _print_for_people(each, claims)
-    if format == Format.table:
-        typer.echo(textwrap.fill(RULE, 100))
+        for failure in each.failures():
+            typer.echo(f"Warning: {failure}", err=True)
+    rows = pd.concat(checked, names=["paper"]).droplevel(1)
+    if format != Format.table:
+        print_table(rows, format)
     else:
-        print_table(pd.concat(checked, names=["paper"]).droplevel(1), format)
+        typer.echo(textwrap.fill(RULE, 100) if len(rows) else "There are no claims to check.")
     where = f"Figures and tables are in {output}." if output else "To draw the simulations too, add --output FOLDER."
     typer.echo(where, err=True)
 

@@ -1,6 +1,7 @@
 """Smokers at equilibrium against R0, for any model."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -113,7 +114,11 @@ def _plot(ax: Axes, model: Model, table: pd.DataFrame, label: str) -> dict[str, 
         for _, branch in kind.groupby(["count", "rank"]):
             for _, piece in branch.groupby((branch["point"].diff() != 1).cumsum()):
                 if len(piece) > 1 or stable in _KINDS:
-                    look = {"color": colour, "linestyle": dashes, "marker": "." if len(piece) == 1 else ""}
+                    look: dict[str, Any] = {
+                        "color": colour,
+                        "linestyle": dashes,
+                        "marker": "." if len(piece) == 1 else "",
+                    }
                     [legend[name]] = ax.plot(piece["R0"], piece["equilibrium_smokers"], **look)
     nominal = table[table["value"] == model.parameters[table["parameter"].iloc[0]]]
     if len(settled := nominal[nominal["stable"] == 1]):

@@ -1,7 +1,7 @@
 """Our value for each claim, and the verdict that follows."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -25,23 +25,26 @@ _OF_PATH: dict[str, Callable[[np.ndarray], Any]] = {"final": lambda path: path[-
 
 def check_claims(paper: Paper) -> pd.DataFrame:
     """A row for each claim: SHOWN as text for people, and NUMBERS in full precision, which are NaN for an order."""
+    named: dict[str, float] = {}
+    for name, quantity in paper.file.quantities.items():
+        named[name] = _measure(paper, quantity, quantity.scenario, named)
     rows = []
     for claim in paper.file.claims:
-        row = {"place": claim.place, "claim": claim.claim} | (_order if claim.rising else _number)(paper, claim)
-        rows.append(row | {"verdict": str(row["verdict"]), "reason": _reason(paper, claim, row["verdict"])})
+        values = {name: _measure(paper, claim, name, named) for name in claim.rising or [claim.scenario]}
+        row = _order(values) if claim.rising else _number(claim, values[claim.scenario])
+        described = {"place": claim.place, "claim": claim.claim, "verdict": str(row["verdict"])}
+        rows.append(row | described | {"reason": _reason(paper, claim, row["verdict"])})
     return pd.DataFrame(rows, columns=[*SHOWN, *NUMBERS])
 
 
-def measure(paper: Paper, quantity: Quantity, scenario: str | None = None) -> float:
-    """The quantity in its own scenario, or in the one given."""
-    run, kind = paper.runs[scenario or quantity.scenario], quantity.measure
+def _measure(paper: Paper, quantity: Quantity, scenario: str, named: Mapping[str, float]) -> float:
+    run, kind = paper.runs[scenario], quantity.measure
     if quantity.index is not None:
         return r0_indices(run.model)[quantity.index]
     formula = paper.formula(getattr(quantity, kind), kind)
     if kind == "value":
-        named = paper.file.quantities
         names = [argument.name for argument in formula.free_symbols]
-        values = {name: measure(paper, named[name]) if name in named else run.result(name) for name in names}
+        values = {name: named[name] if name in named else run.result(name) for name in names}
         return float(evaluate(formula, values))
     if kind == "equilibrium":
         return run.at_equilibrium(formula)
@@ -73,8 +76,8 @@ def numbered_reasons(claims: pd.DataFrame) -> tuple[list[int | None], list[str]]
     return [reasons.index(reason) + 1 if reason else None for reason in claims["reason"]], reasons
 
 
-def _number(paper: Paper, claim: Claim) -> dict[str, Any]:
-    printed, ours = claim.printed, measure(paper, claim)
+def _number(claim: Claim, ours: float) -> dict[str, Any]:
+    printed = claim.printed
     assert printed is not None
     tolerance = claim.tolerance or printed.tolerance
     return {
@@ -90,8 +93,7 @@ def _number(paper: Paper, claim: Claim) -> dict[str, Any]:
     }
 
 
-def _order(paper: Paper, claim: Claim) -> dict[str, Any]:
-    values = {name: measure(paper, claim, name) for name in claim.rising or []}
+def _order(values: Mapping[str, float]) -> dict[str, Any]:
     row = dict.fromkeys(["scenario", "ours", "difference", "tolerance"], MISSING) | {"printed": " < ".join(values)}
     if not all(map(math.isfinite, values.values())):
         return row | {"verdict": Verdict.not_computed}
@@ -109,13 +111,19 @@ def _reason(paper: Paper, claim: Claim, verdict: Verdict) -> str:
         return paper.file.reasons.get(claim.reason, "The cause is not known.")
     if claim.measure == "equilibrium":
         return "No equilibrium found at which this has a value."
-    for name in sorted(_scenarios_behind(paper, claim) | set(claim.rising or [])):
+    for name in _scenarios_behind(paper, claim):
         if failure := paper.runs[name].failure:
             return f"The run of '{name}' failed: {failure}"
     return "The expression is undefined in this scenario, as after a division by zero."
 
 
-def _scenarios_behind(paper: Paper, quantity: Quantity) -> set[str]:
-    used = set() if quantity.value is None else paper.formula(quantity.value, "value").free_symbols
-    named = [paper.file.quantities[name] for name in map(str, used) if name in paper.file.quantities]
-    return {quantity.scenario}.union(*[_scenarios_behind(paper, other) for other in named])
+def _scenarios_behind(paper: Paper, claim: Claim) -> list[str]:
+    def used_by(quantity: Quantity) -> set[str]:
+        return set() if quantity.value is None else set(map(str, paper.formula(quantity.value, "value").free_symbols))
+
+    scenarios, used = list(claim.rising or [claim.scenario]), used_by(claim)
+    for name, quantity in reversed(paper.file.quantities.items()):  # each uses only those before it
+        if name in used:
+            scenarios.append(quantity.scenario)
+            used |= used_by(quantity)
+    return scenarios

@@ -26,7 +26,7 @@ Drawn = tuple[Figure, pd.DataFrame]
 
 _MOST_PANELS = 24
 # As shares of the horizon: about as many times as a panel can show, and more where a run starts quickly.
-_DRAWN = np.union1d(np.linspace(0, 1, 401), np.geomspace(1e-4, 0.02, 30))
+_DRAWN = np.union1d(np.linspace(0, 1, 401), np.geomspace(1e-6, 0.02, 60))
 # Runs often coincide, so each has its own dashes, and the one without control is a wide line beneath them.
 _BENEATH: dict[str, Any] = {"linewidth": 2.8, "alpha": 0.5}
 _DASHES = ["-", (0, (5, 2)), (0, (1.2, 1.2)), (0, (6, 1.5, 1.2, 1.5))]
@@ -35,13 +35,14 @@ _DASHES = ["-", (0, (5, 2)), (0, (1.2, 1.2)), (0, (6, 1.5, 1.2, 1.5))]
 def strategies(paper: Paper) -> tuple[Drawn, str]:
     """Every state and control under every strategy, and a caption."""
     model = paper.model
-    states = model.states[: max(_MOST_PANELS - len(model.controls), _MOST_PANELS // 2)]
-    names = [*states, *model.controls][:_MOST_PANELS]
+    controls = [name for name in model.controls if any(name in used for used in model.strategies.values())]
+    states = model.states[: max(_MOST_PANELS - len(controls), _MOST_PANELS // 2)]
+    names = [*states, *controls][:_MOST_PANELS]
     panels = {_title(model.about[name], name, model): symbol(name) for name in names}
     caption = "The states without control and under each optimised strategy, and then the optimal schedules."
-    if not model.controls:
+    if not controls:
         caption = "The states over time."
-    if left_out := len(model.states) + len(model.controls) - len(names):
+    if left_out := len(model.states) + len(controls) - len(names):
         caption += f" {left_out} more states and controls are left out for want of room."
     return _paths(paper, panels), caption
 
@@ -123,28 +124,28 @@ def _paths(paper: Paper, panels: Mapping[str, sympy.Expr], drawing: Drawing | No
     model, (runs, colours) = paper.model, _runs(paper, drawing)
     columns = 2 if len(panels) in (2, 4) else 3 if len(panels) <= 12 else 4
     figure, axes = new_figure(len(panels), columns, height=2.0 if len(panels) <= 3 else 1.55)
-    tables, legend, dashes = [], {}, cycle(_DASHES)
+    tables, legend, dashes, every_run = [], {}, cycle(_DASHES), list(runs.values())
     for name, run in runs.items():
-        drawn = np.searchsorted(run.times, run.model.horizon * _DRAWN * (1 - 1e-12))
+        drawn = np.unique(np.searchsorted(run.times, run.model.horizon * _DRAWN * (1 - 1e-12)))
         values = {title: run.path(formula)[drawn] for title, formula in panels.items()}
         rows = pd.DataFrame({"scenario": name, "time": run.times[drawn]})
         tables.append(pd.concat([rows, pd.DataFrame(values)], axis=1))
         look = _BENEATH if name == NO_CONTROL and len(runs) > 1 else {"linestyle": next(dashes)}
         for ax, (title, formula) in zip(axes, panels.items(), strict=True):
-            if not _is_resting_control(run, formula):
+            # A resting control is left out, unless its panel would then be empty.
+            if not _is_resting_control(run, formula) or all(_is_resting_control(other, formula) for other in every_run):
                 [legend[name]] = ax.plot(rows["time"], values[title], color=colours[name], **look)
-    first = next(iter(runs.values()))
     for position, (ax, (title, formula)) in enumerate(zip(axes, panels.items(), strict=True)):
         ax.set_title(wrap(title, {2: 50, 3: 31, 4: 20}[columns]))
         ax.set_ylabel(wrap(unit_of(model, formula), 22))
         if drawing and (drawing.equilibrium or title in drawing.levels):
-            level = drawing.levels[title] if title in drawing.levels else first.at_equilibrium(formula)
+            level = drawing.levels[title] if title in drawing.levels else every_run[0].at_equilibrium(formula)
             ax.axhline(level, color=INK, linewidth=0.7, linestyle=":", zorder=3)
         ax.margins(x=0.02)
         _start_at_zero(ax, always=formula.is_Symbol and formula.name in model.controls)
         if position >= len(panels) - columns:
             ax.set_xlabel(f"time ({model.time_unit})" if model.time_unit else "time")
-    if len(runs) > 1 and legend:
+    if len(runs) > 1:
         add_legend(figure, [(_label(runs[name]), legend[name]) for name in runs if name in legend])
     return figure, pd.concat(tables, ignore_index=True)
 
@@ -191,7 +192,7 @@ def _label(run: Run) -> str:
 
 def _title(about: About, name: str, model: Model) -> str:
     shared = sum(other.label == about.label for other in model.about.values()) > 1
-    return f"{about.meaning} {name if shared else about.label}".strip()
+    return ", ".join(filter(None, [about.meaning, name if shared else about.label]))
 
 
 KINDS = {"paths": paths, "bars": bars, "indices": indices, "elimination": elimination}

@@ -30,6 +30,10 @@ class Paper:
     file: ClaimsFile
     runs: Mapping[str, Run]
 
+    def failures(self) -> list[str]:
+        """A sentence for each run that has been needed and has failed."""
+        return [f"The run of '{name}' failed: {run.failure}" for name, run in self.runs.items() if run.failure]
+
     def formula(self, text: str | float, measure: str = "final") -> sympy.Expr:
         """An expression of the claims file. The model's own names come before any others."""
         model = self.model

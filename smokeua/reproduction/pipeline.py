@@ -32,7 +32,7 @@ def write_folder(paper: Paper, claims: pd.DataFrame, folder: Path) -> None:
         drawn.append({"stem": "bifurcation", "title": "Equilibria against R0", "caption": caption})
     else:
         notes.append(caption)
-    notes += [f"The run of '{name}' failed: {run.failure}" for name, run in paper.runs.items() if run.failure]
+    notes += paper.failures()
     numbers, reasons = numbered_reasons(claims)
     content = {
         "name": model.name,

@@ -63,10 +63,10 @@ class Run:
     def solution(self) -> xr.Dataset:
         paths = ["state_path", "control_path"] if self.model.controls else ["state_path"]
         if self.strategy != NO_CONTROL:
-            solved = solve(self.model, strategies=[self.strategy], paths=paths, steps=_STEPS, times=self.times)
+            solved = solve(self.model, strategies=[self.strategy], paths=paths, steps=_STEPS, times=[*self.times])
             return solved.isel(sample=0).sel(strategy=self.strategy)
         times = np.unique([run.times for run in (self, *self.alike) if run.model.horizon <= self.model.horizon])
-        return simulate(self.model, controls=self.controls or None, paths=paths, times=times).isel(sample=0)
+        return simulate(self.model, controls=self.controls or None, paths=paths, times=[*times]).isel(sample=0)
 
     @cached_property
     def _paths(self) -> xr.Dataset:

@@ -71,8 +71,9 @@ def test_every_kind_of_claim_gives_its_closed_form_and_its_verdict(own_paper):
 def test_a_failed_run_is_not_computed_and_says_why(own_paper, tmp_path):
     model = "{name: burst, horizon: 2, parameters: {k: 1}, initial: {x: 1}, equations: {x: k*x^2}}"
     path = own_paper("claims: [{place: here, claim: least, lowest: x, printed: 1}]", model)
-    reproduce(path, tmp_path / "out")
-    paper = json.loads((tmp_path / "out" / "paper.json").read_text(encoding="utf-8"))
+    result = CliRunner().invoke(app, ["reproduce", str(path), "--output", str(tmp_path)])
+    assert "Warning: The run of 'none' failed: " in result.stderr
+    paper = json.loads((tmp_path / "burst" / "paper.json").read_text(encoding="utf-8"))
     assert [(claim["verdict"], claim["value"]) for claim in paper["claims"]] == [("not computed", None)]
     assert paper["reasons"][0].startswith("The run of 'none' failed: ") and paper["reasons"][0] in paper["notes"]
 
@@ -121,3 +122,23 @@ def test_an_output_folder_that_cannot_be_made_is_refused(own_paper):
     path = str(own_paper())
     refusal = CliRunner().invoke(app, ["reproduce", path, "--output", path]).exception
     assert isinstance(refusal, InputError) and "Choose another --output" in str(refusal)
+
+
+def test_a_long_chain_of_quantities_is_computed_once_each(own_paper):
+    chain = "".join(f"  f{n}: {{value: f{n - 1} + f{n - 2}}}\n" for n in range(3, 71))
+    text = f"quantities:\n  f1: {{value: 1}}\n  f2: {{value: 1}}\n{chain}"
+    text += "claims: [{place: a, claim: b, value: f70, printed: 1}]"
+    assert check_claims(load_paper(own_paper(text)))["value"].item() == 190_392_490_709_135
+
+
+def test_a_short_run_survives_the_failure_of_a_longer_one(own_paper):
+    model = "{name: burst, horizon: 2, parameters: {k: 1}, initial: {x: 1}, equations: {x: k*x^2}}"
+    text = "scenarios: {early: {horizon: 0.5}}\nclaims: [{place: a, claim: b, scenario: early, final: x, printed: 2}]"
+    assert check_claims(load_paper(own_paper(text, model)))["value"].item() == pytest.approx(2, rel=1e-6)
+
+
+def test_a_strategy_whose_optimum_is_to_do_nothing_has_no_icer(own_paper, logistic, tmp_path):
+    harmful = logistic.replace("gamma + u", "gamma - 0.1*u")
+    reproduce(own_paper("figures: {steps: {title: Steps, elimination: [total, programme]}}", harmful), tmp_path / "out")
+    steps = pd.read_csv(tmp_path / "out" / "tables" / "steps.csv")
+    assert steps["ruled_out"].tolist() == ["treat", "treat"] and steps["icer"].isna().all()

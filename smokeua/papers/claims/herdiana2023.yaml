@@ -110,7 +110,8 @@ figures:
   long_runs:
     title: Long runs without control
     caption: >-
-      R0 is 4.31 with the larger α and 0.43 with the smaller, as in the paper's Figures 2 and 5. Both begin with the same
-      wave of smoking, since R0 does not count uptake from smokers. The later waves grow from far less than one person.
+      R0 is 4.31 with the larger α and 0.43 with the smaller, each run for as long as the paper states for its Figures 5
+      and 2. Both begin with a wave of smoking, since R0 does not count uptake from smokers. The later waves grow from
+      far less than one person.
     scenarios: [30000 days, smoke-free]
     paths: {potential smokers P: P, beginners BU + BT: BU + BT, smokers SU + ST: SU + ST}

@@ -13,7 +13,7 @@ claims:
 
 reasons:
   offset: >-
-    Each of the four printed values is our J, plus our spending, plus one constant, 12.526, to within 0.001. That is as
+    Each of the four printed values is our J, plus our spending, plus one constant, 12.527, to within 0.001. That is as
     if the ½ in the control costs were left out and about (L(0) + S(0))·T = 12.5 were added. The paper's schedules
     therefore appear to be the same as ours, and only the evaluation of J to differ.
 

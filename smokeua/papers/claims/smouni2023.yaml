@@ -47,7 +47,6 @@ claims:
   - {place: Section 6, claim: smokers with disease 2 at the end, scenario: B, final: S_2, printed: "45.5111", reason: weights}
   - {place: Section 6, claim: quitters at the end, final: R, printed: "~ 9000", reason: horizon}
   - {place: Section 6, claim: quitters at the end, scenario: C, final: R, printed: "~ 11300", reason: weights}
-  - {place: Section 6, claim: potential smokers at the end, final: P, rising: [none, A]}
   - {place: Section 6, claim: moderate smokers at the end, final: A, rising: [A, none], reason: return}
   - {place: Section 6, claim: heavy smokers at the end, final: D, rising: [A, none]}
   - {place: Section 6, claim: smokers with a disease at the end, final: S_1 + S_2, rising: [B, none]}
@@ -58,7 +57,8 @@ reasons:
   zero: >-
     A last zero appears to be missing. The paper's own formulas, Λ/μ and Λ/(μ·R0), give 37,500 and 19,444.
   plot: >-
-    The paper gives these as approximate readings of its figures. Ours agree with its own formulas in Theorem 3.
+    The paper gives these as approximate readings of its figures. Ours are the equilibrium of its equations, and its
+    formula for Sₖ* in Theorem 3 gives our value too.
   table: >-
     No horizon gives these values with Table 1: without control, each of these states stays at more than five times the
     printed value. The paper's figures may rest on other parameter values.
