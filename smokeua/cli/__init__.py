@@ -1,5 +1,6 @@
 """The command line: one module a command. Each imports the heavy libraries only when it runs."""
 
+import io
 import sys
 
 import typer
@@ -40,6 +41,8 @@ app.command()(prcc)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # Greek letters, whatever the code page of a pipe
     try:
         app(prog_name="smokeua")
     except InputError as error:

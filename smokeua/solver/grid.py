@@ -7,18 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smokeua.model.evaluate import compile_numpy
 from smokeua.model.model import Model
-from smokeua.solver.integrate import J, Samples, Schedule, arguments, integrate
+from smokeua.solver.integrate import J, Samples, Schedule, integrate
+from smokeua.solver.spacing import Spacing
 from smokeua.solver.status import Status
 from smokeua.solver.strategy import Attempt, Strategy
 
-ALLOWED_ERROR = 7e-5  # of J, by each sample's own estimate
 MOST_STEPS = 16_384
-FEWEST_STEPS = 24
-_ALLOWED_IN_PROBES = np.array([4e-5, 4e-3, 4e-3, 4e-3, 4e-3])  # by output; 0.4 of what the documentation promises
-_PROBES, _SPREAD = 32, 0.25
-_PILOT_STEPS = 256
+_FEWEST_STEPS, _GROWTH = 20, 1.15
+_ALLOWED_IN_PROBES = np.array(
+    [4e-5, 3e-3, 3e-3, 3e-3, 3e-3]
+)  # by output; about a third of what the documentation promises
+_PROBES, _SPREAD = 48, 0.35
+_PILOT_STEPS = 512
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,14 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     if (sound := np.flatnonzero(_is_sound(warm))).size < len(probes):
         probes = probes.of(sound)
         warm = strategy.attempt(probes, start.nodes, start)
-    wanted = np.concatenate([[0], np.cumsum(_density(strategy, probes, warm))])
-
-    def nodes_of(count: int) -> np.ndarray:
-        return np.interp(np.linspace(0, wanted[-1], count + 1), wanted, start.nodes)
-
-    count = steps or FEWEST_STEPS
-    while not steps and count < MOST_STEPS / 4 and not _is_enough(strategy, probes, nodes_of(count), start):
-        count = round(count * 1.2)
-    nodes = nodes_of(count)
+    spacing, counts = Spacing(strategy, probes, warm), np.full(2, float(_FEWEST_STEPS))
+    while (
+        counts.max() < MOST_STEPS / 4 and (short := _shortfall(strategy, probes, spacing.nodes(*counts), start)).any()
+    ):
+        counts[short] *= _GROWTH
+    nodes = spacing.nodes(*counts)
+    if steps:
+        nodes = spacing.nodes(*counts * steps / len(nodes), count=steps)
     nominal = strategy.attempt(strategy.nominal, nodes, start)
     start = nominal.schedule if nominal.status[0] == Status.CONVERGED else start
     return Grid(nodes, [start, *_rival_starts(strategy, probes, nodes, start)])
@@ -83,41 +83,21 @@ def _pilot(strategy: Strategy) -> Attempt | None:
 
 
 def _is_sound(attempt: Attempt) -> np.ndarray:
-    return (attempt.status == Status.CONVERGED) & (attempt.error < 1e-2)
+    return (attempt.status == Status.CONVERGED) & (attempt.miss < 1e-2) & (attempt.swept.pace < 2.7)
 
 
-def _density(strategy: Strategy, probes: Samples, pilot: Attempt) -> np.ndarray:
-    """The share of the steps that each step of the pilot should get. Errors of O(h³) a step ask for a cube root."""
-    controls = pilot.schedule.controls
-    size = np.sqrt(np.mean(controls**2, axis=1, keepdims=True)) + 1e-300
-    roughness = np.mean((np.gradient(controls, axis=1) / size) ** 2, axis=(0, 2))
-    needs = [np.cbrt(pilot.swept.step_loss), np.cbrt(roughness), _fastest_rate(strategy, probes, pilot.schedule)]
-    shares = [need / need.mean() for need in needs if np.isfinite(need).all() and need.any()]
-    density = np.max([np.full(controls.shape[1], 0.5), *shares], axis=0)
-    return np.convolve(np.pad(density, 1, mode="edge"), [0.25, 0.5, 0.25], mode="valid")
-
-
-def _fastest_rate(strategy: Strategy, probes: Samples, schedule: Schedule) -> np.ndarray:
-    """By step, over the probes. A state alone or two that drive each other set the pace, whatever their units."""
-    model, problem = strategy.model, strategy.problem
-    slopes = {(i, j): slope for (i, j), slope in problem.slopes.items() if max(i, j) < len(problem.states)}
-    squares = [slope * slopes[j, i] for (i, j), slope in slopes.items() if i <= j and (j, i) in slopes]
-    states = integrate(model, probes, schedule, 1e-5, path=True).states[:, :-1]
-    columns = (*probes.values.T[..., None], *np.moveaxis(schedule.controls, 2, 0), *np.moveaxis(states, 2, 0))
-    rates = compile_numpy(squares, arguments(model))(*columns, schedule.nodes[:-1])
-    return np.sqrt(np.abs(np.nan_to_num(rates)).max(axis=(0, 2), initial=0))
-
-
-def _is_enough(strategy: Strategy, probes: Samples, nodes: np.ndarray, start: Schedule) -> bool:
+def _shortfall(strategy: Strategy, probes: Samples, nodes: np.ndarray, start: Schedule) -> np.ndarray:
+    """Whether the controls need more steps, and whether the states do."""
     coarse = strategy.attempt(probes, nodes, start)
-    if not ((coarse.status == Status.CONVERGED) & (coarse.error <= ALLOWED_ERROR)).all():
-        return False
+    rough = coarse.too_coarse(integrate(strategy.model, probes, strategy.rest, 1e-7).outputs[:, J]).any(axis=1)
+    if (failed := (coarse.status != Status.CONVERGED).any()) or rough.any():
+        return rough | failed
     fine = strategy.attempt(probes, split(nodes, 4), coarse.schedule)
     # A probe whose output is all but 0 would otherwise set the grid for all.
     size = np.abs(fine.run.outputs)
     size = np.maximum(size, 1e-3 * np.median(size, axis=0))
     size[:, J] = fine.swept.scale
-    return not (np.abs(coarse.run.outputs - fine.run.outputs) > _ALLOWED_IN_PROBES * size).any()
+    return np.array([(np.abs(coarse.run.outputs - fine.run.outputs) > _ALLOWED_IN_PROBES * size).any(), False])
 
 
 def _rival_starts(strategy: Strategy, probes: Samples, nodes: np.ndarray, start: Schedule) -> list[Schedule]:

@@ -98,6 +98,11 @@ def arguments(model: Model) -> list:
     return [*map(symbol, [*model.parameters, *model.controls, *model.states]), TIME]
 
 
+def columns(samples: Samples, controls: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Those arguments but the time, from arrays of (sample, time, control or state)."""
+    return (*samples.values.T[..., None], *np.moveaxis(controls, 2, 0), *np.moveaxis(states, 2, 0))
+
+
 class System:
     """A model's formulas, compiled."""
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from smokeua.model.model import Model
-from smokeua.solver.grid import ALLOWED_ERROR, MOST_STEPS, choose_grid, split
+from smokeua.solver.grid import MOST_STEPS, choose_grid, split
 from smokeua.solver.integrate import CASES, SPENDING, J, Run, Samples, Schedule, integration_tolerance
 from smokeua.solver.status import Status
 from smokeua.solver.strategy import Attempt, Strategy
@@ -52,7 +52,7 @@ class Optimiser:
     def __init__(self, model: Model, controls: tuple[str, ...], steps: int | None, newton: bool) -> None:
         self.grid = choose_grid(Strategy(model, controls), steps)
         self.strategy = Strategy(model, controls, newton=newton)
-        self._allowed_error = np.inf if steps or not newton else ALLOWED_ERROR
+        self._is_checked = newton and not steps
 
     def __call__(self, samples: Samples, uncontrolled: Run, tolerance: float, keep_schedules: bool) -> Outcome:
         outcome = Outcome(uncontrolled, self.strategy.rest)
@@ -65,6 +65,9 @@ class Optimiser:
             for places in np.split(pending, range(size, len(pending), size)):
                 for start in starts:
                     attempt = self.strategy.attempt(samples.of(places), nodes, start, tolerance)
+                    if self._is_checked:
+                        rough = attempt.too_coarse(uncontrolled.outputs[places, J]).any(axis=0)
+                        attempt.status[rough & (attempt.status == Status.CONVERGED)] = Status.ROUGH
                     self._keep_best(outcome, places, attempt, keep_schedules)
                     noise[places] = integration_tolerance(tolerance) * attempt.swept.scale
             # An optimum that is worse than doing nothing is only a local one, so it gets the cold starts too.
@@ -89,8 +92,7 @@ class Optimiser:
                 yield split(nodes, parts), [*self.grid.starts, cold[0]]
 
     def _keep_best(self, outcome: Outcome, places: np.ndarray, attempt: Attempt, keep_schedules: bool) -> None:
-        status = attempt.status.copy()
-        status[(status == Status.CONVERGED) & ~(attempt.error <= self._allowed_error)] = Status.ROUGH
+        status = attempt.status
         unsolved = outcome.status[places] != Status.CONVERGED
         lower = attempt.run.outputs[:, J] < outcome.outputs[places, J] - _CLEARLY * attempt.swept.scale
         rows = np.flatnonzero(unsolved | (lower & (status == Status.CONVERGED)))

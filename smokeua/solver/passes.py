@@ -4,6 +4,8 @@ The backward pass finds the exact gradient of the discrete J and, by a Riccati r
 control with its feedback on the states. The forward pass applies that change and measures J.
 """
 
+from functools import reduce
+
 import sympy
 
 from smokeua.model.model import TIME, symbol
@@ -11,7 +13,7 @@ from smokeua.solver import layout as slots
 from smokeua.solver.expressions import Point
 from smokeua.solver.layout import Layout
 from smokeua.solver.problem import Problem
-from smokeua.solver.step import Matrix, Step, Vector, add_pulled_back
+from smokeua.solver.step import Curvature, Matrix, Step, Vector, pulled_back
 from smokeua.solver.tape import Tape, Term, dot, is_zero, maximum, minimum, where_less
 
 Places = set[tuple[int, int]]
@@ -99,7 +101,7 @@ class _Backward(_Pass):
         self.write("lane", layout.adjoint, [final(slope) for slope in problem.terminal_slopes], "adjoint")
         self.write("lane", layout.shift, [0.0] * self.size, "shift")
         self.write("lane", layout.later_control, [float("nan")] * len(problem.controls), "later control")
-        self.write("lane", [slots.GAP, slots.PROMISE, slots.LOSS], [0.0] * 3, "sum")
+        self.write("lane", [slots.GAP, slots.PROMISE, slots.LOSS, slots.PACE], [0.0] * 4, "measure")
         for place in sorted(curved):
             value = final(problem.terminal_curvatures.get(place, sympy.S.Zero))
             tape.write("lane", layout.curvature[place], value, f"curvature {place}")
@@ -112,6 +114,7 @@ class _Backward(_Pass):
             gradient = [sum(column, 0.0) for column in zip(*shares, strict=True)]
             self.write("lane", layout.adjoint, [a + g for a, g in zip(adjoint, gradient, strict=False)], "adjoint")
             self._measure(control, gradient[self.size :], shares)
+            self._measure_pace(step)
 
             slope: Vector = [*[0.0] * self.size, *gradient[self.size :]]
             if newton:
@@ -127,14 +130,11 @@ class _Backward(_Pass):
 
     def _newton(self, step: Step, worths: Matrix, slope: Vector, curved: Places) -> tuple[Vector, Matrix]:
         """The quadratic in this step's variables, with every later control answering optimally."""
-        later = {place: self.tape.read("lane", self.layout.curvature[place]) for place in sorted(curved)}
-        at_stages, at_end = step.sensitivities()
-        hessian: Matrix = [[0.0] * len(slope) for _ in slope]
-        for curvature, moves in zip(step.stage_curvatures(worths), at_stages, strict=True):
-            add_pulled_back(hessian, curvature, moves)
-        add_pulled_back(hessian, later, at_end)
+        later: Curvature = {place: self.tape.read("lane", self.layout.curvature[place]) for place in sorted(curved)}
+        tangents = [step.tangent(variable) for variable in range(len(slope))]
         shift = self.read("lane", self.layout.shift)
-        return [dot(shift, (row[i] for row in at_end[: self.size]), own) for i, own in enumerate(slope)], hessian
+        slope = [dot(shift, tangent[-1][: self.size], own) for tangent, own in zip(tangents, slope, strict=True)]
+        return slope, pulled_back([*step.stage_curvatures(worths), later], tangents)
 
     def _control_law(self, step: Step, worths: Matrix) -> Matrix:
         """The Hamiltonian's own curvature in each control, as if states and adjoints did not answer to it."""
@@ -162,11 +162,19 @@ class _Backward(_Pass):
             u, g = control[index], gradient[index]
             gap = gap + g * (u - where_less(g, 0.0, high, low))
             drift = shares[-1][self.size + index] - shares[0][self.size + index]
-            loss = loss + maximum(abs(drift * (later[index] - u)), 0.0) * 0.25
+            change = maximum(abs(later[index] - u), 0.0)  # 0 in the last step, where it is NaN
+            # Drift × change / 4 for a smooth control; three times that for a jump which belongs in mid-step.
+            loss = loss + abs(drift) * change * (0.25 + change * (0.5 / (high - low)))
         self.add(slots.GAP, gap, "Pontryagin gap")
         self.add(slots.LOSS, loss, "loss")
         self.tape.write("step", slots.STEP_LOSS, loss, "loss")
         self.write("lane", self.layout.later_control, control, "later control")
+
+    def _measure_pace(self, step: Step) -> None:
+        start, width = step.stages[0], self.tape.read("step", slots.WIDTH)
+        fastest = reduce(maximum, (abs(start(a) * start(b)) for a, b in self.problem.squared_rates), 0.0)
+        pace = maximum(self.tape.read("lane", slots.PACE), fastest * width * width)
+        self.tape.write("lane", slots.PACE, pace, "(step × rate)²")
 
     def _minimise(self, control: Vector, slope: Vector, hessian: Matrix) -> None:
         """Minimise the quadratic over each control in turn, last first, leaving a quadratic in the states alone."""

@@ -9,7 +9,7 @@ from smokeua.model.evaluate import compile_numpy
 from smokeua.model.model import Model, symbol
 from smokeua.model.numeric import per_structure, solve_each
 from smokeua.solver.grid import split
-from smokeua.solver.integrate import Samples, Schedule, arguments, integrate
+from smokeua.solver.integrate import Samples, Schedule, arguments, columns, integrate
 from smokeua.solver.problem import jacobian, or_zero
 
 _ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
@@ -26,14 +26,10 @@ def trace(
     controls = np.broadcast_to(schedule.at(times), (len(samples), len(times), len(model.controls)))
     paths = {"state_path": states, "control_path": controls}
     if "smokers_path" in wanted:
-        paths["smokers_path"] = _formulas(model).smokers(*_columns(samples, controls, states), times)[..., 0]
+        paths["smokers_path"] = _formulas(model).smokers(*columns(samples, controls, states), times)[..., 0]
     if "adjoint_path" in wanted:
         paths["adjoint_path"] = _adjoints(model, samples, schedule, nodes, tolerance)[:, places]
     return {name: paths[name] for name in wanted}
-
-
-def _columns(samples: Samples, controls: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, ...]:
-    return (*samples.values.T[..., None], *np.moveaxis(controls, 2, 0), *np.moveaxis(states, 2, 0))
 
 
 def _adjoints(model: Model, samples: Samples, schedule: Schedule, nodes: np.ndarray, tolerance: float) -> np.ndarray:
@@ -61,12 +57,12 @@ def _adjoints_in_steps(
     controls = schedule.on(nodes).controls
     # A last component that stays 1 carries the running cost, and makes the equation homogeneous.
     adjoints = np.ones((len(samples), len(nodes), size + 1))
-    adjoints[:, -1:, :size] = formulas.terminal(*_columns(samples, controls[:, -1:], states[:, -1:]), nodes[-1])
+    adjoints[:, -1:, :size] = formulas.terminal(*columns(samples, controls[:, -1:], states[:, -1:]), nodes[-1])
     identity, slopes = np.eye(size + 1), np.zeros((len(samples), 3, size + 1, size + 1))
     for step, width in reversed(list(enumerate(np.diff(nodes)))):
         span = slice(2 * step, 2 * step + 3)
-        columns = _columns(samples, controls[:, step : step + 1], states[:, span])
-        slopes[..., formulas.columns, formulas.rows] = width * formulas.slopes(*columns, halves[span])
+        along = columns(samples, controls[:, step : step + 1], states[:, span])
+        slopes[..., formulas.columns, formulas.rows] = width * formulas.slopes(*along, halves[span])
         start, middle, end = np.moveaxis(slopes, 1, 0)
         known = identity + end / 6 + middle @ (identity / 3 + end / 12)
         unknown = identity - start / 6 - middle @ (identity / 3 - start / 12)

@@ -71,6 +71,14 @@ class Problem:
         return {(*places[entry], j): value for (entry, j), value in second.items() if places[entry][1] <= j}
 
     @cached_property
+    def squared_rates(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
+        """Pairs whose products say how fast a state moves alone, or two that drive each other, in any units."""
+        among_states = {place: slope for place, slope in self.slopes.items() if max(place) < len(self.states)}
+        return [
+            (slope, among_states[j, i]) for (i, j), slope in among_states.items() if i <= j and (j, i) in among_states
+        ]
+
+    @cached_property
     def terminal_slopes(self) -> list[sympy.Expr]:
         return [self.terminal.diff(state) for state in self.variables[: len(self.states)]]
 

@@ -14,6 +14,7 @@ from smokeua.solver.tape import Term, dot
 
 Vector = list[Term]
 Matrix = list[Vector]
+Curvature = dict[tuple[int, int], Term]  # the upper half of a symmetric matrix
 
 
 class Step:
@@ -60,44 +61,41 @@ class Step:
             shares.insert(0, share)
         return worths, shares
 
-    def sensitivities(self) -> tuple[list[Matrix], Matrix]:
-        """How the variables at each stage, and at the end, move with the variables at the start."""
-        count = len(self.problem.variables)
-        identity: Matrix = [[float(i == j) for j in range(count)] for i in range(count)]
-        at_stages, end = [], identity
-        rates: Matrix = [[0.0] * count for _ in range(count)]
+    def tangent(self, variable: int) -> Matrix:
+        """How the variables at each stage, and then at the end, move with one variable at the start."""
+        start: Vector = [float(i == variable) for i in range(len(self.problem.variables))]
+        moves, end = [], start
+        rates: Vector = [0.0] * len(start)
         for stage, advance, weight in zip(self.stages, self.advances, self.weights, strict=True):
-            moved = _plus(identity, advance, rates)
-            rates = [[0.0] * count for _ in range(count)]
+            moves.append([x + advance * rate for x, rate in zip(start, rates, strict=True)])
+            rates = [0.0] * len(start)
             for (row, column), slope in self.problem.slopes.items():
                 if row < self.size:
-                    rates[row] = _plus([rates[row]], stage(slope), [moved[column]])[0]
-            at_stages.append(moved)
-            end = _plus(end, weight, rates)
-        return at_stages, end
+                    rates[row] = rates[row] + stage(slope) * moves[-1][column]
+            end = [x + weight * rate for x, rate in zip(end, rates, strict=True)]
+        return [*moves, end]
 
-    def stage_curvatures(self, worths: Matrix) -> list[dict[tuple[int, int], Term]]:
+    def stage_curvatures(self, worths: Matrix) -> list[Curvature]:
         """The upper half of each stage's weighted Hamiltonian's Hessian."""
-        curvatures: list[dict[tuple[int, int], Term]] = [{} for _ in self.stages]
+        curvatures: list[Curvature] = [{} for _ in self.stages]
         for stage, worth, total in zip(self.stages, worths, curvatures, strict=True):
             for (row, i, j), curvature in self.problem.curvatures.items():
                 total[i, j] = total.get((i, j), 0.0) + worth[row] * stage(curvature)
         return curvatures
 
 
-def _plus(base: Matrix, factor: Term, other: Matrix) -> Matrix:
-    return [[a + factor * b for a, b in zip(*rows, strict=True)] for rows in zip(base, other, strict=True)]
+def pulled_back(curvatures: Sequence[Curvature], tangents: Sequence[Matrix]) -> Matrix:
+    """The upper half of Σ SᵀCS, over the stages and the end. Column j of each S is in `tangents[j]`.
 
-
-def add_pulled_back(total: Matrix, curvature: Mapping[tuple[int, int], Term], sensitivity: Matrix) -> None:
-    """Add SᵀCS to the upper half of `total`, given the upper half of the symmetric C."""
-    count = len(total)
-    product: Matrix = [[0.0] * count for _ in range(count)]
-    for (i, j), value in curvature.items():
-        for row, other in {(i, j), (j, i)}:
-            product[row] = _plus([product[row]], value, [sensitivity[other]])[0]
-    rows = sorted({index for place in curvature for index in place})
-    for i in range(count):
-        left = [sensitivity[row][i] for row in rows]
-        for j in range(i, count):
-            total[i][j] = dot(left, (product[row][j] for row in rows), total[i][j])
+    It goes column by column, as the tangents do, so that few numbers have to leave the CPU's registers.
+    """
+    total: Matrix = [[0.0] * len(tangents) for _ in tangents]
+    for j, tangent in enumerate(tangents):
+        product: dict[tuple[int, int], Term] = {}
+        for stage, (curvature, moves) in enumerate(zip(curvatures, tangent, strict=True)):
+            for (first, second), value in curvature.items():
+                for row, other in sorted({(first, second), (second, first)}):
+                    product[stage, row] = product.get((stage, row), 0.0) + value * moves[other]
+        for i in range(j + 1):
+            total[i][j] = dot((tangents[i][stage][row] for stage, row in product), product.values())
+    return total

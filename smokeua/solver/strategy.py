@@ -13,18 +13,26 @@ from smokeua.solver.problem import Problem
 from smokeua.solver.status import Status
 from smokeua.solver.sweep import TOLERANCE, Sweep, Swept
 
+_ERROR_IN_J = 5e-5
+_ERROR_IN_GAIN = 5e-4  # of what the strategy takes off J: a small gain still needs accurate costs and effects
+_NEGLIGIBLE = 1e-7  # of J
+_PACE = 2.5  # step × rate. RK4 turns unstable at 2.78, and the sweep would find a false optimum there.
 _NEAR_ZERO = 1e-6  # of J under no control
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """`error` estimates how far J is from that of controls which may vary freely, as a share of J."""
-
     schedule: Schedule
     swept: Swept
     run: Run
-    error: np.ndarray
+    miss: np.ndarray  # how far the sweep's own J is from the integrator's, as a share of J
     status: np.ndarray
+
+    def too_coarse(self, uncontrolled: np.ndarray) -> np.ndarray:
+        """Given J under no control: (2, sample), whether the controls need shorter steps, and whether the states do."""
+        gain = np.abs(uncontrolled - self.run.outputs[:, J]) / self.swept.scale
+        allowed_loss = np.fmin(_ERROR_IN_J, np.maximum(_ERROR_IN_GAIN * gain, _NEGLIGIBLE))
+        return np.array([self.swept.loss > allowed_loss, (self.miss > _ERROR_IN_J) | (self.swept.pace > _PACE)])
 
 
 class Strategy:
@@ -53,10 +61,10 @@ class Strategy:
         schedule = self._among_all(nodes, swept.controls)
         run = integrate(self.model, samples, schedule, integration_tolerance(tolerance))
         with np.errstate(invalid="ignore"):
-            error = np.maximum(swept.loss, np.abs(swept.cost - run.outputs[:, J]) / swept.scale)
+            miss = np.abs(swept.cost - run.outputs[:, J]) / swept.scale
         unsettled = Status.NOT_SETTLED if self.sweep.newton else Status.TEXTBOOK
         status = np.where(swept.settled, Status.CONVERGED, np.where(np.isfinite(swept.gap), unsettled, Status.UNSTABLE))
-        return Attempt(schedule, swept, run, error, np.where(run.status != Status.CONVERGED, run.status, status))
+        return Attempt(schedule, swept, run, miss, np.where(run.status != Status.CONVERGED, run.status, status))
 
     def _among_all(self, nodes: np.ndarray, own: np.ndarray) -> Schedule:
         """The strategy's own controls, with the model's others at rest."""

@@ -16,6 +16,7 @@ from smokeua.solver.layout import (
     HORIZON,
     LOSS,
     MAGNITUDE,
+    PACE,
     PROMISE,
     SHARE,
     START,
@@ -44,6 +45,7 @@ class Swept:
     scale: np.ndarray
     gap: np.ndarray
     loss: np.ndarray
+    pace: np.ndarray  # the largest step × rate
     iterations: np.ndarray
     settled: np.ndarray
     step_loss: np.ndarray  # (step,), summed over the settled samples
@@ -67,7 +69,7 @@ class Sweep:
         lane, steps = rows(self._layout.lane_size), rows(count, self._layout.step_size)
         lane[HORIZON], steps[:, START], steps[:, WIDTH] = nodes[-1], nodes[:-1, None], np.diff(nodes)[:, None]
         controls = np.empty((len(inputs), count, len(self.problem.controls)))
-        record, step_loss = np.empty((6, len(inputs))), np.zeros(count)
+        record, step_loss = np.empty((7, len(inputs))), np.zeros(count)
         self._loop(
             *(kernel.address for kernel in self.kernels),
             lane,
@@ -82,8 +84,8 @@ class Sweep:
             record,
             step_loss,
         )
-        cost, scale, gap, loss, iterations, settled = record
-        return Swept(controls, cost, scale, gap, loss, iterations.astype(int), settled > 0, step_loss)
+        cost, scale, gap, loss, pace, iterations, settled = record
+        return Swept(controls, cost, scale, gap, loss, pace, iterations.astype(int), settled > 0, step_loss)
 
 
 _SIGNATURE = (
@@ -108,7 +110,8 @@ def _sweep_samples(
     step_loss: np.ndarray,
 ) -> None:
     """Each lane holds one sample, and takes the next as soon as that is done. No lane reads another's numbers."""
-    cost, scale, gap, loss, iterations, settled = record[0], record[1], record[2], record[3], record[4], record[5]
+    cost, scale, gap, loss = record[0], record[1], record[2], record[3]
+    pace, iterations, settled = record[4], record[5], record[6]
 
     def begin(at: int, sample: int) -> None:
         for index in range(inputs.shape[1]):
@@ -124,7 +127,7 @@ def _sweep_samples(
     def judge(at: int, sample: int) -> None:
         """Accept a trial that lowers J. After one that does not, make change dearer (Levenberg-Marquardt)."""
         fall = cost[sample] - lane[COST, at] + _ROUND_OFF * scale[sample]
-        promise = min(lane[GAP, at], lane[PROMISE, at])
+        promise = lane[PROMISE, at] if lane[PROMISE, at] < lane[GAP, at] else lane[GAP, at]
         accepted = lane[SHARE, at] == 0 or not newton or (np.isfinite(fall) and fall > _ENOUGH * promise)
         if accepted:
             cost[sample], scale[sample] = lane[COST, at], max(lane[MAGNITUDE, at], least_scale)
@@ -144,7 +147,7 @@ def _sweep_samples(
         return settled[sample] > 0 or last or not finite
 
     def finish(at: int, sample: int) -> None:
-        loss[sample] = lane[LOSS, at] / scale[sample]
+        loss[sample], pace[sample] = lane[LOSS, at] / scale[sample], np.sqrt(lane[PACE, at])
         for control in range(len(bounds)):
             inner_low, inner_high = bounds[control, 0], bounds[control, 1]
             low, high = bounds[control, 2], bounds[control, 3]

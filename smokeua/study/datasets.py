@@ -33,7 +33,7 @@ def sample_variables(model: Model, table: pd.DataFrame, given: np.ndarray, sampl
     """What no control changes."""
     variables = {
         "sample": Variable("sample", table.index.to_numpy()),
-        "parameter": _names("parameter", list(table.columns)),
+        "parameter": labels("parameter", list(table.columns)),
         "value": Variable(("sample", "parameter"), np.array(given)),
     }
     if model.reproduction is not None:
@@ -56,8 +56,7 @@ def outcome_variables(model: Model, outcomes: Sequence[Outcome], uncontrolled: R
     defined |= dict.fromkeys(["final_smokers", "smoker_time"], model.smokers is not None)
     defined["cases_averted"] = model.cases is not None
     return {
-        "strategy": _names("strategy", list(model.strategies)[: len(outcomes)]),
-        "state": _names("state", model.states),
+        "state": labels("state", model.states),
         **{name: Variable(_EACH, values) for name, values in numbers.items() if defined[name]},
         "final_state": Variable((*_EACH, "state"), stacked("final_state")),
         "converged": Variable(_EACH, status == Status.CONVERGED),
@@ -78,9 +77,9 @@ def path_variables(
                 paths[name][places, strategy] = path
     variables = {name: Variable((*_EACH, "time", *PATHS[name]), path) for name, path in paths.items()}
     if "control_path" in wanted:
-        variables["control"] = _names("control", list(model.controls))
+        variables["control"] = labels("control", list(model.controls))
     return variables | {"time": Variable("time", times, {"units": model.time_unit} if model.time_unit else {})}
 
 
-def _names(dimension: str, names: Sequence[str]) -> Variable:
+def labels(dimension: str, names: Sequence[str]) -> Variable:
     return Variable(dimension, np.array(names, dtype=str))

@@ -25,7 +25,7 @@ from smokeua.solver.optimise import Optimiser, Outcome, optimiser
 from smokeua.solver.status import Status
 from smokeua.solver.sweep import TOLERANCE
 from smokeua.study.arguments import Controls, as_samples, as_schedule, as_table, as_times
-from smokeua.study.datasets import PATHS, available_paths, outcome_variables, path_variables, sample_variables
+from smokeua.study.datasets import PATHS, available_paths, labels, outcome_variables, path_variables, sample_variables
 
 METHODS = ("newton", "textbook")
 PLANS = ("tailored", "nominal")
@@ -60,7 +60,8 @@ def solve(
     """
     _check_options(model, plan, method, steps, tolerance)
     table = as_table(model, samples)
-    model, batch, given = as_samples(model if strategies is None else model.replace(strategies=strategies), table)
+    chosen = model.strategies if strategies is None else model.replace(strategies=strategies).strategies
+    model, batch, given = as_samples(model, table)
     wanted = _wanted_paths(model, paths, times, PATHS)
     at_times = None if times is None else as_times(model, times)
     own = None if isinstance(plan, str) else as_schedule(model, plan, "plan")
@@ -70,7 +71,7 @@ def solve(
 
     outcomes, nodes = [Outcome(uncontrolled, rest)], [rest.nodes]
     outcomes[0].gap[uncontrolled.status == Status.CONVERGED] = 0.0  # a sum over no controls
-    for name, controls in list(model.strategies.items())[1:]:
+    for name, controls in list(chosen.items())[1:]:
         if own is not None:
             schedule = Schedule(own.nodes, np.where(np.isin([*model.controls], controls), own.controls, rest.controls))
             outcomes.append(Outcome(integrate(model, batch, schedule, accuracy), schedule))
@@ -89,6 +90,7 @@ def solve(
             nodes += [schedule.nodes for _, schedule in outcomes[-1].schedules()]
 
     variables = sample_variables(model, table, given, batch) | outcome_variables(model, outcomes, uncontrolled)
+    variables["strategy"] = labels("strategy", list(chosen))
     if wanted:
         variables |= path_variables(model, batch, outcomes, _path_times(model, at_times, nodes), accuracy, wanted)
     return xr.Dataset(variables, attrs={"model": model.name, "horizon": model.horizon})
@@ -125,7 +127,6 @@ def simulate(
     if wanted:
         at_times = _path_times(model, at_times, [schedule.nodes])
         variables |= path_variables(model, batch, outcomes, at_times, accuracy, wanted)
-    del variables["strategy"]
     variables = {name: variable.isel(strategy=0, missing_dims="ignore") for name, variable in variables.items()}
     variables = sample_variables(model, table, given, batch) | variables
     return xr.Dataset(variables, attrs={"model": model.name, "horizon": model.horizon})
