@@ -17,6 +17,11 @@ def _positional(value: float, digits: int) -> str:
     return f"{rounded:,.{max(0, digits - 1 - math.floor(math.log10(abs(rounded))))}f}"
 
 
+def _unpadded(text: str) -> str:
+    mantissa, times, power = text.replace("-", "−").partition("×")
+    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + times + power
+
+
 def number(value: float, digits: int = 3) -> str:
     """A value to that many significant digits."""
     value = float(value)
@@ -32,8 +37,7 @@ def number(value: float, digits: int = 3) -> str:
 
 def exact(value: float, digits: int = 6) -> str:
     """A value that someone typed, such as a nominal value, without padding zeros."""
-    mantissa, times, power = number(value, digits).partition("×")
-    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + times + power
+    return _unpadded(number(value, digits))
 
 
 def interval(low: float, high: float) -> str:
@@ -70,7 +74,7 @@ def tick_labels(values: Sequence[float]) -> list[str]:
     slack = 1e-6 * (span or largest) / 10.0**power
     places = next((places for places in range(12) if all(abs(round(x, places) - x) <= slack for x in scaled)), 12)
     if power:
-        return [exact(value, places + 1) for value in values]
+        return [_unpadded(_scientific(value, places + 1)) if value else "0" for value in values]
     return [f"{value:,.{places}f}".replace("-", "−") if value else "0" for value in values]
 
 

@@ -144,7 +144,9 @@ def information(results: Results, perspective: str) -> Chart | None:
 
     wtp = data["wtp"].to_numpy()
     peaks = data["evppi"].fillna(0).max("wtp").to_series()
-    styles = parameter_styles(peaks[peaks > 0].nlargest(MOST_LINES).index)
+    styles = parameter_styles(
+        dict.fromkeys([*worth_measuring(now).index[:1], *peaks[peaks > 0].nlargest(MOST_LINES).index])
+    )
     right.plot(wtp, data["evpi"], color=GREY, linewidth=2)
     keys = [line_key("all (EVPI)", color=GREY, linewidth=2)]
     for name, style in styles.items():

@@ -55,7 +55,7 @@ def plane(results: Results, perspective: str) -> Chart | None:
 
     caption = (
         f"Small dots are {samples.sizes['sample']:,} of the samples, and large dots the means of all. The dashed line "
-        "joins points of the same net benefit as the best strategy; points above it are worse."
+        "joins points of the same net benefit as the best strategy; a mean above it is worse."
     )
     table = pd.concat([means.reset_index().assign(sample="mean"), points])
     table = table[["sample", "strategy", "effect", "cost", "frontier_status"]]
@@ -74,8 +74,8 @@ def acceptability(results: Results, perspective: str) -> Chart | None:
     for name in results.strategies:
         colour, own = results.colours[name], data.sel(strategy=name)
         _probability(left, wtp, own["ceac"], own["ceac_error"], color=colour)
-        left.plot(wtp, own["ceac"].where(own["best"] == name), **_HALO)
         right.plot(wtp, loss.sel(strategy=name), color=colour)
+    left.plot(wtp, data["ceaf"], **_HALO)
     left.set(title="Acceptability", ylabel="Probability of being best", ylim=(-0.03, 1.03))
     right.plot(wtp, loss.sel(strategy=data["best"]), **_HALO)
     right.set(title="Expected loss", ylabel="Net benefit forgone")

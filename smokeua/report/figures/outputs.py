@@ -82,8 +82,12 @@ def _ridges(ax: Axes, results: Results, output: str, perspective: str) -> pd.Dat
     stated = summary.transpose("strategy", "statistic").to_pandas()
     names = [name for name in stated.index if not (output in AGAINST_NONE and name == "none")]
     stated = stated.loc[names]
+    rare = stated["left_out"] > 3 * stated["count"]  # such as the ICER of a strategy that mostly does harm
+    stated.loc[rare, ["median", "low", "high"]] = np.nan
     columns = {name: column[np.isfinite(column)] for name in names for column in [values.sel(strategy=name).to_numpy()]}
-    ends = {name: np.quantile(column, [0.005, 0.995]) for name, column in columns.items() if column.size}
+    ends = {
+        name: np.quantile(column, [0.005, 0.995]) for name, column in columns.items() if column.size and not rare[name]
+    }
     low, high = (np.min(list(ends.values())), np.max(list(ends.values()))) if ends else (0, 0)
     logarithmic = low > 0 and high > 100 * low
     if logarithmic:
@@ -105,8 +109,18 @@ def _ridges(ax: Axes, results: Results, output: str, perspective: str) -> pd.Dat
     lines = np.arange(len(names)) + 0.3
     whiskers(ax, lines, stated["low"], stated["high"], width=1)
     ax.plot(stated["median"], lines, "o", color=INK, markerfacecolor="white", markersize=3, markeredgewidth=0.8)
-    for row in np.flatnonzero(stated["count"] == 0).tolist():
-        ax.text(0.5, row, "undefined", transform=ax.get_yaxis_transform(), ha="center", va="center", style="italic")
+    for row in np.flatnonzero(rare).tolist():
+        words = "mostly undefined" if stated["count"].iloc[row] else "undefined"
+        ax.text(
+            0.5,
+            row,
+            words,
+            color=results.colours.get(names[row], SLATE),
+            transform=ax.get_yaxis_transform(),
+            ha="center",
+            va="center",
+            style="italic",
+        )
     if output == "R0" and low < 1 < high:
         ax.axvline(1, **WTP_LINE)
     label_rows(ax, [results.strategy(name) if name and _rows_are_named(results) else "" for name in names])
@@ -135,7 +149,7 @@ def paths(results: Results) -> Chart | None:
     frames = []
     for position, (ax, (title, unit, bands, strategies)) in enumerate(zip(axes, panels, strict=True)):
         _bands(ax, results, bands, strategies, held=position >= courses)
-        ax.set(xlabel=results.time_label, ylabel=wrap(unit, 30), xlim=(0, results.about["horizon"]))
+        ax.set(xlabel=results.time_label, ylabel=wrap(unit, 30), xlim=(0, 1.015 * results.about["horizon"]))
         ax.set_title(title)
         wide = bands.sel(strategy=strategies).assign_coords(quantile=[f"q{q:g}" for q in data["quantile"].to_numpy()])
         frames.append(tidy(wide.to_dataset("quantile")).assign(quantity=title))
@@ -164,10 +178,13 @@ def _bands(ax: Axes, results: Results, bands: xr.DataArray, strategies: list[str
     middle = values.shape[1] // 2
     if not held and (values > 0).all() and 1e3 < values[:, middle].max() / values[:, middle].min() < 1e9:
         log_scale(ax.yaxis)
+    scaled = np.log(values) if ax.get_yscale() == "log" else values
+    medians, span = scaled[:, middle], np.ptp(np.nan_to_num(scaled))
     for position, (name, quantiles) in enumerate(zip(strategies, values, strict=True)):
         colour = results.colours[name]
         step: Any = "post" if held else None
         ax.fill_between(time, quantiles[0], quantiles[-1], color=colour, alpha=0.18, linewidth=0, step=step)
-        # Each line is thinner than the one before, so that strategies which coincide all stay in view.
-        width = np.interp(position, [0, max(len(strategies) - 1, 1)], [1.7, 1])
-        ax.plot(time, quantiles[middle], color=colour, linewidth=width, drawstyle="steps-post" if held else "default")
+        # A line that would hide earlier ones is dashed, so that they show through.
+        hides = int((np.abs(medians[:position] - medians[position]).mean(axis=1) < 0.008 * span).sum())
+        dashes: Any = (0, (6 / hides, 4)) if hides else "-"
+        ax.plot(time, quantiles[middle], color=colour, linestyle=dashes, drawstyle="steps-post" if held else "default")

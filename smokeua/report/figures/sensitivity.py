@@ -76,7 +76,7 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
         return None
     rows = results.indices.query("perspective == @perspective and output != 'smoker_time'")
     rows = rows[(rows["strategy"] != "none") | ~rows["output"].isin(AGAINST_NONE)]
-    if rows["output"].nunique() % 3 == 1:  # not worth a row of its own
+    if rows.dropna(subset=measure.columns[0])["output"].nunique() == 7:  # not worth a row of its own
         rows = rows[rows["output"] != "spending"]
     defined = rows.dropna(subset=measure.columns[0])
     hopeless = defined[_hopeless(defined, measure.design)]
@@ -151,6 +151,9 @@ def _bars(ax: Axes, results: Results, measure: Measure, rows: pd.DataFrame, show
         whiskers(ax, y, rows["ST"] - rows["ST_conf"], rows["ST"] + rows["ST_conf"])
         # The interval of an index that has not settled may be many times the scale, and runs off the panel.
         ax.set_xlim(0, max(1.05, 1.05 * rows["ST"].max()))
+    if len(strategies) > 1:
+        between = np.arange(len(parameters) - 1) + 0.5
+        ax.hlines(between, 0, 1, transform=ax.get_yaxis_transform(), color="#dddddd", linewidth=0.4, zorder=0)
     zero_line(ax)
     label_rows(ax, [results.label(name) for name in parameters], room=max(shown, 2))
     return rows.iloc[np.argsort(y)]

@@ -1,0 +1,120 @@
+import json
+import shutil
+from itertools import combinations
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib.text import Text
+from PIL import Image
+
+from smokeua.report.figures.catalogue import NAMES, draw
+from smokeua.report.pipeline import draw_model
+from smokeua.report.results import Results
+from smokeua.report.style import lay_out, styled
+
+ODD_NAME = "<b>$x_&"
+
+
+@pytest.fixture(scope="module")
+def figures(analysed):
+    made = {}
+    for entry in ("close", "cascade"):
+        results = Results(analysed(entry))
+        made |= {(entry, name): chart.figure for name in NAMES if (chart := draw(results, name))}
+    with styled():
+        for figure in made.values():
+            lay_out(figure)
+            figure.draw_without_rendering()
+    return made
+
+
+def written(figure):
+    """The texts that are drawn. An axis also holds labels for ticks that it does not show."""
+    shown = []
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            low, high = sorted(axis.get_view_interval())
+            shown += [tick.label1 for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high]
+    ticks = {
+        text for ax in figure.axes for axis in (ax.xaxis, ax.yaxis) for t in axis.majorTicks for text in t.findobj(Text)
+    }
+    return [text for text in [*shown, *set(figure.findobj(Text)) - ticks] if text.get_visible() and text.get_text()]
+
+
+def test_no_text_is_clipped_or_overlaps_another(figures):
+    for name, figure in figures.items():
+        with styled():
+            boxes = [(text.get_text(), text.get_window_extent().padded(-1)) for text in written(figure)]
+        assert len(boxes) > 5
+        for words, box in boxes:
+            assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), (name, words)
+        for (first, box), (second, other) in combinations(boxes, 2):
+            assert not box.overlaps(other), (name, first, second)
+
+
+def test_names_appear_in_the_figures_as_typed(figures):
+    for name in ("paths", "distributions", "prcc", "plane_programme", "ranks_total", "acceptability_programme"):
+        texts = [text for text in written(figures["close", name]) if text.get_text() == ODD_NAME]
+        assert texts, name
+    # Two dollar signs would otherwise make a formula.
+    labels = [text for text in written(figures["close", "prcc"]) if text.get_text() == r"$\gamma$"]
+    assert labels
+    assert not any(text.get_parse_math() for text in labels)
+
+
+def test_figures_use_the_models_own_word_for_smokers(figures):
+    words = " ".join(text.get_text() for figure in figures.values() for text in written(figure)).lower()
+    assert "litres at the horizon" in words
+    assert "smok" not in words
+
+
+def test_drawing_leaves_a_notebooks_settings_alone(analysed):
+    with matplotlib.rc_context({"font.size": 33}):
+        draw(Results(analysed("decay")), "paths")
+        assert matplotlib.rcParams["font.size"] == 33
+
+
+def test_every_figure_comes_as_png_and_pdf_with_its_numbers(drawn):
+    folder = drawn("close") / "figures"
+    names = set(json.loads((folder / "captions.json").read_text(encoding="utf-8")))
+    assert {name for name in NAMES if "total" not in name} <= names
+    for name in names:
+        with Image.open(folder / f"{name}.png") as image:
+            assert image.convert("RGB").getpixel((0, 0)) == (255, 255, 255)
+            assert len(image.getcolors()) > 10
+        assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert len(pd.read_csv(folder / f"{name}.csv")) > 0
+
+
+def test_the_bars_of_r0_are_its_closed_form_indices(drawn):
+    bars = pd.read_csv(drawn("close") / "figures" / "indices.csv").query("output == 'R0'")
+    assert bars["parameter"].tolist() == ["beta", "gamma", "mu"]
+    assert bars["index"].tolist() == pytest.approx([1, -0.25 / 0.27, -0.02 / 0.27], rel=1e-4)
+
+
+def test_the_dots_on_the_plane_are_the_samples(drawn):
+    folder = drawn("close")
+    dots = pd.read_csv(folder / "figures" / "plane_programme.csv").query("strategy == @ODD_NAME and sample != 'mean'")
+    lhs = xr.load_dataset(folder / "lhs.nc").sel(strategy=ODD_NAME, sample=dots["sample"].astype(int).to_numpy())
+    assert len(dots) == 600
+    np.testing.assert_allclose(dots["effect"], lhs["cases_averted"])
+    np.testing.assert_allclose(dots["cost"], lhs["spending"])
+
+
+def test_a_model_with_only_equations_gets_its_course_over_time(drawn):
+    bands = pd.read_csv(drawn("decay") / "figures" / "paths.csv")
+    np.testing.assert_allclose(bands["q0.5"], np.exp(-bands["time"]), rtol=0.05)
+    assert (bands["q0.975"] <= np.exp(-0.75 * bands["time"]) + 1e-6).all()
+
+
+def test_an_earlier_studys_figures_do_not_outlive_it(drawn, tmp_path):
+    folder = shutil.copytree(drawn("decay"), tmp_path / "decay")
+    stale = [folder / "figures" / "plane_total.png", folder / "tables" / "frontier.csv"]
+    for path in [*stale, folder / "figures" / "mine.png"]:
+        path.write_text("old")
+    draw_model(folder)
+    assert not any(path.exists() for path in stale)
+    assert (folder / "figures" / "mine.png").exists()
