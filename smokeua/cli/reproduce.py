@@ -72,10 +72,11 @@ def _print_for_people(paper: "Paper", claims: "pd.DataFrame") -> None:
 
     numbers, reasons = numbered_reasons(claims)
     table = claims[["place", "claim", "scenario", "printed", "ours"]].assign(
+        ours=claims["ours"].mask(claims["value"].isna() & (claims["ours"] == claims["printed"]), "the same"),
         verdict=[
             f"{verdict} [{number}]" if number else verdict
             for verdict, number in zip(claims["verdict"], numbers, strict=True)
-        ]
+        ],
     )
     remarks = [(f"[{number}] ", reason) for number, reason in enumerate(reasons, 1)]
     remarks += [("  - ", note) for note in paper.file.notes]

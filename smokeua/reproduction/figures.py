@@ -136,7 +136,7 @@ def _paths(paper: Paper, panels: Mapping[str, sympy.Expr], drawing: Drawing | No
             if not _is_resting_control(run, formula) or all(_is_resting_control(other, formula) for other in every_run):
                 [legend[name]] = ax.plot(rows["time"], values[title], color=colours[name], **look)
     for position, (ax, (title, formula)) in enumerate(zip(axes, panels.items(), strict=True)):
-        ax.set_title(wrap(title, {2: 50, 3: 31, 4: 20}[columns]))
+        ax.set_title(wrap(title, {2: 50, 3: 32, 4: 20}[columns]))
         ax.set_ylabel(wrap(unit_of(model, formula), 22))
         if drawing and (drawing.equilibrium or title in drawing.levels):
             level = drawing.levels[title] if title in drawing.levels else every_run[0].at_equilibrium(formula)

@@ -5,8 +5,8 @@ scenarios:
   30000 days: {label: "α = 1.4×10⁻⁴, no control", horizon: 30000}
   smoke-free: {label: "α = 1.4×10⁻⁵, no control", parameters: {alpha: 1.4e-5}, horizon: 100000}
   # Overall efficacy 1 − (1 − v1)(1 − v2) is 0.51 in all three. Equal levels in the third are our reading.
-  education only: {label: "education only: v₁ = 0.51", controls: {v1: 0.51}}
-  therapy only: {label: "therapy only: v₂ = 0.51", controls: {v2: 0.51}}
+  v1 only: {label: "education only: v₁ = 0.51", controls: {v1: 0.51}}
+  v2 only: {label: "therapy only: v₂ = 0.51", controls: {v2: 0.51}}
   both: {label: "both: v₁ = v₂ = 0.3", controls: {v1: 0.3, v2: 0.3}}
   "Indonesia, 10 days": &indonesia
     label: "Indonesia, v₁ = v₂ = 1"
@@ -51,13 +51,13 @@ claims:
   - {place: Table 2, claim: smokers after 30 days, scenario: case 3, final: SU + ST, printed: "8", reason: end}
   - {place: Table 2, claim: quitters after 30 days, scenario: case 3, final: Q, printed: "5865", reason: end}
   - {place: Section 5, claim: objective J, scenario: case 3, value: J, printed: "455.969", reason: objective}
-  - {place: Table 2, claim: beginners and smokers after 30 days, value: final_smokers, rising: [case 3, case 1, case 2]}
+  - {place: Table 2, claim: all smokers after 30 days, value: final_smokers, rising: [case 3, case 1, case 2]}
   - {place: Section 5, claim: objective J, value: J, rising: [case 1, case 3]}
-  - {place: Figure 8, claim: quitters after 30 days, final: Q, rising: [education only, therapy only, both]}
+  - {place: Figure 8, claim: quitters after 30 days, final: Q, rising: [v1 only, v2 only, both]}
   - {place: Figure 9, claim: treated smokers at the end, scenario: "Indonesia, 27.4 years", final: ST, printed: "10e6", reason: time}
-  - {place: Figure 9, claim: fall of treated smokers from their peak, scenario: "Indonesia, 27.4 years", value: 1 - after_27_years/peak, printed: "78%", reason: time}
+  - {place: Figure 9, claim: treated smokers' fall from peak, scenario: "Indonesia, 27.4 years", value: 1 - after_27_years/peak, printed: "78%", reason: time}
   - {place: Figure 9, claim: treated smokers at the end, scenario: "Indonesia, 10 days", final: ST, printed: "10e6", reason: time}
-  - {place: Figure 9, claim: fall of treated smokers from their peak, scenario: "Indonesia, 10 days", value: 1 - after_10_days/peak, printed: "78%", reason: time}
+  - {place: Figure 9, claim: treated smokers' fall from peak, scenario: "Indonesia, 10 days", value: 1 - after_10_days/peak, printed: "78%", reason: time}
   - {place: Figure 9, claim: beginners at the end, scenario: "Indonesia, 6000 days", final: BU + BT, printed: "0"}
 
 reasons:
@@ -98,7 +98,7 @@ figures:
   therapies:
     title: Single against combined therapy
     caption: Constant controls with the same overall efficacy, 1 − (1 − v₁)(1 − v₂) = 0.51, as in the paper's Figure 8.
-    scenarios: [education only, therapy only, both]
+    scenarios: [v1 only, v2 only, both]
     paths: {quitters Q: Q, beginners BU + BT: BU + BT, smokers SU + ST: SU + ST}
   indonesia:
     title: Indonesia
