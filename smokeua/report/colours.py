@@ -12,9 +12,13 @@ SLATE = "#4a5a78"  # for what belongs to no strategy
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#332288", "#999933", "#882255", "#44aa99")
 
 
+def _paler(colour: str) -> str:
+    return "#" + bytes((level + 255) // 2 for level in bytes.fromhex(colour[1:])).hex()
+
+
 def strategy_colours(strategies: Iterable[str]) -> dict[str, str]:
     """Doing nothing is grey, and the others take the palette in order. Pass all of a model's strategies."""
-    colours = cycle(PALETTE)
+    colours = cycle([*PALETTE, *map(_paler, PALETTE)])
     return {name: GREY if name == "none" else next(colours) for name in strategies}
 
 

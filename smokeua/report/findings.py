@@ -32,6 +32,11 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
         sentences["Worth measuring"] = _measure(results, perspective) if results.has_curves else []
     else:
         sentences["Choice"] = [results.omitted("decision")]
+        if "J" in results.nominal and results.controls and results.nominal["converged"].all():
+            best = str(results.nominal["J"].idxmin().item())
+            sentences["Choice"].append(
+                Markup("At the nominal values, J is lowest under {}.").format(_introduced(results, best))
+            )
     if output := _main_output(results):
         sentences["Outcome"] = [] if output == "R0" else _outcome(results, output, best)
         sentences["What drives R₀" if output == "R0" else "What drives it"] = _drivers(results, output, best)
@@ -148,7 +153,10 @@ def _drivers(results: Results, output: str, best: str) -> list[str]:
     if len(trends) == 2 and leading["sign"].nunique() == 1:
         trends = [f"{ways[leading['sign'].iloc[0]]} both"]
     sentences = [f"Most of all {listed([results.explained(name) for name in signs])}."]
-    sentences += [f"It {listed(trends)}."] if trends else []
+    if trends and len(signs) == 1:
+        sentences = [f"It {ways[leading['sign'].iloc[0]]} {results.explained(next(iter(signs)))}, which matters most."]
+    elif trends:
+        sentences.append(f"It {listed(trends)}.")
     return sentences + ([] if leading["settled"].all() else ["More samples may change this."])
 
 

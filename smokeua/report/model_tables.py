@@ -134,7 +134,7 @@ def assumptions(results: Results) -> list[Block]:
             results.meaning(row.parameter),
             exact(row.nominal) + ("*" if row.nominal_assumed else ""),
             results.unit(row.parameter),
-            _SPREAD.sub(r"uniform, \1", row.distribution) + ("*" if row.spread_assumed else "")
+            _SPREAD.sub("uniform,\u00a0\\1", row.distribution) + ("*" if row.spread_assumed else "")
             if row.uncertain
             else "fixed",
         ]

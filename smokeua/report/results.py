@@ -109,10 +109,22 @@ class Results:
         return [name for name in self.controls if self.assumptions["uses"].loc[strategy, name]]
 
     def strategy_meaning(self, strategy: str) -> str:
-        """What a strategy does, in the words of its controls; "" where its label says as much."""
+        """What a strategy does, or "" where its label says as much."""
+        meaning = self._strategy_meaning(strategy)
+        return "" if meaning == self.strategy(strategy) else meaning
+
+    def _strategy_meaning(self, strategy: str) -> str:
+        # Where something else has the strategy's name, the words under that name are the other thing's.
+        others = {
+            *_labels(self.assumptions, "parameter"),
+            *_labels(self.nominal, "state"),
+            *self.controls,
+            *self.nominal,
+        }
+        if strategy not in {*others, "none"} and self.meaning(strategy):
+            return self.meaning(strategy)
         meanings = list(dict.fromkeys(self.meaning(name) or self.label(name) for name in self.controls_of(strategy)))
-        text = " + ".join(meanings) if len(meanings) <= 4 else f"{len(self.controls_of(strategy))} controls"
-        return "" if text == self.strategy(strategy) else text
+        return " + ".join(meanings) if len(meanings) <= 4 else f"{len(self.controls_of(strategy))} controls"
 
     def output(self, name: str, explained: bool = False) -> str:
         if name in _OUTPUTS:

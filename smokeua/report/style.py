@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter, Locator, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
@@ -41,11 +41,13 @@ __all__ = [
 WIDTH = 7.2  # inches: two columns of a journal
 DPI = 220
 
+# For letters that Matplotlib's own font lacks, where the machine has one of these.
+_WIDER_FONTS = ("Noto Sans", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI")
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a user's "$x_" is text, never a formula
     "text.usetex": False,
     "text.hinting": "no_hinting",  # so that one layout fits both PNG and PDF
-    "font.family": "DejaVu Sans",
+    "font.family": ["DejaVu Sans", *(name for name in _WIDER_FONTS if name in fontManager.get_font_names())],
     "font.size": 7.5,
     "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.titlesize": 8,

@@ -144,7 +144,7 @@ def ranks(results: Results, perspective: str) -> Chart | None:
         ax.spines["bottom"].set_visible(False)
     caption = (
         "The share of samples in which a strategy takes each place: by its ICER against no control, and by its net "
-        "benefit at the study's willingness to pay. An empty cell is no sample. The Monte Carlo error of a share is at "
+        "benefit at the study's willingness to pay. Darker is more often. The Monte Carlo error of a share is at "
         f"most {100 * float(data['rank_probability_error'].max()):.2g} percentage points."
     )
     return Chart(figure, tidy(data), "How often each strategy takes each place", caption, basis.for_decision(results))

@@ -87,7 +87,8 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
     strategies = [name for name in results.strategies if name in set(defined["strategy"])]
     shown = min(MOST_PARAMETERS, len(results.uncertain))
     height = 0.85 + max(shown, 2) * max(0.18, 0.07 + 0.042 * len(strategies))
-    figure, axes = new_figure(len(outputs), columns_for(len(outputs)), height=height)
+    long_labels = max(len(results.label(name)) for name in results.uncertain) > 12
+    figure, axes = new_figure(len(outputs), 2 if long_labels else columns_for(len(outputs)), height=height)
     frames = []
     for ax, output in zip(axes, outputs, strict=True):
         frames.append(_bars(ax, results, measure, defined[defined["output"] == output], shown))
@@ -182,6 +183,8 @@ def prcc_over_time(results: Results) -> Chart | None:
         f"PRCC of {results.noun} at each time, for the {len(parameters)} parameters that matter most on average. "
         "A parameter with no effect stays inside the grey band 19 times in 20."
     )
+    if len(results.strategies) > MOST_PANELS:
+        caption += " The other strategies are in paths.nc."
     rests_on = basis.sampled(results, results.paths["samples_left_out"], first=drawn)
     return Chart(figure, tidy(prcc.to_dataset(name="prcc")), "Partial rank correlations over time", caption, rests_on)
 
