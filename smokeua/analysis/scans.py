@@ -15,7 +15,7 @@ import xarray as xr
 FIRST_PANELS = 4
 ROUNDS = 14
 HALVED_AT_ONCE = 4  # on one ray, so that a noisy output cannot multiply the work
-ACCURACY = 3e-5  # as a share of an output's change along the ray
+ACCURACY = 3e-5  # as a share of an output's change along the ray, or of its size in the panel if that is less
 NOISE = 1e-6  # as a share of its size
 OUTPUTS = ("programme", "total", "effect")
 
@@ -56,8 +56,8 @@ class _Ray:
     def check(self, low: float, high: float) -> None:
         """Compare a panel that was just halved with its former parabola."""
         points = self.outputs[(self.positions >= low) & (self.positions <= high)]
-        largest, smallest = np.fmax.reduce(self.outputs), np.fmin.reduce(self.outputs)
-        allowed = ACCURACY * (largest - smallest) + NOISE * np.maximum(largest, -smallest) + np.finfo(float).tiny
+        change, size = np.fmax.reduce(self.outputs) - np.fmin.reduce(self.outputs), np.abs(points).max(axis=0)
+        allowed = ACCURACY * np.minimum(change, size) + NOISE * size + 1e-300
         miss = np.nan_to_num(np.abs(parabola(points[::2], np.array([0.25, 0.75])) - points[1::2]) / allowed).max()
         middle = (low + high) / 2
         for panel, half in (((low, middle), points[:3]), ((middle, high), points[2:])):
