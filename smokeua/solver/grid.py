@@ -11,7 +11,7 @@ from smokeua.model.model import Model
 from smokeua.solver.integrate import J, Samples, Schedule, integrate
 from smokeua.solver.spacing import Spacing
 from smokeua.solver.status import Status
-from smokeua.solver.strategy import Attempt, Strategy
+from smokeua.solver.strategy import STABLE, Attempt, Strategy
 
 MOST_STEPS = 16_384
 _FEWEST_STEPS, _GROWTH = 20, 1.15
@@ -20,6 +20,7 @@ _ALLOWED_IN_PROBES = np.array(
 )  # by output; about a third of what the documentation promises
 _PROBES, _SPREAD = 48, 0.35
 _PILOT_STEPS = 512
+_COARSER = 4
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Grid:
 
     nodes: np.ndarray
     starts: list[Schedule]
+    coarse: np.ndarray | None = None  # a grid to solve on first, where that saves work
+    usual_loss: float = np.inf  # the probes' outputs were accurate with a loss well below this
 
 
 def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
@@ -52,7 +55,14 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
         nodes = spacing.nodes(*counts * steps / len(nodes), count=steps)
     nominal = strategy.attempt(strategy.nominal, nodes, start)
     start = nominal.schedule if nominal.status[0] == Status.CONVERGED else start
-    return Grid(nodes, [start, *_rival_starts(strategy, probes, nodes, start)])
+    warm = strategy.attempt(probes, nodes, start)
+    coarse = spacing.nodes(*counts * len(nodes) / len(spacing.nodes(*counts)) / _COARSER)
+    return Grid(
+        nodes,
+        [start, *_rival_starts(strategy, probes, warm)],
+        coarse if _saves_work(strategy, probes, coarse, start, warm) else None,
+        3 * warm.swept.loss.max() + 1e-12,
+    )
 
 
 def split(nodes: np.ndarray, parts: int) -> np.ndarray:
@@ -83,7 +93,7 @@ def _pilot(strategy: Strategy) -> Attempt | None:
 
 
 def _is_sound(attempt: Attempt) -> np.ndarray:
-    return (attempt.status == Status.CONVERGED) & (attempt.miss < 1e-2) & (attempt.swept.pace < 2.7)
+    return (attempt.status == Status.CONVERGED) & (attempt.miss < 1e-2) & (attempt.swept.pace < STABLE)
 
 
 def _shortfall(strategy: Strategy, probes: Samples, nodes: np.ndarray, start: Schedule) -> np.ndarray:
@@ -100,9 +110,19 @@ def _shortfall(strategy: Strategy, probes: Samples, nodes: np.ndarray, start: Sc
     return np.array([(np.abs(coarse.run.outputs - fine.run.outputs) > _ALLOWED_IN_PROBES * size).any(), False])
 
 
-def _rival_starts(strategy: Strategy, probes: Samples, nodes: np.ndarray, start: Schedule) -> list[Schedule]:
-    """The cold starts from which some probe reaches a better local optimum than from `start`."""
-    warm = strategy.attempt(probes, nodes, start)
+def _rival_starts(strategy: Strategy, probes: Samples, warm: Attempt) -> list[Schedule]:
+    """The cold starts from which some probe reaches a better local optimum than it has in `warm`."""
     to_beat = warm.run.outputs[:, J] - _ALLOWED_IN_PROBES[J] / 2 * warm.swept.scale
-    attempts = [(cold, strategy.attempt(probes, nodes, cold)) for cold in strategy.cold_starts()]
+    attempts = [(cold, strategy.attempt(probes, warm.schedule.nodes, cold)) for cold in strategy.cold_starts()]
     return [cold for cold, attempt in attempts if (_is_sound(attempt) & (attempt.run.outputs[:, J] < to_beat)).any()]
+
+
+def _saves_work(strategy: Strategy, probes: Samples, coarse: np.ndarray, start: Schedule, direct: Attempt) -> bool:
+    """Whether to solve on `coarse` first. It pays where a switch has far to travel, at about a step an iteration."""
+    nodes = direct.schedule.nodes
+    sketch, iterations = strategy.sketch(probes, coarse, start)
+    final = strategy.attempt(probes, nodes, sketch)
+    work = (iterations + 1).sum() * len(coarse) + (final.swept.iterations + 1).sum() * len(nodes)
+    return bool(
+        (final.status == Status.CONVERGED).all() and work < 0.8 * (direct.swept.iterations + 1).sum() * len(nodes)
+    )

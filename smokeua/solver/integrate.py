@@ -63,6 +63,9 @@ class Run:
     outputs: np.ndarray  # (sample, OUTPUTS); 0 for what the model does not define
     status: np.ndarray
 
+    def of(self, samples: np.ndarray) -> "Run":
+        return Run(self.states[samples], self.outputs[samples], self.status[samples])
+
 
 def resting_schedule(model: Model) -> Schedule:
     return Schedule(np.array([0.0, model.horizon]), np.array([[list(model.resting_controls.values())]], dtype=float))

@@ -8,107 +8,129 @@ import numpy as np
 from smokeua.model.model import Model
 from smokeua.solver.grid import MOST_STEPS, choose_grid, split
 from smokeua.solver.integrate import CASES, SPENDING, J, Run, Samples, Schedule, integration_tolerance
+from smokeua.solver.outcome import Outcome
 from smokeua.solver.status import Status
-from smokeua.solver.strategy import Attempt, Strategy
+from smokeua.solver.strategy import STABLE, Attempt, Strategy
 
-_REFINEMENTS = (2, 4, 16, 64)
-_CONTROLS_AT_ONCE = 2**18  # numbers; bounds the memory, and keeps a block in the CPU's cache
-_CLEARLY = 1e-7  # of J: two starts that end closer than this have found the same optimum
+_REFINEMENTS = (2, 2, 4, 4)  # into how many parts each further try splits a step
+_CONTROLS_AT_ONCE = 2**19  # numbers; this bounds the memory
+_CLOSE = 1e-3  # of J: between two strategies this close, the error of two grids would show
 _REMEMBERED = 256
-
-
-class Outcome:
-    """What one strategy brings, by sample. A sample that has failed, or has yet to be solved, has NaN outputs."""
-
-    def __init__(self, run: Run, schedule: Schedule) -> None:
-        count = len(run.status)
-        self.outputs, self.final_state, self.status = run.outputs.copy(), run.states[:, -1].copy(), run.status.copy()
-        self.iterations, self.steps = np.zeros(count, dtype=np.int32), np.zeros(count, dtype=np.int32)
-        self.gap = np.full(count, np.nan)
-        self._schedules = [(np.arange(count), schedule)]
-        self._source = np.zeros(count, dtype=int)
-
-    def take(self, places: np.ndarray, run: Run, rows: np.ndarray, schedule: Schedule | None) -> None:
-        """Give the samples at `places` those `rows` of a run."""
-        self.outputs[places], self.final_state[places] = run.outputs[rows], run.states[rows, -1]
-        self.status[places] = run.status[rows]
-        if schedule is not None:
-            self._source[places] = len(self._schedules)
-            self._schedules.append((places, schedule.of(rows)))
-
-    def fail(self, places: np.ndarray, status: np.ndarray | Status) -> None:
-        self.status[places] = status
-        self.outputs[places] = self.final_state[places] = np.nan
-
-    def schedules(self) -> Iterator[tuple[np.ndarray, Schedule]]:
-        """The converged samples in groups that share a grid: their places, and their controls."""
-        for source, (places, schedule) in enumerate(self._schedules):
-            current = np.flatnonzero((self._source[places] == source) & (self.status[places] == Status.CONVERGED))
-            if current.size:
-                yield places[current], schedule.of(current)
 
 
 class Optimiser:
     def __init__(self, model: Model, controls: tuple[str, ...], steps: int | None, newton: bool) -> None:
         self.grid = choose_grid(Strategy(model, controls), steps)
         self.strategy = Strategy(model, controls, newton=newton)
-        self._is_checked = newton and not steps
+        self.is_checked = newton and not steps
 
-    def __call__(self, samples: Samples, uncontrolled: Run, tolerance: float, keep_schedules: bool) -> Outcome:
-        outcome = Outcome(uncontrolled, self.strategy.rest)
-        pending = np.flatnonzero(uncontrolled.status != Status.BAD_START)
-        outcome.fail(pending, Status.NOT_SETTLED)
-        noise = np.zeros(len(samples))
 
-        for round_number, (nodes, starts) in enumerate(self._rounds()):
-            size = max(8, _CONTROLS_AT_ONCE // (len(nodes) * len(self.strategy.model.controls)))
-            for places in np.split(pending, range(size, len(pending), size)):
-                for start in starts:
-                    attempt = self.strategy.attempt(samples.of(places), nodes, start, tolerance)
-                    if self._is_checked:
-                        rough = attempt.too_coarse(uncontrolled.outputs[places, J]).any(axis=0)
-                        attempt.status[rough & (attempt.status == Status.CONVERGED)] = Status.ROUGH
-                    self._keep_best(outcome, places, attempt, keep_schedules)
-                    noise[places] = integration_tolerance(tolerance) * attempt.swept.scale
-            # An optimum that is worse than doing nothing is only a local one, so it gets the cold starts too.
-            worse = outcome.outputs[pending, J] > uncontrolled.outputs[pending, J] + noise[pending]
-            pending = pending[(outcome.status[pending] != Status.CONVERGED) | (worse & (round_number == 0))]
-            if not pending.size:
-                break
+class Search:
+    """One strategy's optima for one batch of samples, in `outcome`."""
 
-        idle = np.flatnonzero(_achieves_nothing(outcome.outputs, uncontrolled.outputs, noise, tolerance))
-        outcome.take(idle, uncontrolled, idle, self.strategy.rest)
-        return outcome
+    def __init__(self, optimiser: Optimiser, samples: Samples, uncontrolled: Run, tolerance: float) -> None:
+        self._optimiser, self._strategy, self._grid = optimiser, optimiser.strategy, optimiser.grid
+        self._samples, self._uncontrolled, self._tolerance = samples, uncontrolled, tolerance
+        self.outcome = Outcome(uncontrolled, self._strategy.rest)
+        for places in self._blocks(np.flatnonzero(uncontrolled.status != Status.BAD_START), self._grid.nodes):
+            if self._strategy.sweep.newton:
+                self._solve(places, self._grid.nodes, self._warm_starts(places), 0)
+            else:
+                self._record(places, self._best(places, self._grid.nodes, self._strategy.cold_starts()[:1]))
 
-    def _rounds(self) -> Iterator[tuple[np.ndarray, list[Schedule]]]:
-        """The grids and starts to try, for as long as a sample needs them."""
-        nodes, cold = self.grid.nodes, self.strategy.cold_starts()
-        if not self.strategy.sweep.newton:
-            yield nodes, cold[:1]
+    def match(self, fewer: "Search") -> None:
+        """Where a strategy with only some of our controls does about as well, start from its schedule, on its grid.
+
+        More controls then never cost more, and a control that is of no use gives a tie, not a ratio of two errors.
+        """
+        ours, theirs = self.outcome.outputs[:, J], fewer.outcome.outputs[:, J]
+        acts = (fewer.outcome.outputs != self._uncontrolled.outputs).any(axis=1)
+        close = np.flatnonzero(acts & (ours > theirs - _CLOSE * np.abs(theirs)))
+        if not close.size or not self._strategy.sweep.newton:
             return
-        yield nodes, self.grid.starts
-        for parts in _REFINEMENTS:
-            if parts == _REFINEMENTS[0] or len(nodes) * parts <= MOST_STEPS:
-                yield split(nodes, parts), [*self.grid.starts, cold[0]]
+        for group, schedule in fewer.outcome.schedules():
+            rows = np.flatnonzero(np.isin(group, close))
+            if not rows.size:
+                continue
+            places, schedule = group[rows], schedule.of(rows)
+            attempt = self._best(places, schedule.nodes, [schedule])
+            no_worse = attempt.run.outputs[:, J] <= ours[places] + _CLOSE / 10 * attempt.swept.scale
+            rows = np.flatnonzero((attempt.status == Status.CONVERGED) & no_worse & ~self._is_rough(places, attempt))
+            self._record(places[rows], attempt.of(rows))
 
-    def _keep_best(self, outcome: Outcome, places: np.ndarray, attempt: Attempt, keep_schedules: bool) -> None:
-        status = attempt.status
-        unsolved = outcome.status[places] != Status.CONVERGED
-        lower = attempt.run.outputs[:, J] < outcome.outputs[places, J] - _CLEARLY * attempt.swept.scale
-        rows = np.flatnonzero(unsolved | (lower & (status == Status.CONVERGED)))
-        outcome.take(places[rows], attempt.run, rows, attempt.schedule if keep_schedules else None)
-        outcome.gap[places[rows]] = attempt.swept.gap[rows]
-        outcome.steps[places[rows]] = len(attempt.schedule.nodes) - 1
-        outcome.iterations[places] += attempt.swept.iterations
-        failed = rows[status[rows] != Status.CONVERGED]
-        outcome.fail(places[failed], status[failed])
+    def _blocks(self, places: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
+        size = max(8, _CONTROLS_AT_ONCE // (len(nodes) * len(self._strategy.model.controls)))
+        return (places[first : first + size] for first in range(0, len(places), size))
+
+    def _warm_starts(self, places: np.ndarray) -> list[Schedule]:
+        if self._grid.coarse is None:
+            return self._grid.starts
+        rough, iterations = self._strategy.sketch(self._samples.of(places), self._grid.coarse, self._grid.starts[0])
+        self.outcome.iterations[places] += iterations
+        return [rough, *self._grid.starts[1:]]
+
+    def _solve(self, places: np.ndarray, nodes: np.ndarray, starts: list[Schedule], tries: int) -> None:
+        attempt = self._best(places, nodes, starts)
+        attempt.status[(attempt.status == Status.CONVERGED) & self._is_rough(places, attempt)] = Status.ROUGH
+        self._record(places, attempt)
+        again = attempt.status != Status.CONVERGED
+        if tries == 0:
+            # Either may be a local optimum: one that is worse than doing nothing, or far rougher than any probe's.
+            again |= attempt.run.outputs[:, J] > self._uncontrolled.outputs[places, J] + self._noise(attempt)
+            again |= (attempt.swept.loss > self._grid.usual_loss) & self._optimiser.is_checked
+        elif tries == len(_REFINEMENTS) or len(nodes) * _REFINEMENTS[tries] > MOST_STEPS:
+            return
+        elif tries >= 2:  # shorter steps still can only help where steps are the trouble
+            again &= np.isin(attempt.status, [Status.ROUGH, Status.UNSTABLE]) | (attempt.swept.pace > STABLE)
+        finer = split(nodes, _REFINEMENTS[tries])
+        others = [*self._grid.starts[:1], *self._strategy.cold_starts()[:2]]
+        merely_rough = (attempt.status == Status.ROUGH) & (attempt.swept.pace < STABLE)
+        for group, more in ((again & merely_rough, []), (again & ~merely_rough, others)):
+            for rows in self._blocks(np.flatnonzero(group), finer):
+                self._solve(places[rows], finer, [attempt.schedule.of(rows), *more], tries + 1)
+
+    def _best(self, places: np.ndarray, nodes: np.ndarray, starts: list[Schedule]) -> Attempt:
+        samples, best = self._samples.of(places), None
+        for start in starts:
+            attempt = self._strategy.attempt(samples, nodes, start, self._tolerance)
+            self.outcome.iterations[places] += attempt.swept.iterations
+            best = attempt if best is None else best.or_better(attempt)
+        assert best is not None
+        return best
+
+    def _is_rough(self, places: np.ndarray, attempt: Attempt) -> np.ndarray:
+        return attempt.too_coarse(self._uncontrolled.outputs[places, J]).any(axis=0) & self._optimiser.is_checked
+
+    def _noise(self, attempt: Attempt) -> np.ndarray:
+        return integration_tolerance(self._tolerance) * attempt.swept.scale
+
+    def _record(self, places: np.ndarray, attempt: Attempt) -> None:
+        outcome, failed = self.outcome, attempt.status != Status.CONVERGED
+        outcome.take(places, attempt.run, attempt.schedule)
+        outcome.gap[places], outcome.steps[places] = attempt.swept.gap, len(attempt.schedule.nodes) - 1
+        outcome.fail(places[failed], attempt.status[failed])
+
+        # Where doing nothing is optimal, spending and effect are solver noise, whose ratio would pass for an ICER.
+        uncontrolled, noise = self._uncontrolled.outputs[places], self._noise(attempt)
+        change = outcome.outputs[places] - uncontrolled
+        same = (np.abs(change[:, [J, SPENDING]]) <= noise[:, None]).all(axis=1)
+        same &= np.abs(change[:, CASES]) <= integration_tolerance(self._tolerance) * np.abs(uncontrolled[:, CASES])
+        if (idle := places[same | (change[:, J] > noise)]).size:
+            outcome.take(idle, self._uncontrolled.of(idle), self._strategy.rest)
 
 
-def _achieves_nothing(outputs: np.ndarray, uncontrolled: np.ndarray, noise: np.ndarray, tolerance: float) -> np.ndarray:
-    """Where doing nothing is optimal, spending and effect are solver noise, whose ratio would pass for an ICER."""
-    change = outputs - uncontrolled
-    same_cases = np.abs(change[:, CASES]) <= integration_tolerance(tolerance) * np.abs(uncontrolled[:, CASES])
-    return (change[:, J] > noise) | ((change[:, J] >= -noise) & (np.abs(change[:, SPENDING]) <= noise) & same_cases)
+def optimise(
+    optimisers: dict[str, Optimiser], samples: Samples, uncontrolled: Run, tolerance: float
+) -> dict[str, Outcome]:
+    controls = {name: set(each.strategy.problem.controls) for name, each in optimisers.items()}
+    searches: dict[str, Search] = {}
+    for name in sorted(optimisers, key=lambda name: len(controls[name])):
+        search = Search(optimisers[name], samples, uncontrolled, tolerance)
+        for other, fewer in searches.items():
+            if controls[other] < controls[name]:
+                search.match(fewer)
+        searches[name] = search
+    return {name: search.outcome for name, search in searches.items()}
 
 
 _optimisers: dict[tuple, Optimiser] = {}

@@ -14,6 +14,7 @@ from smokeua.solver.problem import jacobian, or_zero
 
 _ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
 _FINEST_SPLIT = 64
+_NUMBERS_AT_ONCE = 2**18
 
 
 def trace(
@@ -58,15 +59,20 @@ def _adjoints_in_steps(
     # A last component that stays 1 carries the running cost, and makes the equation homogeneous.
     adjoints = np.ones((len(samples), len(nodes), size + 1))
     adjoints[:, -1:, :size] = formulas.terminal(*columns(samples, controls[:, -1:], states[:, -1:]), nodes[-1])
-    identity, slopes = np.eye(size + 1), np.zeros((len(samples), 3, size + 1, size + 1))
-    for step, width in reversed(list(enumerate(np.diff(nodes)))):
-        span = slice(2 * step, 2 * step + 3)
-        along = columns(samples, controls[:, step : step + 1], states[:, span])
-        slopes[..., formulas.columns, formulas.rows] = width * formulas.slopes(*along, halves[span])
-        start, middle, end = np.moveaxis(slopes, 1, 0)
+    identity, widths = np.eye(size + 1), np.diff(nodes)
+    at_once = max(1, _NUMBERS_AT_ONCE // (len(samples) * identity.size))
+    for first in reversed(range(0, len(widths), at_once)):
+        steps = np.arange(first, min(first + at_once, len(widths)))
+        start, middle, end = slopes = np.zeros((3, len(samples), len(steps), size + 1, size + 1))
+        for point, matrices in enumerate(slopes):
+            along = columns(samples, controls[:, steps], states[:, 2 * steps + point])
+            entries = formulas.slopes(*along, halves[2 * steps + point])
+            matrices[..., formulas.columns, formulas.rows] = widths[steps, None] * entries
         known = identity + end / 6 + middle @ (identity / 3 + end / 12)
         unknown = identity - start / 6 - middle @ (identity / 3 - start / 12)
-        adjoints[:, step] = solve_each(unknown, known @ adjoints[:, step + 1, :, None])[..., 0]
+        backwards = solve_each(*(side.reshape(-1, *identity.shape) for side in (unknown, known))).reshape(known.shape)
+        for step in reversed(steps):
+            adjoints[:, step] = (backwards[:, step - first] @ adjoints[:, step + 1, :, None])[..., 0]
     return adjoints[..., :size]
 
 

@@ -11,7 +11,7 @@ from smokeua.solver.integrate import Samples, arguments, columns, integrate
 from smokeua.solver.strategy import Attempt, Strategy
 
 _PACE = 2.2  # step × rate, with room for samples that are faster than the probes
-_REACH = 1 / 100  # of the horizon: other samples switch a little earlier or later than the probes do
+_REACH = 1 / 50  # of the horizon: other samples switch a little earlier or later than the probes do
 
 
 class Spacing:
@@ -27,7 +27,7 @@ class Spacing:
         controls = trial.schedule.controls
         size = np.sqrt(np.mean(controls**2, axis=1, keepdims=True)) + 1e-300
         roughness = np.mean((np.gradient(controls, axis=1) / size) ** 2, axis=(0, 2))
-        shapes = [_shares(np.cbrt(error)) for error in (trial.swept.step_loss, roughness)]
+        shapes = [_shares(np.cbrt(error)) for error in (trial.step_loss, roughness)]
         self._for_controls = _shares(np.maximum(np.maximum(*shapes), 0.5 / len(self._widths)))
         self._for_states = _shares(self._local_errors() ** (1 / 5))
         self._for_stability = self._widths * self._fastest_rates() / _PACE

@@ -4,18 +4,19 @@ A positive state is integrated as its logarithm, so it can neither turn negative
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import sympy
-from scipy.integrate import Radau
+from scipy.integrate import DenseOutput, Radau
 
 from smokeua.model.evaluate import compile_numpy
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.problem import jacobian
 from smokeua.solver.status import Status
 
-MOST_STEPS = 20_000  # beyond one for each interval
+MOST_STEPS = 20_000
+_CLEAR = 1e3
 _MOST_TERMS = 200
 
 Function = Callable[..., np.ndarray]
@@ -25,41 +26,54 @@ class Stiff:
     def __init__(self, model: Model, integrands: Sequence[sympy.Expr]) -> None:
         self._model, self._rates = model, [*model.equations.values(), *integrands]
         self._system = cache(self._derive)
+        self._steps = lru_cache(maxsize=8)(self._march)  # a run's paths are asked for just after its outputs
+        self._populations = (np.arange(len(self._rates)) < len(model.states)) & (not model.signed)
 
     def __call__(
         self, values: np.ndarray, initial: np.ndarray, nodes: np.ndarray, controls: np.ndarray, tolerance: float
     ) -> tuple[np.ndarray, Status]:
         """States then integrals as (node, quantity), and how the run ended."""
+        stops = [*np.flatnonzero((controls[1:] != controls[:-1]).any(axis=1)) + 1, len(controls)]
+        spells = tuple((nodes[stop], (*values, *controls[stop - 1])) for stop in stops)
+        steps, status = self._steps(tuple(initial), spells, tolerance)
         result = np.full((len(nodes), len(self._rates)), np.nan)
-        result[0] = y = np.concatenate([initial, np.zeros(len(self._rates) - len(initial))])
-        may_be_logged = (np.arange(len(y)) < len(initial)) & (not self._model.signed)
+        if status == Status.CONVERGED:
+            places = np.searchsorted([polynomial.t for polynomial, _ in steps], nodes)
+            for row, node, (polynomial, logged) in zip(result, nodes, (steps[at] for at in places), strict=True):
+                row[:] = polynomial(node)
+                row[logged] = np.exp(row[logged])
+            result[:, self._populations] = np.maximum(result[:, self._populations], 0.0)
+        return result, status
+
+    def _march(
+        self, initial: tuple[float, ...], spells: tuple[tuple[float, tuple[float, ...]], ...], tolerance: float
+    ) -> tuple[list[tuple[DenseOutput, np.ndarray]], Status]:
+        """Each step's polynomial, and which of its quantities are logarithms. Controls are constant in a spell."""
+        y = np.concatenate([initial, np.zeros(len(self._rates) - len(initial))])
         logged = np.zeros(len(y), dtype=bool)
         noise = tolerance * 1e-9 * (np.abs(initial).max() or 1.0)
-        now, node, steps_left = 0.0, 1, MOST_STEPS + len(nodes)
-        changes = np.flatnonzero((controls[1:] != controls[:-1]).any(axis=1)) + 1
-        for stop in [*changes, len(controls)]:
-            fixed = (*values, *controls[stop - 1])
-            while node <= stop:
-                fresh = may_be_logged & ~logged & (y > 1e3 * noise * (now > 0))
+        now, steps = 0.0, []
+        for end, fixed in spells:
+            while now < end:
+                # A state that starts at 0 gets its logarithm once it is clear of round-off.
+                fresh = self._populations & ~logged & (y > _CLEAR * noise * (now > 0))
                 y[fresh] = np.log(y[fresh])
-                logged |= fresh
+                logged = logged | fresh
+                plain = self._populations & ~logged
                 rates, slopes = self._bound(tuple(logged), fixed)
                 # A logarithm's absolute error is the state's relative error.
-                tolerances = {"rtol": tolerance / 10, "atol": np.where(logged, tolerance, noise)}
-                solver = Radau(rates, now, y, nodes[stop], jac=slopes, **tolerances)
-                while node <= stop and not (may_be_logged & ~logged & (solver.y > 1e3 * noise)).any():
+                errors = {"rtol": max(tolerance / 10, 1e-13), "atol": np.where(logged, tolerance, noise)}
+                solver = Radau(rates, now, y, end, jac=slopes, **errors)
+                while solver.t < end and not (solver.y[plain] > _CLEAR * noise).any():
                     with np.errstate(all="ignore"):
                         solver.step()
-                    steps_left -= 1
-                    if fault := _fault(solver, logged, may_be_logged, noise, steps_left):
-                        return result, fault
-                    while node <= stop and nodes[node] <= solver.t:
-                        result[node] = point = solver.dense_output()(nodes[node])
-                        result[node, logged] = np.exp(point[logged])
-                        node += 1
+                    if (solver.y[plain] < -_CLEAR * noise).any():
+                        return [], Status.NEGATIVE
+                    if fault := _fault(solver, logged, MOST_STEPS + 10 * len(spells) - len(steps)):
+                        return [], fault
+                    steps.append((solver.dense_output(), logged))
                 now, y = solver.t, solver.y.copy()
-        result[:, may_be_logged] = np.maximum(result[:, may_be_logged], 0.0)
-        return result, Status.CONVERGED
+        return steps, Status.CONVERGED
 
     def _bound(self, logged: tuple[bool, ...], fixed: tuple[float, ...]) -> tuple[Function, Function]:
         rates, slopes, places = self._system(logged)
@@ -87,9 +101,7 @@ class Stiff:
         return compile_numpy(rates, arguments), compile_numpy(list(slopes.values()), arguments), places
 
 
-def _fault(solver: Radau, logged: np.ndarray, populations: np.ndarray, noise: float, steps_left: int) -> Status:
-    if (populations & ~logged & (solver.y < -1e3 * noise)).any():
-        return Status.NEGATIVE
+def _fault(solver: Radau, logged: np.ndarray, steps_left: int) -> Status:
     if solver.status == "failed":
         # Steps shrink to nothing at a singularity. A logarithm that plunges there is a state that crosses zero.
         return Status.NEGATIVE if logged[np.argmax(np.abs(solver.f))] and min(solver.f) < 0 else Status.UNBOUNDED

@@ -16,6 +16,8 @@ from smokeua.solver.sweep import TOLERANCE, Sweep, Swept
 _ERROR_IN_J = 5e-5
 _ERROR_IN_GAIN = 5e-4  # of what the strategy takes off J: a small gain still needs accurate costs and effects
 _NEGLIGIBLE = 1e-7  # of J
+_SKETCH_TOLERANCE = 1e-6
+STABLE = 2.7
 _PACE = 2.5  # step × rate. RK4 turns unstable at 2.78, and the sweep would find a false optimum there.
 _NEAR_ZERO = 1e-6  # of J under no control
 
@@ -27,6 +29,25 @@ class Attempt:
     run: Run
     miss: np.ndarray  # how far the sweep's own J is from the integrator's, as a share of J
     status: np.ndarray
+    step_loss: np.ndarray  # by step, summed over the samples
+
+    def of(self, rows: np.ndarray) -> "Attempt":
+        swept = Swept(*(field[rows] for field in self.swept))
+        return Attempt(
+            self.schedule.of(rows), swept, self.run.of(rows), self.miss[rows], self.status[rows], self.step_loss
+        )
+
+    def or_better(self, other: "Attempt") -> "Attempt":
+        """Overwrites the samples in which `other`, on the same grid, has found a clearly lower J or the only one."""
+        lower = other.run.outputs[:, J] < self.run.outputs[:, J] - _NEGLIGIBLE / 10 * self.swept.scale
+        rows = (other.status == Status.CONVERGED) & (lower | (self.status != Status.CONVERGED))
+        for ours, theirs in zip(self._arrays(), other._arrays(), strict=True):
+            ours[rows] = theirs[rows]
+        return self
+
+    def _arrays(self) -> list[np.ndarray]:
+        run = self.run
+        return [self.schedule.controls, *self.swept, run.states, run.outputs, run.status, self.miss, self.status]
 
     def too_coarse(self, uncontrolled: np.ndarray) -> np.ndarray:
         """Given J under no control: (2, sample), whether the controls need shorter steps, and whether the states do."""
@@ -55,16 +76,27 @@ class Strategy:
         return [self._among_all(self.rest.nodes, rest + share * (far - rest)) for share in (0, 0.5, 1)]
 
     def attempt(self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE) -> Attempt:
-        inputs = np.hstack([samples.values[:, self._parameters], samples.initial[:, self._states]])
-        own = Schedule(start.nodes, start.controls[..., self._controls]).on(nodes)
-        swept = self.sweep(inputs, nodes, own.controls, tolerance, self._least_scale)
-        schedule = self._among_all(nodes, swept.controls)
+        schedule, swept, step_loss = self._sweep(samples, nodes, start, tolerance)
         run = integrate(self.model, samples, schedule, integration_tolerance(tolerance))
         with np.errstate(invalid="ignore"):
             miss = np.abs(swept.cost - run.outputs[:, J]) / swept.scale
         unsettled = Status.NOT_SETTLED if self.sweep.newton else Status.TEXTBOOK
         status = np.where(swept.settled, Status.CONVERGED, np.where(np.isfinite(swept.gap), unsettled, Status.UNSTABLE))
-        return Attempt(schedule, swept, run, miss, np.where(run.status != Status.CONVERGED, run.status, status))
+        status = np.where(run.status != Status.CONVERGED, run.status, status)
+        return Attempt(schedule, swept, run, miss, status, step_loss)
+
+    def sketch(self, samples: Samples, nodes: np.ndarray, start: Schedule) -> tuple[Schedule, np.ndarray]:
+        """A rough optimum to start from, unchecked; and the iterations that it took."""
+        schedule, swept, _ = self._sweep(samples, nodes, start, _SKETCH_TOLERANCE)
+        return schedule, swept.iterations
+
+    def _sweep(
+        self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float
+    ) -> tuple[Schedule, Swept, np.ndarray]:
+        inputs = np.hstack([samples.values[:, self._parameters], samples.initial[:, self._states]])
+        own = Schedule(start.nodes, start.controls[..., self._controls]).on(nodes)
+        controls, swept, step_loss = self.sweep(inputs, nodes, own.controls, tolerance, self._least_scale)
+        return self._among_all(nodes, controls), swept, step_loss
 
     def _among_all(self, nodes: np.ndarray, own: np.ndarray) -> Schedule:
         """The strategy's own controls, with the model's others at rest."""

@@ -1,6 +1,6 @@
 """Runs the two passes in turn until each sample's Pontryagin gap closes, on one grid."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,27 +28,23 @@ from smokeua.solver.passes import generate_passes
 from smokeua.solver.problem import Problem
 
 TOLERANCE = 1e-9
-MOST_ITERATIONS = 200
-TEXTBOOK_SWEEPS = 1000
+MOST_ITERATIONS = 1000
 TEXTBOOK_RELAXATION = 0.5
 _ROUND_OFF = 1e-13  # of J; the last iterations change it by less
 _ENOUGH = 1e-4  # of the promised fall in J
 _EASE, _TIGHTEN = 10.0, 4.0  # factors on the damping after a success and after a failure
 
 
-@dataclass(frozen=True)
-class Swept:
-    """By sample. `gap`, `loss` and `step_loss` are shares of `scale`, which is |J| unless J is near 0."""
+class Swept(NamedTuple):
+    """By sample. `gap` and `loss` are shares of `scale`, which is |J| unless J is near 0."""
 
-    controls: np.ndarray  # (sample, step, control)
     cost: np.ndarray
     scale: np.ndarray
     gap: np.ndarray
-    loss: np.ndarray
+    loss: np.ndarray  # what J loses because the controls cannot vary within a step
     pace: np.ndarray  # the largest step × rate
     iterations: np.ndarray
     settled: np.ndarray
-    step_loss: np.ndarray  # (step,), summed over the settled samples
 
 
 class Sweep:
@@ -63,13 +59,16 @@ class Sweep:
 
     def __call__(
         self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, tolerance: float, least_scale: float
-    ) -> Swept:
-        """`inputs` is (sample, parameters then starting values). `starts` is (sample or 1, step, control)."""
+    ) -> tuple[np.ndarray, Swept, np.ndarray]:
+        """The controls, the record, and each step's loss summed over the samples.
+
+        `inputs` is (sample, parameters then starting values). `starts` is (sample or 1, step, control).
+        """
         count = len(nodes) - 1
         lane, steps = rows(self._layout.lane_size), rows(count, self._layout.step_size)
         lane[HORIZON], steps[:, START], steps[:, WIDTH] = nodes[-1], nodes[:-1, None], np.diff(nodes)[:, None]
         controls = np.empty((len(inputs), count, len(self.problem.controls)))
-        record, step_loss = np.empty((7, len(inputs))), np.zeros(count)
+        record, step_loss = np.empty((len(Swept._fields), len(inputs))), np.zeros(count)
         self._loop(
             *(kernel.address for kernel in self.kernels),
             lane,
@@ -84,8 +83,8 @@ class Sweep:
             record,
             step_loss,
         )
-        cost, scale, gap, loss, pace, iterations, settled = record
-        return Swept(controls, cost, scale, gap, loss, pace, iterations.astype(int), settled > 0, step_loss)
+        swept = Swept(*record)
+        return controls, swept._replace(iterations=swept.iterations.astype(int), settled=swept.settled > 0), step_loss
 
 
 _SIGNATURE = (
@@ -141,7 +140,7 @@ def _sweep_samples(
         earlier, gap[sample] = gap[sample], lane[GAP, at] / scale[sample]
         # Round-off can put a tolerance below the usual one out of reach.
         at_round_off = earlier / 2 < gap[sample] <= earlier <= TOLERANCE and lane[DAMPING, at] == 0
-        last = iterations[sample] >= (MOST_ITERATIONS if newton else TEXTBOOK_SWEEPS)
+        last = iterations[sample] >= MOST_ITERATIONS
         finite = np.isfinite(cost[sample] + gap[sample])
         settled[sample] = finite and (gap[sample] <= tolerance or at_round_off or (last and gap[sample] <= TOLERANCE))
         return settled[sample] > 0 or last or not finite

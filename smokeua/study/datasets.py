@@ -10,7 +10,7 @@ from smokeua.model.model import Model
 from smokeua.model.numeric import extra_outputs
 from smokeua.model.reproduction import reproduction_number
 from smokeua.solver.integrate import CASES, OUTPUTS, Run, Samples
-from smokeua.solver.optimise import Outcome
+from smokeua.solver.outcome import Outcome
 from smokeua.solver.paths import trace
 from smokeua.solver.status import MESSAGES, Status
 
@@ -79,6 +79,16 @@ def path_variables(
     if "control_path" in wanted:
         variables["control"] = labels("control", list(model.controls))
     return variables | {"time": Variable("time", times, {"units": model.time_unit} if model.time_unit else {})}
+
+
+def joined(blocks: Sequence[dict[str, Variable]]) -> dict[str, Variable]:
+    """The variables of consecutive blocks of samples, as those of one."""
+    return {
+        name: Variable(first.dims, np.concatenate([block[name].data for block in blocks]), fastpath=True)
+        if "sample" in first.dims and len(blocks) > 1
+        else first
+        for name, first in blocks[0].items()
+    }
 
 
 def labels(dimension: str, names: Sequence[str]) -> Variable:

@@ -1,6 +1,6 @@
 """`solve`, `simulate` and `r0`: tables in, labelled arrays out."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,14 +21,24 @@ from smokeua.solver.integrate import (
     integration_tolerance,
     resting_schedule,
 )
-from smokeua.solver.optimise import Optimiser, Outcome, optimiser
+from smokeua.solver.optimise import Optimiser, optimise, optimiser
+from smokeua.solver.outcome import Outcome
 from smokeua.solver.status import Status
 from smokeua.solver.sweep import TOLERANCE
 from smokeua.study.arguments import Controls, as_samples, as_schedule, as_table, as_times
-from smokeua.study.datasets import PATHS, available_paths, labels, outcome_variables, path_variables, sample_variables
+from smokeua.study.datasets import (
+    PATHS,
+    available_paths,
+    joined,
+    labels,
+    outcome_variables,
+    path_variables,
+    sample_variables,
+)
 
 METHODS = ("newton", "textbook")
 PLANS = ("tailored", "nominal")
+_BLOCK = 2048  # samples whose schedules are in memory at once
 
 
 def solve(
@@ -65,35 +75,34 @@ def solve(
     wanted = _wanted_paths(model, paths, times, PATHS)
     at_times = None if times is None else as_times(model, times)
     own = None if isinstance(plan, str) else as_schedule(model, plan, "plan")
-    accuracy = integration_tolerance(tolerance)
-    rest = resting_schedule(model)
-    uncontrolled = integrate(model, batch, rest, accuracy)
+    acting = {name: controls for name, controls in chosen.items() if controls}
+    optimisers = {} if own else {name: optimiser(model, name, steps, method == "newton") for name in acting}
+    plans: Mapping[str, Schedule | None] | None
+    plans = {name: _only(model, own, used) for name, used in acting.items()} if own else None
+    if isinstance(plan, str) and plan == "nominal":
+        plans = _nominal_plans(model, optimisers, tolerance)
+    accuracy, rest = integration_tolerance(tolerance), resting_schedule(model)
 
-    outcomes, nodes = [Outcome(uncontrolled, rest)], [rest.nodes]
-    outcomes[0].gap[uncontrolled.status == Status.CONVERGED] = 0.0  # a sum over no controls
-    for name, controls in list(chosen.items())[1:]:
-        if own is not None:
-            schedule = Schedule(own.nodes, np.where(np.isin([*model.controls], controls), own.controls, rest.controls))
-            outcomes.append(Outcome(integrate(model, batch, schedule, accuracy), schedule))
-            nodes.append(own.nodes)
-            continue
-        if not controls:
-            outcomes.append(outcomes[0])
-            continue
-        optimise = optimiser(model, name, steps, method == "newton")
-        nodes.append(optimise.grid.nodes)
-        if plan == "tailored":
-            outcomes.append(optimise(batch, uncontrolled, tolerance, bool(wanted)))
+    def solve_block(block: Samples) -> dict[str, xr.Variable]:
+        uncontrolled = integrate(model, block, rest, accuracy)
+        if plans is None:
+            found = optimise(optimisers, block, uncontrolled, tolerance)
         else:
-            outcomes.append(_under_nominal_plan(model, batch, optimise, tolerance))
-        if wanted and len(batch) == 1:
-            nodes += [schedule.nodes for _, schedule in outcomes[-1].schedules()]
+            found = {name: _under(model, block, schedule, accuracy) for name, schedule in plans.items()}
+        idle = Outcome(uncontrolled, rest)
+        idle.gap[idle.status == Status.CONVERGED] = 0.0  # a sum over no controls
+        outcomes = [found.get(name, idle) for name in chosen]
+        variables = outcome_variables(model, outcomes, uncontrolled)
+        if not wanted:
+            return variables
+        nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
+        if len(batch) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
+            nodes = [schedule.nodes for outcome in outcomes for _, schedule in outcome.schedules()]
+        return variables | path_variables(model, block, outcomes, _path_times(model, at_times, nodes), accuracy, wanted)
 
-    variables = sample_variables(model, table, given, batch) | outcome_variables(model, outcomes, uncontrolled)
-    variables["strategy"] = labels("strategy", list(chosen))
-    if wanted:
-        variables |= path_variables(model, batch, outcomes, _path_times(model, at_times, nodes), accuracy, wanted)
-    return xr.Dataset(variables, attrs={"model": model.name, "horizon": model.horizon})
+    blocks = [solve_block(batch.of(slice(first, first + _BLOCK))) for first in range(0, len(batch), _BLOCK)]
+    variables = sample_variables(model, table, given, batch) | {"strategy": labels("strategy", list(chosen))}
+    return xr.Dataset(variables | joined(blocks), attrs={"model": model.name, "horizon": model.horizon})
 
 
 def simulate(
@@ -148,15 +157,25 @@ def prepare(model: Model, steps: int | None = None) -> None:
             optimiser(model, name, steps)
 
 
-def _under_nominal_plan(model: Model, batch: Samples, optimise: Optimiser, tolerance: float) -> Outcome:
-    rest, accuracy = resting_schedule(model), integration_tolerance(tolerance)
-    nominal = Samples.from_values(model, nominal_values(model))
-    found = list(optimise(nominal, integrate(model, nominal, rest, accuracy), tolerance, True).schedules())
-    schedule = found[0][1] if found else rest
-    outcome = Outcome(integrate(model, batch, schedule, accuracy), schedule)
-    if not found:
+def _under(model: Model, batch: Samples, schedule: Schedule | None, accuracy: float) -> Outcome:
+    applied = schedule or resting_schedule(model)
+    outcome = Outcome(integrate(model, batch, applied, accuracy), applied)
+    if schedule is None:
         outcome.fail(np.arange(len(batch)), Status.NO_PLAN)
     return outcome
+
+
+def _only(model: Model, schedule: Schedule, controls: Sequence[str]) -> Schedule:
+    used = [name in controls for name in model.controls]
+    return Schedule(schedule.nodes, np.where(used, schedule.controls, resting_schedule(model).controls))
+
+
+def _nominal_plans(model: Model, optimisers: dict[str, Optimiser], tolerance: float) -> dict[str, Schedule | None]:
+    """None where the solve at the nominal values fails."""
+    nominal = Samples.from_values(model, nominal_values(model))
+    uncontrolled = integrate(model, nominal, resting_schedule(model), integration_tolerance(tolerance))
+    optima = optimise(optimisers, nominal, uncontrolled, tolerance)
+    return {name: next((schedule for _, schedule in optimum.schedules()), None) for name, optimum in optima.items()}
 
 
 def _path_times(model: Model, given: np.ndarray | None, nodes: list[np.ndarray]) -> np.ndarray:
