@@ -15,9 +15,10 @@ from smokeua.study.study import DESIGNS, Entry, Study
 from smokeua.study.versions import SOLVING_LAYERS, SOLVING_LIBRARIES, code_digest, digest, library_versions
 
 ANALYSES = ("assumptions", "nominal", "summary", "sensitivity", "decision", "paths", "diagnostics")
+RECORD = "inputs"
 SHARD_SIZE = 100_000  # rows
 SOLVES_PER_THREAD = 50_000
-MOST_THREADS = 8
+MOST_THREADS = 4  # one thread writes the file, and keeps up with no more
 
 # What a cluster is asked for: a few times what the bundled models take.
 BASE_MB = 1500
@@ -93,6 +94,12 @@ class Plan:
         """An empty file, whose name changes whenever the analysis must be done again."""
         return self.folder(name) / f".stamp-{digest(self.entries[name].analysis_key, self._analysis_code)}"
 
+    @property
+    def record_stamp(self) -> Path:
+        """The same for the copy of the study, which a run of another study replaces even if it gets no further."""
+        keys = [(name, entry.analysis_key) for name, entry in self.entries.items()]
+        return self.folder(RECORD) / f".stamp-{digest(keys, self.papers)}"
+
     def analysis_files(self, name: str, designs: tuple[str, ...] | None = None) -> list[Path]:
         stems = (*ANALYSES, *(self.shard_files(name) if designs is None else designs))
         return [self.folder(name) / f"{stem}.nc" for stem in stems]
@@ -140,7 +147,7 @@ class Plan:
     @property
     def results(self) -> list[Path]:
         """What a finished study has. The solves are not among them, and may be deleted."""
-        return [self.report_file, *self.analysed, *self.drawn, *self.reproduced]
+        return [self.report_file, self.record_stamp, *self.analysed, *self.drawn, *self.reproduced]
 
     def threads(self, shard: Shard, cores: int | None) -> int:
         """Threads by the shard's size. `cores` are those of the one machine that runs every job, if there is one."""

@@ -11,14 +11,16 @@ from smokeua.files.text import read_text
 from smokeua.study.study import Study
 from smokeua.study.study_file import load_study, standalone_files
 from smokeua.study.versions import LIBRARIES, library_versions
+from smokeua.workflow.plan import RECORD, Plan
 
-RECORD = "inputs"
 
-
-def write_record(study: Study) -> None:
+def write_record(plan: Plan) -> None:
+    study = plan.study
+    for stamp in set(plan.folder(RECORD).glob(".stamp-*")) - {plan.record_stamp}:
+        stamp.unlink()
     files = standalone_files(study) | {"versions.txt": "".join(f"{line}\n" for line in _versions()).encode()}
     for name, content in files.items():
-        with replacing(study.output / RECORD / name) as partial:
+        with replacing(plan.folder(RECORD) / name) as partial:
             partial.write_bytes(content)
 
 

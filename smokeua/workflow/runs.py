@@ -15,8 +15,8 @@ from smokeua.errors import InputError
 from smokeua.files.atomic import remove_partial_files, replacing
 from smokeua.study.study_file import load_study
 from smokeua.workflow.environment import PLAN_VARIABLE, PYTHON_VARIABLE, STUDY_VARIABLE, load_plan
-from smokeua.workflow.plan import Plan
-from smokeua.workflow.record import RECORD, load_record, write_record
+from smokeua.workflow.plan import RECORD, Plan
+from smokeua.workflow.record import load_record, write_record
 
 SNAKEMAKE_LOCKS = Path(".snakemake", "locks")
 
@@ -55,7 +55,7 @@ class Run:
                     print(f"Solving on the dask scheduler at {self.plan.study.scheduler}.", flush=True)
             self._claim()
             self._clear_up()
-            write_record(self.plan.study)
+            write_record(self.plan)
             with replacing(self._plan_file) as partial:
                 partial.write_bytes(pickle.dumps(self.plan))
         # In the environment, not in the commands: Snakemake would take a new path there for a reason to run again.

@@ -7,6 +7,7 @@ from smokeua.cli import app
 from smokeua.errors import InputError
 from smokeua.model.load import bundled_models, load_model
 from smokeua.study.study_file import load_study
+from smokeua.workflow.plan import Plan
 from smokeua.workflow.record import load_record, write_record
 
 
@@ -57,7 +58,7 @@ def test_run_without_a_study_says_how_to_get_one():
 def test_a_recorded_study_writes_beside_its_results_solves_locally_and_names_other_versions(tmp_path, capsys):
     smokeua("init")
     study = load_study("study.yaml", overrides={"scheduler": "tcp://127.0.0.1:8786", "seed": 5})
-    write_record(study)
+    write_record(Plan(study))
     (tmp_path / "model.yaml").unlink()
     versions = tmp_path / "results" / "inputs" / "versions.txt"
     versions.write_text(re.sub("numpy==.*", "numpy==1.0", versions.read_text()))

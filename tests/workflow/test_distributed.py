@@ -60,16 +60,39 @@ def test_two_workers_give_the_local_numbers_also_when_one_is_killed(cluster, new
     xr.testing.assert_equal(project.solves(), undisturbed.solves())
 
 
-def test_a_worker_with_another_version_is_named_before_any_work(cluster, new_project, tmp_path):
+def waiting_for_workers(project, cluster):
+    process = project.start("smokeua", "run", "solves", "--cores", 1, "--config", f"scheduler={cluster.address}")
+    project.wait_until(lambda: "has no workers yet" in process.output(), process)
+    return process
+
+
+def test_a_worker_with_another_version_solves_nothing_whenever_it_joins(cluster, new_project, tmp_path):
     package = shutil.copytree(Path(smokeua.__file__).parent, tmp_path / "smokeua")
     source = (package / "__init__.py").read_text(encoding="utf-8")
     (package / "__init__.py").write_text(source.replace(smokeua.__version__, "0.0.1"), encoding="utf-8")
     cluster.home.environment["PYTHONPATH"] = str(tmp_path)
+    project = new_project()
+    process = waiting_for_workers(project, cluster)
     cluster.add_worker("old")
+    assert "A dask worker that joined late has smokeua 0.0.1" in project.finish(process, status=1)
+    assert not project.shards()
+
     project = new_project()
     output = project.run("--config", f"scheduler={cluster.address}", status=2)
     assert "The dask worker at tcp://127.0.0.1" in output and "has smokeua 0.0.1" in output
     assert "Traceback" not in output and not project.results.exists()
+
+
+def test_a_scheduler_that_dies_fails_the_job_with_a_reason(cluster, new_project):
+    project = new_project()
+    process = waiting_for_workers(project, cluster)
+    project.wait_until(
+        lambda: cluster.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)), process
+    )
+    cluster.client.close()
+    cluster.home.kill(cluster.scheduler)
+    assert f"The dask scheduler at {cluster.address} went away" in project.finish(process, status=1)
+    assert not project.shards() and not project.partial_files()
 
 
 def test_a_scheduler_that_does_not_answer_is_named_before_any_work(new_project):

@@ -35,7 +35,7 @@ def test_the_default_study_has_one_shard_for_each_design(default):
 def test_a_larger_shard_asks_for_more(default):
     plans = [plan_of(default, rows, shard_size=rows) for rows in (1000, 5_000_000)]
     small, large = (next(iter(plan.shards.values())) for plan in plans)
-    assert [plan.threads(shard, None) for plan, shard in zip(plans, (small, large), strict=True)] == [1, 8]
+    assert [plan.threads(shard, None) for plan, shard in zip(plans, (small, large), strict=True)] == [1, 4]
     assert small.minutes(1) < large.minutes(8) < large.minutes(1) and small.mem_mb(1) < large.mem_mb(8)
     assert plans[0].analysis_mb("qubatul2022") < plans[1].analysis_mb("qubatul2022")
 

@@ -166,3 +166,14 @@ def test_results_of_another_study_are_stale_even_where_snakemake_has_no_record(n
     project.edit("study.yaml", "strategies: [B]", "strategies: [B], willingness_to_pay: 7")
     assert project.jobs(project.run("analyses", "--dry-run")) == {"analyse": 1}
     assert project.jobs(project.run("analyses", "--dry-run", "--config", "seed=2"))["solve"] == 2
+
+
+def test_the_record_returns_to_the_study_of_the_results_after_another_was_abandoned(new_project, undisturbed):
+    project = copy_of(undisturbed, new_project)
+    record = project.results / "inputs" / "study.yaml"
+    process = project.start("smokeua", "run", "analyses", "--config", "seed=2")
+    project.wait_until(lambda: "seed: 2" in record.read_text(), process)
+    project.kill(process)
+    assert project.jobs(project.run("analyses")) == {}
+    assert "seed: 1" in record.read_text()
+    project.assert_same_analyses(undisturbed)

@@ -1,11 +1,13 @@
 rule stamp:
-    """Mark a change in what a model's analysis depends on, such as the willingness to pay."""
+    """Mark a change in the study that leaves the solves as they are, such as a new willingness to pay."""
     output:
-        touch(MODEL / ".stamp-{key}"),
+        touch(plan.folder("{folder}") / ".stamp-{key}"),
+    wildcard_constraints:
+        folder=one_of([*plan.entries, RECORD]),
     localrule: True
     priority: 3
     message:
-        "The analysis of {wildcards.model} is due"
+        "Marking {wildcards.folder} as due"
 
 
 # A rule's outputs are fixed, so models that leave a design out need a rule of their own.
@@ -41,3 +43,4 @@ rule analyses:
     """Target: every NetCDF file, but no figures."""
     input:
         plan.analysed,
+        plan.record_stamp,

@@ -5,7 +5,7 @@ from pathlib import Path
 from snakemake.settings.types import DeploymentMethod
 
 from smokeua.workflow.environment import job_command
-from smokeua.workflow.plan import BASE_MB, BASE_MINUTES
+from smokeua.workflow.plan import BASE_MB, BASE_MINUTES, RECORD
 from smokeua.workflow.runs import Run
 
 # smokeua reads the study files itself: Snakemake's loader knows no line numbers, and takes 1e-5 for text.
