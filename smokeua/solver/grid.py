@@ -14,10 +14,9 @@ from smokeua.solver.status import Status
 from smokeua.solver.strategy import STABLE, Attempt, Strategy
 
 MOST_STEPS = 16_384
-_FEWEST_STEPS, _GROWTH = 20, 1.15
-_ALLOWED_IN_PROBES = np.array(
-    [4e-5, 3e-3, 3e-3, 3e-3, 3e-3]
-)  # by output; about a third of what the documentation promises
+_FEWEST_STEPS, _GROWTH = 20.0, 1.15
+# By output: about a third of the errors that we promise, since other samples will do worse than these few.
+_ALLOWED_IN_PROBES = np.array([4e-5, 3e-3, 3e-3, 3e-3, 3e-3])
 _PROBES, _SPREAD = 48, 0.35
 _PILOT_STEPS = 512
 _COARSER = 4
@@ -45,18 +44,19 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     if (sound := np.flatnonzero(_is_sound(warm))).size < len(probes):
         probes = probes.of(sound)
         warm = strategy.attempt(probes, start.nodes, start)
-    spacing, counts = Spacing(strategy, probes, warm), np.full(2, float(_FEWEST_STEPS))
-    while (
-        counts.max() < MOST_STEPS / 4 and (short := _shortfall(strategy, probes, spacing.nodes(*counts), start)).any()
-    ):
+    spacing, counts = Spacing(strategy, probes, warm), np.full(2, _FEWEST_STEPS)
+    # The limit keeps one awkward probe from slowing all samples; those like it are refined one by one.
+    while counts.max() < 2 * len(start.nodes):
+        if not (short := _shortfall(strategy, probes, spacing.nodes(counts), start)).any():
+            break
         counts[short] *= _GROWTH
-    nodes = spacing.nodes(*counts)
     if steps:
-        nodes = spacing.nodes(*counts * steps / len(nodes), count=steps)
+        counts *= steps / len(spacing.nodes(counts))
+    nodes = spacing.nodes(counts, steps)
     nominal = strategy.attempt(strategy.nominal, nodes, start)
     start = nominal.schedule if nominal.status[0] == Status.CONVERGED else start
     warm = strategy.attempt(probes, nodes, start)
-    coarse = spacing.nodes(*counts * len(nodes) / len(spacing.nodes(*counts)) / _COARSER)
+    coarse = spacing.nodes(counts / _COARSER)
     return Grid(
         nodes,
         [start, *_rival_starts(strategy, probes, warm)],

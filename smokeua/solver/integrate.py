@@ -75,12 +75,23 @@ def integration_tolerance(sweep_tolerance: float) -> float:
     return min(1e-7, max(1e-12, 100 * sweep_tolerance))
 
 
-def integrate(model: Model, samples: Samples, schedule: Schedule, tolerance: float, *, path: bool = False) -> Run:
-    """`schedule` covers all the model's controls. `tolerance` is the relative error allowed in a step."""
+def integrate(
+    model: Model,
+    samples: Samples,
+    schedule: Schedule,
+    tolerance: float,
+    *,
+    path: bool = False,
+    worth: np.ndarray | bool = True,
+) -> Run:
+    """`schedule` covers all the model's controls. `tolerance` is the relative error allowed in a step.
+
+    Only samples that are `worth` it go on to the slow, stiff integrator.
+    """
     system, values, initial = compiled_system(model), samples.values, samples.initial
     result, status = system.explicit(values, initial, schedule.nodes, schedule.controls, tolerance, path)
     status[~(np.isfinite(initial) if model.signed else initial >= 0).all(axis=1)] = Status.BAD_START
-    for sample in np.flatnonzero(status == Status.STIFF):
+    for sample in np.flatnonzero((status == Status.STIFF) & worth):
         controls = schedule.of(slice(sample, sample + 1)).controls[0]
         whole, status[sample] = system.stiff(values[sample], initial[sample], schedule.nodes, controls, tolerance)
         result[sample] = whole[-result.shape[1] :]

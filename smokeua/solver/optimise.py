@@ -99,7 +99,8 @@ class Search:
         return best
 
     def _is_rough(self, places: np.ndarray, attempt: Attempt) -> np.ndarray:
-        return attempt.too_coarse(self._uncontrolled.outputs[places, J]).any(axis=0) & self._optimiser.is_checked
+        controls, states = attempt.too_coarse(self._uncontrolled.outputs[places, J])
+        return (controls | states) & self._optimiser.is_checked
 
     def _noise(self, attempt: Attempt) -> np.ndarray:
         return integration_tolerance(self._tolerance) * attempt.swept.scale

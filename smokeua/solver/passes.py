@@ -4,8 +4,6 @@ The backward pass finds the exact gradient of the discrete J and, by a Riccati r
 control with its feedback on the states. The forward pass applies that change and measures J.
 """
 
-from functools import reduce
-
 import sympy
 
 from smokeua.model.model import TIME, symbol
@@ -172,7 +170,9 @@ class _Backward(_Pass):
 
     def _measure_pace(self, step: Step) -> None:
         start, width = step.stages[0], self.tape.read("step", slots.WIDTH)
-        fastest = reduce(maximum, (abs(start(a) * start(b)) for a, b in self.problem.squared_rates), 0.0)
+        fastest: Term = 0.0
+        for first, second in self.problem.squared_rates:
+            fastest = maximum(fastest, abs(start(first) * start(second)))
         pace = maximum(self.tape.read("lane", slots.PACE), fastest * width * width)
         self.tape.write("lane", slots.PACE, pace, "(step × rate)²")
 

@@ -32,13 +32,12 @@ class Spacing:
         self._for_states = _shares(self._local_errors() ** (1 / 5))
         self._for_stability = self._widths * self._fastest_rates() / _PACE
 
-    def nodes(self, for_controls: float, for_states: float, count: int | None = None) -> np.ndarray:
-        """With about so many steps laid out for the controls, and so many for the states; or `count` in that ratio."""
-        needs = np.max([for_controls * self._for_controls, for_states * self._for_states, self._for_stability], axis=0)
+    def nodes(self, counts: np.ndarray, steps: int | None = None) -> np.ndarray:
+        """`counts` are the steps to lay out for the controls, and for the states. `steps` forces the total."""
+        needs = np.max([counts[0] * self._for_controls, counts[1] * self._for_states, self._for_stability], axis=0)
         reached = np.concatenate([[0], np.cumsum(needs)])
-        return np.interp(
-            np.linspace(0, reached[-1], (count or int(reached[-1] + 1)) + 1), reached, self._schedule.nodes
-        )
+        marks = np.linspace(0, reached[-1], (steps or int(reached[-1] + 1)) + 1)
+        return np.interp(marks, reached, self._schedule.nodes)
 
     def _along(self, expressions: list[sympy.Expr]) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         function = compile_numpy(expressions, arguments(self._model))

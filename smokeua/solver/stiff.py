@@ -52,7 +52,8 @@ class Stiff:
         y = np.concatenate([initial, np.zeros(len(self._rates) - len(initial))])
         logged = np.zeros(len(y), dtype=bool)
         noise = tolerance * 1e-9 * (np.abs(initial).max() or 1.0)
-        now, steps = 0.0, []
+        now = 0.0
+        steps: list[tuple[DenseOutput, np.ndarray]] = []
         for end, fixed in spells:
             while now < end:
                 # A state that starts at 0 gets its logarithm once it is clear of round-off.

@@ -17,8 +17,8 @@ _ERROR_IN_J = 5e-5
 _ERROR_IN_GAIN = 5e-4  # of what the strategy takes off J: a small gain still needs accurate costs and effects
 _NEGLIGIBLE = 1e-7  # of J
 _SKETCH_TOLERANCE = 1e-6
-STABLE = 2.7
-_PACE = 2.5  # step × rate. RK4 turns unstable at 2.78, and the sweep would find a false optimum there.
+STABLE = 2.7  # step × rate. RK4 turns unstable at 2.78, and the sweep finds false optima near there.
+_PACE = 2.5
 _NEAR_ZERO = 1e-6  # of J under no control
 
 
@@ -77,12 +77,13 @@ class Strategy:
 
     def attempt(self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE) -> Attempt:
         schedule, swept, step_loss = self._sweep(samples, nodes, start, tolerance)
-        run = integrate(self.model, samples, schedule, integration_tolerance(tolerance))
+        run = integrate(self.model, samples, schedule, integration_tolerance(tolerance), worth=swept.settled)
         with np.errstate(invalid="ignore"):
             miss = np.abs(swept.cost - run.outputs[:, J]) / swept.scale
         unsettled = Status.NOT_SETTLED if self.sweep.newton else Status.TEXTBOOK
         status = np.where(swept.settled, Status.CONVERGED, np.where(np.isfinite(swept.gap), unsettled, Status.UNSTABLE))
-        status = np.where(run.status != Status.CONVERGED, run.status, status)
+        model_is_at_fault = (run.status != Status.CONVERGED) & (swept.settled | (run.status != Status.STIFF))
+        status = np.where(model_is_at_fault, run.status, status)
         return Attempt(schedule, swept, run, miss, status, step_loss)
 
     def sketch(self, samples: Samples, nodes: np.ndarray, start: Schedule) -> tuple[Schedule, np.ndarray]:

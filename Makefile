@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: results test lint benchmark test-cluster
+
+# The default study, on all cores. Its report is results/report.html.
+results: .venv/installed
+	$(BIN)/smokeua run
+
+test: .venv/installed
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakemake --lint
+
+# Wants an otherwise idle machine, and a C compiler.
+benchmark: .venv/installed
+	$(BIN)/python -m benchmarks
+
+# Installs and starts a one-node SLURM, so it needs root.
+test-cluster: .venv/installed
+	.ci/cluster
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "smokeua needs Python 3.11 or later: set PYTHON=")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev,slurm]'
+	touch $@

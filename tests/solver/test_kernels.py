@@ -1,0 +1,74 @@
+"""The generated code: its derivatives, its text, and the CPUs that it runs on."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import sympy
+
+import smokeua
+from smokeua.model.model import symbol
+from smokeua.solver.passes import generate_passes
+from smokeua.solver.problem import Problem
+from smokeua.solver.step import Step, pulled_back
+
+
+def test_a_steps_gradient_and_hessian_equal_finite_differences():
+    """On plain floats the step is ordinary arithmetic, so it can be differenced."""
+    model = smokeua.load_model("qubatul2022")
+    problem = Problem(model, model.strategies["D"])
+    parameters = {symbol(name): 20 * value for name, value in model.parameters.items()}
+    size, random = len(problem.states), np.random.default_rng(0)
+    point, adjoint = random.uniform(0.2, 1, len(problem.variables)), random.normal(size=size)
+
+    def step_at(z):
+        return Step(problem, parameters, z[:size].tolist(), z[size:].tolist(), 0.0, 0.7)
+
+    def value(z):
+        step = step_at(z)
+        return step.cost + np.dot(adjoint, step.end)
+
+    def gradient(z):
+        return np.sum(step_at(z).reverse(adjoint.tolist())[1], axis=0) + np.pad(adjoint, (0, len(z) - size))
+
+    def differences(function):
+        return np.array(
+            [(function(point + move) - function(point - move)) / 2e-5 for move in 1e-5 * np.eye(len(point))]
+        )
+
+    step = step_at(point)
+    curvatures = [*step.stage_curvatures(step.reverse(adjoint.tolist())[0]), {}]
+    hessian = pulled_back(curvatures, [step.tangent(variable) for variable in range(len(point))])
+    np.testing.assert_allclose(gradient(point), differences(value), atol=1e-8)
+    np.testing.assert_allclose(hessian, np.triu(differences(gradient)), atol=1e-8)
+
+
+def test_no_name_from_the_model_reaches_the_generated_source(model_of):
+    model = model_of(
+        "horizon: 1",
+        "parameters: {__import__: 1}",
+        "initial: {lambda: 1}",
+        "equations: {lambda: -__import__*exec*lambda}",
+        "controls: {exec: [0, 1]}",
+        "objective: {burden: lambda, spending: exec^2}",
+    )
+    source = generate_passes(Problem(model, ["exec"]), newton=True)
+    assert not any(name in source for name in ("__import__", "lambda", "exec"))
+    assert smokeua.solve(model).converged.all()
+
+
+def test_states_that_do_not_feed_the_cost_stay_out_of_the_sweep():
+    problem = Problem(smokeua.load_model("smouni2023"), ["u"])
+    assert problem.states == ["P", "A", "D", "S_1", "S_2"]
+    assert not sympy.Add(*problem.rates).has(symbol("v_1"))
+
+
+@pytest.mark.slow
+def test_a_cpu_without_wide_vectors_gives_the_same_answer(reference, tmp_path):
+    path = reference / "textbook" / "cancer.yaml"
+    script = "import smokeua, sys; print(smokeua.solve(smokeua.load_model(sys.argv[1])).J[0, 1].item())"
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "SMOKEUA_CACHE": str(tmp_path)}
+    printed = subprocess.run([sys.executable, "-c", script, path], env=plain, capture_output=True, check=True).stdout
+    assert float(printed) == pytest.approx(smokeua.solve(smokeua.load_model(path)).J[0, 1].item(), rel=1e-8)
