@@ -14,6 +14,7 @@ from smokeua.solver.strategy import STABLE, Attempt, Strategy
 
 _REFINEMENTS = (2, 2, 4, 4)  # into how many parts each further try splits a step
 _CONTROLS_AT_ONCE = 2**19  # numbers; this bounds the memory
+_ABRUPT = 1e-2
 _CLOSE = 1e-3  # of J: between two strategies this close, the error of two grids would show
 _REMEMBERED = 256
 
@@ -72,20 +73,27 @@ class Search:
     def _solve(self, places: np.ndarray, nodes: np.ndarray, starts: list[Schedule], tries: int) -> None:
         attempt = self._best(places, nodes, starts)
         attempt.status[(attempt.status == Status.CONVERGED) & self._is_rough(places, attempt)] = Status.ROUGH
-        self._record(places, attempt)
-        again = attempt.status != Status.CONVERGED
+        failed = attempt.status != Status.CONVERGED
+        if tries == 0:
+            self._record(places, attempt)
+        else:  # a result that has passed its checks gives way only to another
+            rows = np.flatnonzero(~failed | (self.outcome.status[places] != Status.CONVERGED))
+            self._record(places[rows], attempt.of(rows))
+        if tries == len(_REFINEMENTS) or (tries > 0 and len(nodes) * _REFINEMENTS[tries] > MOST_STEPS):
+            return
+
+        abrupt = ~failed & (attempt.swept.abruptness > _ABRUPT) & self._optimiser.is_checked
+        too_long = abrupt | ((attempt.status == Status.ROUGH) & (attempt.swept.pace < STABLE))
+        doubtful = failed & ~too_long
         if tries == 0:
             # Either may be a local optimum: one that is worse than doing nothing, or far rougher than any probe's.
-            again |= attempt.run.outputs[:, J] > self._uncontrolled.outputs[places, J] + self._noise(attempt)
-            again |= (attempt.swept.loss > self._grid.usual_loss) & self._optimiser.is_checked
-        elif tries == len(_REFINEMENTS) or len(nodes) * _REFINEMENTS[tries] > MOST_STEPS:
-            return
-        elif tries >= 2:  # shorter steps still can only help where steps are the trouble
-            again &= np.isin(attempt.status, [Status.ROUGH, Status.UNSTABLE]) | (attempt.swept.pace > STABLE)
+            doubtful |= attempt.run.outputs[:, J] > self._uncontrolled.outputs[places, J] + self._noise(attempt)
+            doubtful |= ~failed & (attempt.swept.loss > self._grid.usual_loss) & self._optimiser.is_checked
+        elif tries >= 2:  # still shorter steps help only where steps are the trouble
+            doubtful &= (attempt.status == Status.UNSTABLE) | (attempt.swept.pace > STABLE)
         finer = split(nodes, _REFINEMENTS[tries])
         others = [*self._grid.starts[:1], *self._strategy.cold_starts()[:2]]
-        merely_rough = (attempt.status == Status.ROUGH) & (attempt.swept.pace < STABLE)
-        for group, more in ((again & merely_rough, []), (again & ~merely_rough, others)):
+        for group, more in ((too_long & ~doubtful, []), (doubtful, others)):
             for rows in self._blocks(np.flatnonzero(group), finer):
                 self._solve(places[rows], finer, [attempt.schedule.of(rows), *more], tries + 1)
 

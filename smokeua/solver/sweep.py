@@ -43,6 +43,7 @@ class Swept(NamedTuple):
     gap: np.ndarray
     loss: np.ndarray  # what J loses because the controls cannot vary within a step
     pace: np.ndarray  # the largest step × rate
+    abruptness: np.ndarray  # the share of a control's use that would change if its jumps moved by half a step
     iterations: np.ndarray
     settled: np.ndarray
 
@@ -110,7 +111,7 @@ def _sweep_samples(
 ) -> None:
     """Each lane holds one sample, and takes the next as soon as that is done. No lane reads another's numbers."""
     cost, scale, gap, loss = record[0], record[1], record[2], record[3]
-    pace, iterations, settled = record[4], record[5], record[6]
+    pace, abruptness, iterations, settled = record[4], record[5], record[6], record[7]
 
     def begin(at: int, sample: int) -> None:
         for index in range(inputs.shape[1]):
@@ -146,13 +147,20 @@ def _sweep_samples(
         return settled[sample] > 0 or last or not finite
 
     def finish(at: int, sample: int) -> None:
+        abruptness[sample] = 0.0
         loss[sample], pace[sample] = lane[LOSS, at] / scale[sample], np.sqrt(lane[PACE, at])
         for control in range(len(bounds)):
             inner_low, inner_high = bounds[control, 0], bounds[control, 1]
             low, high = bounds[control, 2], bounds[control, 3]
+            resting, earlier = min(max(0.0, low), high), steps[0, FIRST_CONTROL + control, at]
+            jumps = use = 0.0
             for step in range(len(steps)):
                 u = steps[step, FIRST_CONTROL + control, at]
                 controls[sample, step, control] = low if u <= inner_low else high if u >= inner_high else u
+                jumps += steps[step, WIDTH, at] * abs(u - earlier) ** 3  # the cube leaves smooth changes out
+                use += steps[step, WIDTH, at] * (u - resting) ** 2
+                earlier = u
+            abruptness[sample] = max(abruptness[sample], jumps / (2 * (high - low) * use + 1e-300))
         weight = 1 / scale[sample]
         for step in range(len(steps) if settled[sample] else 0):
             step_loss[step] += steps[step, STEP_LOSS, at] * weight
