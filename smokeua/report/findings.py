@@ -10,7 +10,7 @@ from markupsafe import Markup, escape
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
 from smokeua.report.numbers import chance, counted, exact, how_often, interval, listed, number, percent
-from smokeua.report.results import Results, capitalised, tidy
+from smokeua.report.results import Results, capitalised, tidy, with_aside
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
     if "nominal_plan_best" in decision and (fixed := str(decision["nominal_plan_best"].item())) not in (best, ""):
         sentence = Markup("But if the schedules must be fixed before the parameters are known, the best is {}.")
         sentences.append(sentence.format(chip(results, fixed)))
-    if harmful := [chip(results, name) for name, effect in decision["effect"].to_series().items() if effect < 0]:
+    if harmful := [_introduced(results, name) for name, effect in decision["effect"].to_series().items() if effect < 0]:
         sentences.append(
             Markup("On average there are more cases under {} than with no control.").format(Markup(listed(harmful)))
         )
@@ -119,7 +119,7 @@ def _reach(results: Results, decision: xr.Dataset, best: str) -> Markup:
     if not turns:
         return Markup("It is best on average at any willingness to pay.")
     sides = [
-        Markup("{} if {} {} {}").format(chip(results, name), subject, way, number(ratio[name]))
+        Markup("{} if {} {} {}").format(_introduced(results, name), subject, way, number(ratio[name]))
         for subject, (way, name) in zip(("the willingness to pay", "that"), turns, strict=False)
     ]
     return Markup("The best becomes {}.").format(Markup(", and ").join(sides))
@@ -134,7 +134,10 @@ def _outcome(results: Results, output: str, best: str) -> list[str]:
     subject = results.output(output, explained=True)
     if output == "final_smokers":
         end, unit = exact(results.about["horizon"]), results.about["time_unit"]
-        subject = f"{capitalised(results.noun)} {f'after {end} {unit}' if unit else f'at time {end}'}"
+        counted_in = "" if results.output_unit(output) == "people" else results.output_unit(output)
+        subject = (
+            f"{with_aside(capitalised(results.noun), counted_in)} {f'after {end} {unit}' if unit else f'at time {end}'}"
+        )
     sentence = escape(f"{subject}: {_estimate(results, output, best)}")
     if "strategy" in results.nominal[output].dims and results.controls:
         sentence += Markup(" under {}").format(chip(results, best))
@@ -195,11 +198,7 @@ def _measure(results: Results, perspective: str) -> list[str]:
     decision, doubtful = results.at_wtp(perspective), most_in_doubt(results, perspective)
     evpi, worth = float(decision["evpi"]), worth_measuring(decision)
     if evpi == 0:
-        sentence = (
-            "Nothing: no sample favours another strategy."
-            if doubtful is None
-            else "Nothing at this willingness to pay."
-        )
+        sentence = "Nothing, for this choice: no sample favours another strategy."
     else:
         sentence = f"Knowing every parameter before choosing would add {number(evpi)} to the expected net benefit"
         if (benefit := float(decision["expected_net_benefit"].max())) > 0:
@@ -211,4 +210,7 @@ def _measure(results: Results, perspective: str) -> list[str]:
     if doubtful is None or (there := worth_measuring(doubtful)).empty:
         return [sentence]
     price, parameter = exact(float(doubtful["wtp"]), 2), results.explained(there.index[0])
-    return [sentence, f"The choice is least sure near {price}, where {parameter} is most worth knowing."]
+    return [
+        sentence,
+        f"Near a willingness to pay of {price}, where the choice is least sure, {parameter} is worth most.",
+    ]

@@ -120,7 +120,7 @@ class _RoomyTicks(Locator):
 
 @lru_cache(maxsize=64)  # Matplotlib asks for an axis's ticks dozens of times
 def _round_values(low: float, high: float, points: float) -> list[float]:
-    for most in (5, 4, 3, 2, 1):
+    for most in range(5 if points == math.inf else 6, 0, -1):
         values = MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
         inside = _within(values, low, high)
         widest = max(map(len, tick_labels(inside)), default=0)
@@ -186,7 +186,8 @@ def add_side_legend(ax: Axes, entries: Iterable[tuple[str, Artist]]) -> None:
 def add_note(figure: Figure, text: str) -> None:
     """Small print at the foot, so that what a figure rests on travels with it."""
     width = int(20.5 * figure.get_figwidth())
-    lines = wrap(text if len(text) <= width else ".\n".join(text.rsplit(". ", 1)), width)
+    breaks = [text, text.replace(" · ", "\n", 1), ".\n".join(text.rsplit(". ", 1))]
+    lines = next((lines for lines in breaks if max(map(len, lines.split("\n"))) <= width), wrap(text, width))
     figure.set_figheight(figure.get_figheight() + 0.1 * (lines.count("\n") + 1))
     figure.supxlabel(lines, x=0.006, ha="left", fontsize=5.8, color="#666666")
 

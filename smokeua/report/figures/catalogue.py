@@ -8,6 +8,7 @@ from pathlib import Path
 from smokeua.files.atomic import replacing
 from smokeua.report.figures import changes, decision, outputs, sensitivity
 from smokeua.report.figures.chart import Chart
+from smokeua.report.numbers import exact
 from smokeua.report.results import Results
 from smokeua.report.style import add_note, save, styled
 
@@ -46,9 +47,12 @@ def draw(results: Results, name: str) -> Chart | None:
     kind, _, perspective = name.rpartition("_")
     if name in _OF_THE_MODEL:
         chart, subject = _OF_THE_MODEL[name](results), results.name
+    elif perspective in results.perspectives:
+        chart = _OF_A_PERSPECTIVE[kind](results, perspective)
+        price = f"{'assumed ' if results.wtp_is_ours else ''}willingness to pay {exact(results.wtp, 3)}"
+        subject = f"{results.name}, {perspective} perspective, {price}"
     else:
-        chart = _OF_A_PERSPECTIVE[kind](results, perspective) if perspective in results.perspectives else None
-        subject = f"{results.name}, {perspective} perspective"
+        return None
     if chart:
         add_note(chart.figure, f"{subject} · {chart.basis.note}")
     return chart

@@ -81,6 +81,7 @@ def losses(results: Results, perspective: str) -> Chart | None:
     figure, (ax,) = new_figure(height=3.1)
     ax.scatter(x, y, s=5, c=[results.colours[name] for name in winners], alpha=0.75, linewidths=0, rasterized=True)
     ax.margins(0.02)
+    ax.set_title("The best strategy in each sample")
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
     ax.set(xlim=limits[0], ylim=limits[1])
     drawn = 0
@@ -103,9 +104,10 @@ def losses(results: Results, perspective: str) -> Chart | None:
     )
     keys = [
         *strategy_keys(results, [name for name in results.strategies if name in winners]),
-        line_key("nominal", **_STAR),
+        line_key("nominal values", **_STAR),
     ]
-    add_side_legend(ax, keys + ([("rule", Patch(fill=False, edgecolor=INK))] if drawn else []))
+    where = f"rule for where {results.strategy(decision['nominal_best'].item())} loses"
+    add_side_legend(ax, keys + ([(where, Patch(fill=False, edgecolor=INK))] if drawn else []))
 
     caption = "Each dot is a sample, in the colour of the strategy that wins it. The other parameters vary too."
     if drawn:

@@ -110,10 +110,9 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
     caption = measure.caption
     if shown < len(results.uncertain):
         caption += f" A panel shows at most {shown} of the {len(results.uncertain)} parameters, the largest first."
-    if missing := [
-        results.output(name) for name in rows["output"].unique() if name not in {*outputs, *hopeless["output"]}
-    ]:
-        caption += f" Undefined, and so not shown: {listed(missing)}."
+    for output, lacking in rows[~rows["output"].isin([*outputs, *hopeless["output"]])].groupby("output", sort=False):
+        reasons = listed([reason for reason in lacking[f"{measure.design or 'index'}_reason"].unique() if reason], "or")
+        caption += f" {results.output(str(output))} is not shown{reasons and f', since {reasons}'}."
     if not hopeless.empty:
         caption += f" Resting on too few samples to show: {results.several(hopeless)}."
     counts = [f"{measure.design}_left_out"] if measure.design else []
