@@ -135,7 +135,7 @@ def _options(settings: Settings, constraints: int | None) -> dict[str, Any]:
     own: dict[str, Any] = {"print_level": 0, "tol": settings.tolerance, "max_iter": 300}
     options: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "expand": True}
     if settings.compiled:  # the expanded graph takes a C compiler minutes, and then runs out of the instruction cache
-        flags = {"flags": ["-O3", "-march=native"]}
+        flags = {"flags": ["-O1", "-march=native"]}
         options |= {"expand": False, "jit": True, "compiler": "shell", "jit_options": flags}
     if constraints is not None:
         own |= dict.fromkeys(["mu_init", "bound_push", "bound_frac"], settings.barrier)
