@@ -3,6 +3,7 @@
 The choice follows from the model alone, so that a sample's result cannot depend on which others are solved with it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from smokeua.solver.integrate import J, Samples, Schedule, integrate
 from smokeua.solver.spacing import Spacing
 from smokeua.solver.status import Status
 from smokeua.solver.strategy import STABLE, Attempt, Strategy
+from smokeua.solver.warm_start import WarmStart, choose_warm_start, fixed
 
 MOST_STEPS = 16_384
 _FEWEST_STEPS, _GROWTH = 20.0, 1.15
@@ -24,11 +26,12 @@ _COARSER = 4
 
 @dataclass(frozen=True)
 class Grid:
-    """Every sample is swept on `nodes` from each of `starts`, and keeps the lowest J."""
+    """Every sample is swept on `nodes` from its warm start and from any `rivals`, and keeps the lowest J."""
 
     nodes: np.ndarray
-    starts: list[Schedule]
-    coarse: np.ndarray | None = None  # a grid to solve on first, where that saves work
+    nominal: Schedule  # the optimum at the nominal values, or rest if there is none
+    warm_start: WarmStart
+    rivals: Sequence[Schedule] = ()
     usual_loss: float = np.inf  # the probes' outputs were accurate with a loss well below this
 
 
@@ -38,7 +41,7 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     pilot = _pilot(strategy)
     if pilot is None:
         nodes = np.linspace(0, strategy.model.horizon, (steps or _PILOT_STEPS) + 1)
-        return Grid(nodes, strategy.cold_starts()[:1])
+        return Grid(nodes, strategy.rest, fixed(strategy.rest))
     start = pilot.schedule
     warm = strategy.attempt(probes, start.nodes, start)
     if (sound := np.flatnonzero(_is_sound(warm))).size < len(probes):
@@ -54,15 +57,10 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
         counts *= steps / len(spacing.nodes(counts))
     nodes = spacing.nodes(counts, steps)
     nominal = strategy.attempt(strategy.nominal, nodes, start)
-    start = nominal.schedule if nominal.status[0] == Status.CONVERGED else start
-    warm = strategy.attempt(probes, nodes, start)
-    coarse = spacing.nodes(counts / _COARSER)
-    return Grid(
-        nodes,
-        [start, *_rival_starts(strategy, probes, warm)],
-        coarse if _saves_work(strategy, probes, coarse, start, warm) else None,
-        3 * warm.swept.loss.max() + 1e-12,
-    )
+    start = nominal.schedule if nominal.status[0] == Status.CONVERGED else start.on(nodes)
+    warm_start = choose_warm_start(strategy, probes, start, spacing.nodes(counts / _COARSER))
+    warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
+    return Grid(nodes, start, warm_start, _rival_starts(strategy, probes, warm), 3 * warm.swept.loss.max() + 1e-12)
 
 
 def split(nodes: np.ndarray, parts: int) -> np.ndarray:
@@ -115,14 +113,3 @@ def _rival_starts(strategy: Strategy, probes: Samples, warm: Attempt) -> list[Sc
     to_beat = warm.run.outputs[:, J] - _ALLOWED_IN_PROBES[J] / 2 * warm.swept.scale
     attempts = [(cold, strategy.attempt(probes, warm.schedule.nodes, cold)) for cold in strategy.cold_starts()]
     return [cold for cold, attempt in attempts if (_is_sound(attempt) & (attempt.run.outputs[:, J] < to_beat)).any()]
-
-
-def _saves_work(strategy: Strategy, probes: Samples, coarse: np.ndarray, start: Schedule, direct: Attempt) -> bool:
-    """Whether to solve on `coarse` first. It pays where a switch has far to travel, at about a step an iteration."""
-    nodes = direct.schedule.nodes
-    sketch, iterations = strategy.sketch(probes, coarse, start)
-    final = strategy.attempt(probes, nodes, sketch)
-    work = (iterations + 1).sum() * len(coarse) + (final.swept.iterations + 1).sum() * len(nodes)
-    return bool(
-        (final.status == Status.CONVERGED).all() and work < 0.8 * (direct.swept.iterations + 1).sum() * len(nodes)
-    )

@@ -49,7 +49,7 @@ class Schedule:
 
     def at(self, times: np.ndarray) -> np.ndarray:
         places = np.searchsorted(self.nodes, times, side="right") - 1
-        return self.controls[:, np.minimum(places, len(self.nodes) - 2)]
+        return self.controls.take(np.minimum(places, len(self.nodes) - 2), axis=1)
 
     def of(self, samples: np.ndarray | slice) -> "Schedule":
         return self if len(self.controls) == 1 else Schedule(self.nodes, self.controls[samples])

@@ -14,7 +14,7 @@ from smokeua.solver.strategy import STABLE, Attempt, Strategy
 
 _REFINEMENTS = (2, 2, 4, 4)  # into how many parts each further try splits a step
 _CONTROLS_AT_ONCE = 2**19  # numbers; this bounds the memory
-_ABRUPT = 1e-2
+_ABRUPT = 1e-2  # the accuracy that we promise for spending
 _CLOSE = 1e-3  # of J: between two strategies this close, the error of two grids would show
 _REMEMBERED = 256
 
@@ -64,11 +64,9 @@ class Search:
         return (places[first : first + size] for first in range(0, len(places), size))
 
     def _warm_starts(self, places: np.ndarray) -> list[Schedule]:
-        if self._grid.coarse is None:
-            return self._grid.starts
-        rough, iterations = self._strategy.sketch(self._samples.of(places), self._grid.coarse, self._grid.starts[0])
+        start, iterations = self._grid.warm_start(self._samples.of(places))
         self.outcome.iterations[places] += iterations
-        return [rough, *self._grid.starts[1:]]
+        return [start, *self._grid.rivals]
 
     def _solve(self, places: np.ndarray, nodes: np.ndarray, starts: list[Schedule], tries: int) -> None:
         attempt = self._best(places, nodes, starts)
@@ -92,7 +90,7 @@ class Search:
         elif tries >= 2:  # still shorter steps help only where steps are the trouble
             doubtful &= (attempt.status == Status.UNSTABLE) | (attempt.swept.pace > STABLE)
         finer = split(nodes, _REFINEMENTS[tries])
-        others = [*self._grid.starts[:1], *self._strategy.cold_starts()[:2]]
+        others = [self._grid.nominal, *self._strategy.cold_starts()[:2]]
         for group, more in ((too_long & ~doubtful, []), (doubtful, others)):
             for rows in self._blocks(np.flatnonzero(group), finer):
                 self._solve(places[rows], finer, [attempt.schedule.of(rows), *more], tries + 1)

@@ -58,6 +58,7 @@ class Attempt:
 
 class Strategy:
     def __init__(self, model: Model, controls: tuple[str, ...], *, newton: bool = True) -> None:
+        controls = tuple(name for name in model.controls if name in controls)
         self.model, self.sweep = model, _sweeps(model)(controls, newton)
         self.problem = self.sweep.problem
         self._parameters = [list(model.parameters).index(name) for name in self.problem.parameters]
@@ -68,15 +69,22 @@ class Strategy:
         uncontrolled = integrate(model, self.nominal, self.rest, integration_tolerance(TOLERANCE)).outputs[0, J]
         self._least_scale = max(_NEAR_ZERO * abs(np.nan_to_num(uncontrolled)), 1e-300)
 
+    def own(self, schedule: Schedule) -> Schedule:
+        """Only the strategy's controls, if `schedule` has all the model's. A start may have either."""
+        if schedule.controls.shape[2] == len(self._controls):
+            return schedule
+        return Schedule(schedule.nodes, schedule.controls.take(self._controls, axis=2))
+
     def cold_starts(self) -> list[Schedule]:
         """Controls at rest, halfway, and at their far bounds."""
-        rest = self.rest.controls[..., self._controls]
+        rest = self.own(self.rest).controls
         low, high = np.transpose(self.problem.bounds)
         far = np.where(high - rest >= rest - low, high, low)
-        return [self._among_all(self.rest.nodes, rest + share * (far - rest)) for share in (0, 0.5, 1)]
+        return [Schedule(self.rest.nodes, rest + share * (far - rest)) for share in (0, 0.5, 1)]
 
     def attempt(self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE) -> Attempt:
-        schedule, swept, step_loss = self._sweep(samples, nodes, start, tolerance)
+        own, swept, step_loss = self._sweep(samples, nodes, start, tolerance)
+        schedule = self._among_all(nodes, own.controls)
         run = integrate(self.model, samples, schedule, integration_tolerance(tolerance), worth=swept.settled)
         with np.errstate(invalid="ignore"):
             miss = np.abs(swept.cost - run.outputs[:, J]) / swept.scale
@@ -95,13 +103,13 @@ class Strategy:
         self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float
     ) -> tuple[Schedule, Swept, np.ndarray]:
         inputs = np.hstack([samples.values[:, self._parameters], samples.initial[:, self._states]])
-        own = Schedule(start.nodes, start.controls[..., self._controls]).on(nodes)
-        controls, swept, step_loss = self.sweep(inputs, nodes, own.controls, tolerance, self._least_scale)
-        return self._among_all(nodes, controls), swept, step_loss
+        starts = self.own(start).on(nodes).controls
+        controls, swept, step_loss = self.sweep(inputs, nodes, starts, tolerance, self._least_scale)
+        return Schedule(nodes, controls), swept, step_loss
 
     def _among_all(self, nodes: np.ndarray, own: np.ndarray) -> Schedule:
         """The strategy's own controls, with the model's others at rest."""
-        if self._controls == list(range(len(self.model.controls))):
+        if len(self._controls) == len(self.model.controls):
             return Schedule(nodes, own)
         controls = np.empty((*own.shape[:2], len(self.model.controls)))
         for place, resting in enumerate(self.rest.controls[0, 0]):
