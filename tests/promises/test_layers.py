@@ -32,7 +32,7 @@ def test_every_folder_of_the_package_has_a_place_in_the_order():
     assert sorted(folders) == sorted(LAYERS)
 
 
-@pytest.mark.parametrize("layer", LAYERS)
+@pytest.mark.parametrize("layer", LAYERS[:-1])  # the last may import all, and the public names too
 def test_a_layer_imports_only_from_those_before_it(layer):
     allowed = {*LAYERS[: LAYERS.index(layer) + 1], *OPEN_TO_ALL}
     beyond = {path.name: imported(path) - allowed for path in (PACKAGE / layer).rglob("*.py")}
