@@ -13,6 +13,8 @@ _CURRENCY = re.compile(
 )
 # As programs write numbers, less those like 1.234 whose mark could also set off thousands.
 _PLAIN = re.compile(r"[-+]?(?![1-9][0-9]{0,2}[.,][0-9]{3}$)[0-9]{1,50}(?:([.,])[0-9]*)?(?:[eE][-+]?[0-9]{1,2})?")
+_BETWEEN_ENDS = re.compile(r"(?<![\s,;])\s*(?:[-−–—;~]|to|,(?=\s))\s*")
+_SCALED = re.compile(r"%|[×·⋅∙*]")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－％", "0123456789.,-%")
 
 
@@ -53,6 +55,23 @@ def readings(text: str) -> dict[str, float]:
         if value is not None and math.isfinite(value):
             found[mark] = float(value)
     return found
+
+
+def range_ends(text: str) -> tuple[str, str] | None:
+    """The two numbers in `0.1–0.3`, `0.1 to 0.3` or `[0.1, 0.3]`; None unless there is one way to read them."""
+    if len(text) > 200:
+        return None
+    if text[:1] in "[(" and text[-1:] in "])":
+        text = text[1:-1].strip()
+        if text.count(",") == 1 and not range_ends(text):  # in brackets, a lone comma needs no space after it
+            text = text.replace(",", ", ")
+    cuts = [(text[: cut.start()], text[cut.end() :]) for cut in _BETWEEN_ENDS.finditer(text)]
+    pairs = [(low, high) for low, high in cuts if readings(low) and readings(high)]
+    if len(pairs) != 1:
+        return None
+    low, high = pairs[0]
+    # In 1–3 × 10⁴ and 0.5–60%, the scale may or may not be meant for both ends.
+    return None if _SCALED.search(high) and not _SCALED.search(low) and low != "0" else (low, high)
 
 
 def currency(text: str) -> str | None:

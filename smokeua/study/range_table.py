@@ -2,11 +2,12 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from smokeua.files.numerals import range_ends
 from smokeua.files.table_reader import BLANKS, Table, read_table
 from smokeua.study.fitting import FORMS, family_key
 
@@ -27,6 +28,10 @@ _COLUMN_OF = {
     heading: column for column, others in _HEADINGS.items() for heading in (column.replace("_", ""), *others.split())
 }
 _INTERVAL = re.compile(r"95%?(?:ci|cri|ui)?|^ci|ci$")
+_BOTH_ENDS = {
+    re.compile(r"(?:plausible)?range|minmax"): ("low", "high"),
+    re.compile(r"(?:range)?95%?(?:ci|cri|ui|(?:confidence|credible)?interval)"): ("ci_low", "ci_high"),
+}
 _PAIRS = {"interval": ("ci_low", "ci_high"), "truncate": ("truncate_low", "truncate_high")}
 
 
@@ -42,7 +47,7 @@ class Given:
 
 def read_ranges(path: str | Path, decimal: str | None = None) -> tuple[list[Given], list[str]]:
     """The rows of the table, and the headings of the columns that were not used."""
-    table = read_table(path, lambda heading: _column(heading) in _HEADINGS, decimal)
+    table = _with_ends_apart(read_table(path, lambda heading: _column(heading) in _HEADINGS, decimal))
     found = {name: column for name in _HEADINGS if (column := table.find(name, key=_column)) is not None}
     if "parameter" not in found and table.headings[0]:
         raise table.error("there is no column 'parameter'. Give that heading to the column of names.")
@@ -58,6 +63,26 @@ def read_ranges(path: str | Path, decimal: str | None = None) -> tuple[list[Give
         keys = {key: value for key, value in zip(found, values, strict=True) if not math.isnan(value)}
         rows.append(_given(table, row, name, family, keys))
     return rows, unused
+
+
+def _with_ends_apart(table: Table) -> Table:
+    """The table with two columns for each one that holds both ends, as a paper prints them: 0.1–0.3."""
+    for pattern, ends in _BOTH_ENDS.items():
+        meanings = [_column(heading) for heading in table.headings]
+        column = next((column for column, meaning in enumerate(meanings) if pattern.fullmatch(meaning)), None)
+        if column is None or set(ends) & set(meanings):
+            continue
+        pairs = []
+        for row, text in enumerate(table.texts(column, optional=True)):
+            pair = ("", "") if text.lower() in BLANKS else range_ends(text)
+            if pair is None:
+                raise table.error(f"'{text[:40]}' is not a range. Write both ends in full, as 0.1 to 0.3.", row, column)
+            pairs.append(pair)
+        headings, columns = list(table.headings), list(table.columns)
+        headings[column : column + 1] = ends
+        columns[column : column + 1] = [list(cells) for cells in zip(*pairs, strict=True)]
+        table = replace(table, headings=headings, columns=columns)
+    return table
 
 
 def _column(heading: str) -> str:

@@ -38,6 +38,39 @@ def test_an_interval_in_a_table_is_not_taken_for_a_range(entry, write, headings)
     assert entry("ranges: r.csv").uncertain["n"].ppf([0.025, 0.975]) == pytest.approx([1, 3])
 
 
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "0.02–0.3",
+        "0.02-0.3",
+        "0.02 to 0.3",
+        "[0.02, 0.3]",
+        "(0.02,0.3)",
+        "(0,02; 0,3)",
+        "2e-2-3e-1",
+        "2% − 30%",
+        "2 × 10−2 – 3 × 10−1",
+    ],
+)
+def test_a_range_may_stand_in_one_cell_as_a_paper_prints_it(entry, write, cell):
+    write("r.csv", f"Parameter\tRange\tDistribution\nbeta\t{cell}\tuniform\nn\t–\tfixed\n")
+    found = entry("ranges: r.csv")
+    assert found.uncertain["beta"].plausible_range == pytest.approx((0.02, 0.3))
+    assert "not used" not in " ".join(found.notes)
+
+
+def test_an_interval_in_one_cell_is_not_taken_for_a_range(entry, write):
+    write("r.csv", "parameter,Range (95% CI)\nn,1–3\n")
+    assert entry("ranges: r.csv").uncertain["n"].ppf([0.025, 0.975]) == pytest.approx([1, 3])
+
+
+@pytest.mark.parametrize("cell", ["0.3", "0,5", "1–3 × 10⁴", "0.5–60%", "2 × 10−4", "1-2-3", "[100,1,000]", "wide"])
+def test_a_cell_that_is_not_plainly_a_range_is_refused(entry, write, cell):
+    write("r.csv", f"parameter\trange\nN\t900 to 1100\nn\t{cell}\n")
+    with pytest.raises(InputError, match=r"r\.csv, line 3, column 'range': .* is not a range"):
+        entry("ranges: r.csv")
+
+
 def test_an_entry_can_settle_the_decimal_mark(entry, write):
     write("r.csv", "parameter;low;high\nN;900;1.100\n")
     with pytest.raises(InputError, match=r"r\.csv, line 2, column 'high'.*decimal: ','"):
