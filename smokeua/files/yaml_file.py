@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 from unicodedata import normalize
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -33,6 +33,7 @@ class Section(BaseModel):
     """A mapping with fixed keys. An unknown key is refused, and the nearest valid one offered."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True)
+    advice: ClassVar[Mapping[str, str]] = {}  # for keys that people try, where the nearest spelling would not help
 
     @model_validator(mode="before")
     @classmethod
@@ -40,7 +41,8 @@ class Section(BaseModel):
         known = [info.alias or name for name, info in cls.model_fields.items()]
         for key in data if isinstance(data, Mapping) else ():
             if key not in known:
-                raise PydanticCustomError("unknown_key", "unknown key", {"key": key, "hint": suggest(key, known)})
+                hint = cls.advice.get(str(key).casefold()) or suggest(key, known)
+                raise PydanticCustomError("unknown_key", "unknown key", {"key": key, "hint": hint})
         return data
 
 

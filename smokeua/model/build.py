@@ -121,7 +121,11 @@ def _starting_entries(scope: Scope, file: ModelFile, equations: Mapping[str, Ent
     lacking = [state for state in equations if state not in entries]
     for state, entry in entries.items():
         if state not in equations:
-            fix = suggest(state, lacking) if lacking else "Add one to 'equations', or remove the value."
+            fix = (
+                suggest(state.removesuffix("(0)"), lacking)
+                if lacking
+                else "Add one to 'equations', or remove the value."
+            )
             raise scope.document.error(entry.keys, f"'{state}' has a starting value but no equation. {fix}")
     if lacking:
         message = f"the state '{lacking[0]}' has no starting value. Add it to 'initial'."

@@ -18,7 +18,7 @@ _TRIALS = 1000
 
 def diagnose(model: Model) -> list[str]:
     """A warning for each sign."""
-    warnings = [*_negative_states(model), *_unused_names(model)]
+    warnings = [*_negative_states(model), *_unused_names(model), *_misplaced_costs(model)]
     if model.reproduction is not None:
         warnings += [*_moving_free_state(model), *_doubtful_r0(model)]
     return warnings
@@ -49,7 +49,8 @@ def _negative_states(model: Model) -> Iterator[str]:
             where = f", as at {', '.join(example)}" if example else ""
             yield (
                 f"{state} can turn negative: at {state} = 0 its rate is {Text(model)(left)}, which can be below 0"
-                f"{where}. Make each outflow vanish with {state}, or add 'signed: true' if this is meant."
+                f"{where}. Make each outflow vanish with {state}, or add 'signed: true' if this is meant. "
+                "A total of other states belongs in 'definitions'."
             )
 
 
@@ -60,6 +61,28 @@ def _unused_names(model: Model) -> Iterator[str]:
     moving = set().union(*[rate.free_symbols for rate in model.equations.values()])
     if idle := [name for name in model.controls if symbol(name) not in moving]:
         yield f"No equation holds {', '.join(idle)}, so no state can be controlled by that. Add it where it acts."
+
+
+def _misplaced_costs(model: Model) -> Iterator[str]:
+    """J is right in either case. What goes wrong is the comparison with `none`, and so every ICER."""
+    burden, spending = model.burden or sympy.S.Zero, model.spending or sympy.S.Zero
+    if unpaid := [name for name in model.controls if burden.has(symbol(name)) and not spending.has(symbol(name))]:
+        yield (
+            f"'burden' holds {', '.join(unpaid)}, but 'spending' does not, so the programme's ICER counts no cost for "
+            "that. Move the cost of each control to 'spending'."
+        )
+    start = written_start(model, nominal_values(model))[0]
+    known = {**model.parameters, **dict(zip(model.states, start, strict=True)), **model.resting_controls}
+    spent = compile_numpy([spending], [TIME, *map(symbol, known)])
+    for name, (low, high) in model.controls.items():
+        rest = model.resting_controls[name]
+        resting, at_high = spent(0.0, *(known | {name: np.array([rest, high])}).values())[:, 0]
+        if 0 <= at_high < resting:
+            yield (
+                f"Under 'none', {name} rests at {rest:g}, where it costs more than at {high:g}. If {name} = {high:g} "
+                f"means doing nothing, put ({low + high:g} - {name}) for {name} everywhere, so that strategies are "
+                "compared with doing nothing."
+            )
 
 
 def _moving_free_state(model: Model) -> Iterator[str]:

@@ -85,6 +85,8 @@ def smoking_free(model: Model, values: np.ndarray) -> Equilibria:
 
 def all_equilibria(model: Model, values: np.ndarray) -> Equilibria:
     """Every distinct equilibrium found from many guesses, stable or not: by sample, and then by rising smokers."""
+    if depends_on_time(model):
+        return _nothing(model, 0)
     found = _in_batches(model, values, lambda search: _all_equilibria(model, search))
     return found[np.lexsort((found.smokers, found.present, found.sample))]
 

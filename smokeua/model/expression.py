@@ -152,13 +152,28 @@ class _Parser:
         self.position += 1
         if kind == "name" and self.token.text == "(" and (text not in self.names or text in (*FUNCTIONS, "sum")):
             return self.call(text)
-        if kind == "name" and self.excerpt(self.position, self.position + 3) == "(t)":
-            raise InputError(f"write {text}, not {text}(t). To multiply by time, write {text}*t.")
+        if kind == "name":
+            self.refuse_time_argument(text)
         result = number(float(text)) if kind == "number" else self.lookup(text)
         self.size += measure(result)[0] + 1
         if self.size > MAX_SIZE:
             raise InputError(f"the expression is larger than the limit of {MAX_SIZE:,} parts, definitions written out.")
         return result
+
+    def refuse_time_argument(self, name: str) -> None:
+        following = self.excerpt(self.position, self.position + 3)
+        if following == "(t)":
+            raise InputError(f"write {name}, not {name}(t). To multiply by time, write {name}*t.")
+        if following in ("(T)", "(tf)", "(t_f)"):
+            raise InputError(
+                f"write {name}, not {name}{following}: in 'terminal', a state is its value at the horizon. "
+                f"To multiply, write {name}*{following}."
+            )
+        if following == "(t -":
+            raise InputError(
+                f"{name}(t - ...) looks like a delay, which a model cannot have: pass through a chain of states "
+                f"instead. To multiply, write {name}*(t - ...)."
+            )
 
     def bracketed(self) -> sympy.Expr:
         start = self.position

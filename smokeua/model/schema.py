@@ -11,6 +11,11 @@ from smokeua.files.yaml_file import Section
 
 MAX_FAMILY_SIZE = 200
 
+_ON_MAXIMISING = dict.fromkeys(
+    ("maximise", "maximize", "max", "minimise", "minimize", "min", "sense", "direction"),
+    "J, the integral of 'burden' + 'spending', is always minimised. To maximise, change the sign of every term.",
+)
+
 
 def _number_or_text(value: Any) -> float | str:
     if value is None:
@@ -20,6 +25,12 @@ def _number_or_text(value: Any) -> float | str:
     if isinstance(value, float) and not math.isfinite(value):
         raise ValueError(f"{value} is not a finite number.")
     return value
+
+
+def _bound(value: Any) -> float | str:
+    if value is not None and _range_end(value) is None:
+        raise ValueError(f"{value} is not a finite number. Give a bound that the best schedule does not reach.")
+    return _number_or_text(value)
 
 
 def _range_end(value: Any) -> float | str | None:
@@ -43,7 +54,8 @@ def _short_for(key: str, schema: Any) -> BeforeValidator:
 Expression = Annotated[float | str, PlainValidator(_number_or_text, json_schema_input_type=float | str)]
 RangeEnd = Annotated[float | str | None, PlainValidator(_range_end, json_schema_input_type=float | str | None)]
 Text = Annotated[str, Field(max_length=2000), BeforeValidator(_as_text, json_schema_input_type=str | float)]
-Bounds = Annotated[list[Expression], Field(min_length=2, max_length=2)]
+Bound = Annotated[float | str, PlainValidator(_bound, json_schema_input_type=float | str)]
+Bounds = Annotated[list[Bound], Field(min_length=2, max_length=2)]
 Names = Annotated[list[Text], Field(max_length=1000)]
 Size = Annotated[StrictInt, Field(ge=1, le=MAX_FAMILY_SIZE)]
 
@@ -82,6 +94,8 @@ class Strategy(Described):
 
 
 class Objective(Section):
+    advice = _ON_MAXIMISING
+
     burden: Expression | None = None
     """The running cost of the states."""
     spending: Expression | None = None
@@ -101,6 +115,11 @@ class NextGeneration(Section):
 
 class ModelFile(Section):
     """A compartment model for smokeua."""
+
+    advice = _ON_MAXIMISING | dict.fromkeys(
+        ("infected", "infectious", "prevalence"),
+        "The count to follow goes under 'smokers' in any model, and 'noun' gives the reports their word for it.",
+    )
 
     name: Text
     """A short name, which is also the folder of its results."""

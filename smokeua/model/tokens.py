@@ -16,6 +16,7 @@ _SIGN = re.compile(r"\*\*|[-+*/^()]")
 _SUBSCRIPT_IN_BRACES = re.compile(r"(?<=_)\{[\w +-]{1,20}\}")
 # 2 × 10⁵ and 10⁻⁵ copied from a PDF. Read as written, they would give a wrong number and no error.
 _LOST_EXPONENT = re.compile(r"(?<=[0-9])\s*[×·⋅]\s*10([1-9][0-9]?)(?![\w.])|^\s*10([−–][0-9]{1,2})\s*$")
+_NOT_SMOOTH = re.compile(r"\b(min|max|if|ifelse|piecewise)\s*\([^,]*,", re.IGNORECASE)
 _FIXES = {
     "[]{}": "Use round brackets.",
     ",": "Write numbers with a decimal point and no commas; a function takes one argument.",
@@ -47,6 +48,11 @@ def tokenize(text: str) -> list[Token]:
         power = f"10^{lost[1] or lost[2]}"
         raise InputError(
             f"'{lost[0].strip()}' looks like {power} pasted from a PDF. Write {power}, or use '*' and '-'."
+        )
+    if call := _NOT_SMOOTH.search(text):
+        raise InputError(
+            f"there is no function '{call[1]}', since the solver needs smooth equations. To cap x at c, write "
+            "c*tanh(x/c); to switch on at time s over about w, multiply by (1 + tanh((t - s)/w))/2."
         )
     text = plain_arithmetic(text)
     tokens, position = [], 0

@@ -159,6 +159,8 @@ def test_the_control_law_fits_the_shape_of_the_cost(model_of, spending, name, fo
         ("{S: Lambda/mu}", "{S: 100}", "at the nominal values but not at others"),
         ("{S: Lambda/mu}", "{}", "R0 is 0"),
         ("{I: beta*S*I}", "{I: beta*S*I/2}", "R0 is undefined"),
+        ("c*u^2/2", "c*(1 - u)^2/2", "u rests at 0, where it costs more than at 1. If u = 1 means doing nothing"),
+        ("I, spending: c*u^2/2", "I + c*u^2/2", "'burden' holds u, but 'spending' does not"),
         ("c: 4", "c: 4, spare: 1", "No result depends on spare"),
         ("{u: [0, 1]}", "{u: [0, 1], v: [0, 1]}", "No equation holds v"),
         ("I: beta*S*I -", "I: beta*S*I*exp(-t) -", "R0 is taken at t = 0"),
@@ -179,6 +181,21 @@ def test_an_r0_that_misses_a_route_or_counts_one_twice_gets_a_warning(model_of):
     assert "R0 is 0.5, yet free_state is unstable" in " ".join(diagnose(model_of(text)))
     twice = text.replace("[I], new_cases: {I: a*I}", "[I, K], new_cases: {I: a*I + 2*b*K}")
     assert "the equation of I falls as K rises" in " ".join(diagnose(model_of(twice)))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("c*u^2/2", "c*u^2/2 - 10*u*I"), ("c*u^2/2", "c*u + 1"), ("burden: I", "burden: (1 - u)*I")]
+)
+def test_a_revenue_a_fixed_cost_and_a_burden_that_a_control_eases_get_no_warning(model_of, old, new):
+    assert diagnose(model_of(SIS.replace(old, new))) == []
+
+
+def test_a_seasonal_model_lists_no_equilibrium(check, tmp_path):
+    path = tmp_path / "seasonal.yaml"
+    path.write_text("name: seasonal\nhorizon: 10" + SIS.replace("Lambda -", "Lambda*(1 + sin(t)) -"), encoding="utf-8")
+    output = str(check(path))
+    assert "depend on time, so the model has no equilibrium" in output
+    assert "smoking-free" not in output
 
 
 def test_sound_models_get_no_warning(reference):
