@@ -1,11 +1,10 @@
 """What went into a model's analysis, and what was left out."""
 
 import numpy as np
-import sympy
 import xarray as xr
 
+from smokeua.analysis.descriptions import smokers_unit
 from smokeua.model.equilibria import why_no_equilibrium
-from smokeua.model.model import Model, symbol
 from smokeua.study.study import Entry
 
 
@@ -47,16 +46,9 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             **{key: getattr(model, key) for key in ("title", "citation", "noun", "time_unit", "horizon")},
             **{f"{design}_samples": entry.samples.get(design, 0) for design in ("lhs", "sobol")},
             "sampling": sampling,
-            "smokers_unit": _smokers_unit(model),
+            "smokers_unit": smokers_unit(model),
         },
     )
-
-
-def _smokers_unit(model: Model) -> str:
-    """Known only where `smokers` is a plain sum of states that share a unit."""
-    units = {symbol(state): model.about[state].unit for state in model.states}
-    found = {units.get(term, "") for term in sympy.Add.make_args(model.smokers)} if model.smokers is not None else {""}
-    return found.pop() if len(found) == 1 else ""
 
 
 def omissions(entry: Entry, nominal: xr.Dataset, has_complete_samples: bool) -> dict[str, str]:

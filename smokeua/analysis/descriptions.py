@@ -1,9 +1,10 @@
 """CF long names and units of the variables that the analysis adds."""
 
+import sympy
 import xarray as xr
 
 from smokeua.analysis.economics import NOMINAL_PLAN, OWN_PLAN
-from smokeua.model.model import Model
+from smokeua.model.model import Model, symbol
 from smokeua.study.conventions import PLANS
 
 QUANTITIES = {
@@ -55,11 +56,20 @@ def described(dataset: xr.Dataset, model: Model) -> xr.Dataset:
             variable.attrs |= {"long_name": about.meaning or about.label, "units": about.unit}
         elif name == "time":
             variable.attrs["units"] = model.time_unit
+        elif name in ("final_smokers", "equilibrium_smokers", "smokers_path"):
+            variable.attrs["units"] = smokers_unit(model)
         else:
             variable.attrs |= _attributes(str(name))
         if "measure" in variable.dims and name != "measure":
             variable.attrs |= {"long_name": f"sensitivities of {name}", "units": "1"}
     return dataset
+
+
+def smokers_unit(model: Model) -> str:
+    """Known only where `smokers` is a plain sum of states that share a unit."""
+    units = {symbol(state): model.about[state].unit for state in model.states}
+    found = {units.get(term, "") for term in sympy.Add.make_args(model.smokers)} if model.smokers is not None else {""}
+    return found.pop() if len(found) == 1 else ""
 
 
 def _attributes(name: str) -> dict[str, str]:

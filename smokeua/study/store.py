@@ -47,12 +47,16 @@ def write_parts(parts: Iterable[xr.Dataset], path: str | Path, provenance: Prove
 
 def open_results(path: str | Path) -> xr.Dataset:
     """Open a result file lazily, unless it is in a newer format than this release knows."""
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(CACHE_BYTES)  # the default keeps up to 64 MB of every variable that was read
     try:
         dataset = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Has the study run?") from None
     except OSError as error:
         raise InputError(f"{path}: not a readable NetCDF file ({error.strerror}). Remove it and run again.") from None
+    finally:
+        netCDF4.set_chunk_cache(*usual)
     version = dataset.attrs.get("format_version")
     if isinstance(version, int | np.integer) and version <= FORMAT_VERSION:
         return dataset

@@ -63,6 +63,7 @@ def test_the_files_hold_the_reference_answers(finished, expected, reference):
         for output, tolerance in {"J": 1e-4, "final_smokers": 0.01}.items():
             ours = lhs[output].sel(strategy=strategy)
             np.testing.assert_allclose(ours, expected[f"{output}:{strategy}"], rtol=tolerance)
+    assert lhs.final_smokers.units == "share" and all("long_name" in each.attrs for each in lhs.variables.values())
     indices = json.loads((reference / "qubatul2022.json").read_text())["R0_indices"]
     ours = xr.load_dataset(finished.results / "qubatul2022" / "sensitivity.nc").R0.sel(measure="index")
     assert ours.to_series().to_dict() == pytest.approx(indices, abs=1e-4)
