@@ -11,6 +11,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 from smokeua.report.figures.catalogue import NAMES, draw
+from smokeua.report.figures.chart import strategy_keys
 from smokeua.report.pipeline import draw_model
 from smokeua.report.results import Results
 from smokeua.report.style import lay_out, styled
@@ -53,6 +54,13 @@ def test_no_text_is_clipped_or_overlaps_another(figures):
             assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), (name, words)
         for (first, box), (second, other) in combinations(boxes, 2):
             assert not box.overlaps(other), (name, first, second)
+
+
+def test_a_legend_names_a_strategys_controls_only_where_that_says_more(analysed, monkeypatch):
+    results = Results(analysed("close"))
+    for label, shown in (("b", "b (v)"), ("v", "v")):
+        monkeypatch.setattr(results, "strategy", lambda name, label=label: label)
+        assert strategy_keys(results, ["treatment"])[0][0] == shown
 
 
 def test_names_appear_in_the_figures_as_typed(figures):

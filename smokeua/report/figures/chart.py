@@ -45,7 +45,9 @@ def strategy_keys(results: Results, strategies: Iterable[str]) -> list[Key]:
     for name in strategies:
         label, controls = results.strategy(name), results.controls_of(name)
         aside = ", ".join(map(results.label, controls)) if len(label) <= 2 and len(controls) <= 4 else ""
-        keys.append((with_aside(label, aside), Patch(color=results.colours[name], linewidth=0)))
+        keys.append(
+            (with_aside(label, "" if aside == label else aside), Patch(color=results.colours[name], linewidth=0))
+        )
     return keys
 
 
