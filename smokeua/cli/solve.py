@@ -40,15 +40,21 @@ def solve(
     format: FormatOption = Format.table,
 ) -> None:
     """Print J, spending, final smokers and ICER for each strategy. Exit status 1 if any solve fails."""
+    from rich.console import Console
+
     from smokeua.analysis.economics import with_economics
+    from smokeua.model.diagnose import diagnose
     from smokeua.study import solving
     from smokeua.study.input_tables import read_samples
 
     loaded = load_with_sizes(model, size)
+    for warning in diagnose(loaded):
+        typer.echo(f"Warning: {warning}", err=True)
     table = None if samples is None else read_samples(samples, loaded, decimal)
-    result = solving.solve(
-        loaded, table, strategies=strategy or None, plan=plan.value, method=method.value, steps=steps
-    )
+    with Console(stderr=True).status("Solving. A new model is compiled first, which takes some seconds."):
+        result = solving.solve(
+            loaded, table, strategies=strategy or None, plan=plan.value, method=method.value, steps=steps
+        )
     result = with_economics(result, loaded)
     frame, title = _table(result, loaded, format), loaded.name
     if table is None:

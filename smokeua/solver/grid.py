@@ -9,14 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from smokeua.model.model import Model
-from smokeua.solver.integrate import J, Samples, Schedule, integrate
+from smokeua.solver.integrate import J, Samples, Schedule, integrate, integration_tolerance
 from smokeua.solver.spacing import Spacing
 from smokeua.solver.status import Status
 from smokeua.solver.strategy import STABLE, Attempt, Strategy
+from smokeua.solver.sweep import TOLERANCE
 from smokeua.solver.warm_start import WarmStart, choose_warm_start, fixed
 
 MOST_STEPS = 16_384
-_FEWEST_STEPS, _GROWTH = 20.0, 1.15
+_FEWEST_STEPS, _GROWTH = 20.0, 1.1
 # By output: about a third of the errors that we promise, since other samples will do worse than these few.
 _ALLOWED_IN_PROBES = np.array([4e-5, 3e-3, 3e-3, 3e-3, 3e-3])
 _PROBES, _SPREAD = 48, 0.35
@@ -47,12 +48,8 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     if (sound := np.flatnonzero(_is_sound(warm))).size < len(probes):
         probes = probes.of(sound)
         warm = strategy.attempt(probes, start.nodes, start)
-    spacing, counts = Spacing(strategy, probes, warm), np.full(2, _FEWEST_STEPS)
-    # The limit keeps one awkward probe from slowing all samples; those like it are refined one by one.
-    while counts.max() < 2 * len(start.nodes):
-        if not (short := _shortfall(strategy, probes, spacing.nodes(counts), start)).any():
-            break
-        counts[short] *= _GROWTH
+    spacing = Spacing(strategy, probes, warm)
+    counts = _fewest_counts(strategy, probes, spacing, start)
     if steps:
         counts *= steps / len(spacing.nodes(counts))
     nodes = spacing.nodes(counts, steps)
@@ -94,18 +91,31 @@ def _is_sound(attempt: Attempt) -> np.ndarray:
     return (attempt.status == Status.CONVERGED) & (attempt.miss < 1e-2) & (attempt.swept.pace < STABLE)
 
 
-def _shortfall(strategy: Strategy, probes: Samples, nodes: np.ndarray, start: Schedule) -> np.ndarray:
-    """Whether the controls need more steps, and whether the states do."""
-    coarse = strategy.attempt(probes, nodes, start)
-    rough = coarse.too_coarse(integrate(strategy.model, probes, strategy.rest, 1e-7).outputs[:, J]).any(axis=1)
-    if (failed := (coarse.status != Status.CONVERGED).any()) or rough.any():
-        return rough | failed
-    fine = strategy.attempt(probes, split(nodes, 4), coarse.schedule)
+def _fewest_counts(strategy: Strategy, probes: Samples, spacing: Spacing, pilot: Schedule) -> np.ndarray:
+    """Add steps for the controls or for the states, whichever fall short, until the probes are accurate."""
+    counts = np.full(2, _FEWEST_STEPS)
+    uncontrolled = integrate(strategy.model, probes, strategy.rest, integration_tolerance(TOLERANCE)).outputs[:, J]
+    # The limit keeps one awkward probe from slowing all samples; those like it are refined one by one.
+    while len(nodes := spacing.nodes(counts)) < 2 * len(pilot.nodes):
+        attempt = strategy.attempt(probes, nodes, pilot)
+        failed = np.mean(attempt.status != Status.CONVERGED)
+        short = attempt.too_coarse(uncontrolled).any(axis=1) | (failed > 0)
+        if not short.any():
+            if _agrees_with_finer(strategy, probes, attempt):
+                break
+            short[0] = True
+        while len(spacing.nodes(counts)) < (_GROWTH + failed) * len(nodes):
+            counts[short] *= 1.05
+    return counts
+
+
+def _agrees_with_finer(strategy: Strategy, probes: Samples, coarse: Attempt) -> bool:
+    fine = strategy.attempt(probes, split(coarse.schedule.nodes, 4), coarse.schedule)
     # A probe whose output is all but 0 would otherwise set the grid for all.
     size = np.abs(fine.run.outputs)
     size = np.maximum(size, 1e-3 * np.median(size, axis=0))
     size[:, J] = fine.swept.scale
-    return np.array([(np.abs(coarse.run.outputs - fine.run.outputs) > _ALLOWED_IN_PROBES * size).any(), False])
+    return not (np.abs(coarse.run.outputs - fine.run.outputs) > _ALLOWED_IN_PROBES * size).any()
 
 
 def _rival_starts(strategy: Strategy, probes: Samples, warm: Attempt) -> list[Schedule]:

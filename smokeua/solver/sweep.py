@@ -32,6 +32,8 @@ MOST_ITERATIONS = 1000
 TEXTBOOK_RELAXATION = 0.5
 _ROUND_OFF = 1e-13  # of J; the last iterations change it by less
 _ENOUGH = 1e-4  # of the promised fall in J
+_HOPELESS_PACE = 5.0  # RK4 multiplies an error by 14 in such a step
+_STUCK = 1e15  # times J: at this price no control changes
 _EASE, _TIGHTEN = 10.0, 4.0  # factors on the damping after a success and after a failure
 
 
@@ -139,9 +141,11 @@ def _sweep_samples(
 
     def is_done(at: int, sample: int) -> bool:
         earlier, gap[sample] = gap[sample], lane[GAP, at] / scale[sample]
+        if newton and lane[PACE, at] > _HOPELESS_PACE**2:
+            gap[sample] = np.nan
         # Round-off can put a tolerance below the usual one out of reach.
         at_round_off = earlier / 2 < gap[sample] <= earlier <= TOLERANCE and lane[DAMPING, at] == 0
-        last = iterations[sample] >= MOST_ITERATIONS
+        last = iterations[sample] >= MOST_ITERATIONS or lane[DAMPING, at] * lane[HORIZON, at] > _STUCK * scale[sample]
         finite = np.isfinite(cost[sample] + gap[sample])
         settled[sample] = finite and (gap[sample] <= tolerance or at_round_off or (last and gap[sample] <= TOLERANCE))
         return settled[sample] > 0 or last or not finite
