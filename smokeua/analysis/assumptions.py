@@ -17,6 +17,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
     bounds = np.reshape(list(model.controls.values()), (-1, 2)).astype(float)
     uses = [[control in used for control in model.controls] for used in model.strategies.values()]
     sampling = "given" if entry.table is not None else "correlated" if entry.correlations else "independent"
+    notes = [*model.assumptions, *filter(None, [model.note_on_cases]), *entry.notes]
     return xr.Dataset(
         {
             **{key: ("name", [getattr(each, key) for each in about.values()]) for key in ("label", "meaning", "unit")},
@@ -31,7 +32,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             "spread_assumed": ("parameter", [bool(each and each.assumed) for each in spreads]),
             "low": ("parameter", low),
             "high": ("parameter", high),
-            "assumption": ("note", np.array([*model.assumptions, *entry.notes], dtype=str)),
+            "assumption": ("note", np.array(notes, dtype=str)),
             "omitted": ("topic", list(omitted.values())),
         },
         coords={

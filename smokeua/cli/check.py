@@ -75,6 +75,8 @@ def _text_lines(model: "Model", derived: list["Statement"]) -> Iterator[str]:
     summary = ", ".join(f"{len(names)} {kind}{'s' * (len(names) != 1)}" for kind, names in counts.items())
     yield f"{model.name} is a valid model: {summary}; horizon {model.horizon:g}."
     yield f"Strategies: {', '.join(model.strategies)}."
+    if model.note_on_cases:
+        yield f"{model.note_on_cases} To count new cases, give their rate as 'cases'."
     topics = {statement.topic for statement in derived}
     if "reproduction number" not in topics:
         yield "It has no 'reproduction', and so no R0."

@@ -109,6 +109,17 @@ class Model:
         """Each control's admissible value nearest 0."""
         return {name: min(max(0.0, low), high) for name, (low, high) in self.controls.items()}
 
+    @property
+    def note_on_cases(self) -> str:
+        """A sentence where `cases` is `smokers`, discounted or not, since readers expect new cases; otherwise ""."""
+        if not self.controls or self.cases is None or self.smokers is None:
+            return ""
+        factor = self.cases / self.smokers
+        if factor == 1 or (isinstance(factor, sympy.exp) and not factor.has(*map(symbol, self.states))):
+            unit = self.time_unit.removesuffix("s") or "unit of time"
+            return f"A case averted is one fewer of the {self.noun} for one {unit}, not a new case prevented."
+        return ""
+
     @cached_property
     def structure(self) -> str:
         """A hash of the formulas, shared by models that differ only in nominal values, horizon or strategies."""

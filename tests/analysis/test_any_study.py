@@ -105,3 +105,9 @@ def test_a_useless_control_neither_wins_nor_gets_a_ratio_from_noise(run):
     assert (study.lhs["frontier_status"].sel(strategy=["y", "both"]) == "dominated").all()
     assert (study.decision["ceac"].sel(strategy="x", wtp=10) == 1).all()
     assert (study.decision["switching_status"] == "none within its range").all()
+
+
+def test_the_assumptions_say_that_a_case_is_time_lived_where_the_model_counts_no_other(run):
+    study = run({"time_unit": "years", "noun": "patients"}, lhs=0, sobol=4, uncertain=["wx"])
+    notes = study.assumptions["assumption"].to_numpy().tolist()
+    assert notes == ["A case averted is one fewer of the patients for one year, not a new case prevented."]

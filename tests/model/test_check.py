@@ -198,6 +198,15 @@ def test_a_seasonal_model_lists_no_equilibrium(check, tmp_path):
     assert "smoking-free" not in output
 
 
+@pytest.mark.parametrize(
+    ("more", "said"), [("", True), ("discount: mu", True), ("cases: beta*S*I", False), ("cases: gamma*I", False)]
+)
+def test_check_says_where_a_case_is_time_lived_and_no_new_case(check, tmp_path, more, said):
+    path = tmp_path / "sis.yaml"
+    path.write_text(f"name: sis\nhorizon: 10{SIS}{more}", encoding="utf-8")
+    assert ("A case averted is one fewer of the smokers for one unit of time" in str(check(path))) == said
+
+
 def test_sound_models_get_no_warning(reference):
     for path in reference.glob("*/*.yaml"):
         assert len(diagnose(load_model(path))) == (path.stem == "zaman2011")
