@@ -40,6 +40,7 @@ def batch(model: smokeua.Model) -> pd.DataFrame:
 def share_of_tolerance(model: smokeua.Model, strategy: str, outputs: np.ndarray) -> float:
     """The worst error in the checked rows of (sample, OUTPUTS). Above 1 fails, as does a failed solve."""
     expected = _reference(model)[[f"{name}:{strategy}" for name in OUTPUTS]].to_numpy()
+    expected = expected[: len(outputs)]
     allowed = TOLERANCES * np.abs(expected)
     allowed[:, 1] += 1e-7 * np.abs(expected[:, 0])  # a barrier leaves a trace of spending where the optimum has none
     return float(np.nan_to_num(np.abs(outputs[:CHECKED] - expected) / allowed, nan=np.inf).max())

@@ -1,4 +1,7 @@
-"""Finds CasADi's fewest steps and fastest settings that meet the tolerances. `python -m benchmarks.tune_peer`"""
+"""Finds CasADi's fewest steps and fastest settings that meet the tolerances.
+
+`python -m benchmarks.tune_peer` tunes each strategy that peer_settings.json lacks.
+"""
 
 import json
 import time
@@ -24,10 +27,15 @@ def tune(model: smokeua.Model, strategy: str) -> dict:
         """Infinite unless the answers are accurate."""
         if peer.nominal is None:
             return np.inf
-        solver, started = peer.solver(settings), time.process_time()
-        answers = peer.solve(solver, values)
-        taken = time.process_time() - started
-        return taken if share_of_tolerance(model, strategy, peer.outputs(values, answers)) <= 1 else np.inf
+        solver, outputs, taken = peer.solver(settings), [], 0.0
+        for rows in np.split(values, 10):
+            started = time.process_time()
+            answers = peer.solve(solver, rows)
+            taken += time.process_time() - started
+            outputs.extend(peer.outputs(rows, answers))
+            if share_of_tolerance(model, strategy, np.array(outputs)) > 1:
+                return np.inf
+        return taken
 
     too_few, enough, peer = -1, len(_STEPS), None
     while enough - too_few > 1:
@@ -53,8 +61,10 @@ def tune(model: smokeua.Model, strategy: str) -> dict:
 
 
 if __name__ == "__main__":
-    tuned = {}
+    tuned = json.loads(TUNED.read_text())
     for model, strategy in strategies():
+        if f"{model.name} {strategy}" in tuned:
+            continue
         tuned[f"{model.name} {strategy}"] = found = tune(model, strategy)
         print(model.name, strategy, found, flush=True)
         TUNED.write_text(
