@@ -111,7 +111,7 @@ class Results:
     def strategy_meaning(self, strategy: str) -> str:
         """What a strategy does, or "" where its label says as much."""
         meaning = self._strategy_meaning(strategy)
-        return "" if meaning == self.strategy(strategy) else meaning
+        return "" if meaning.replace(" + ", "+") == self.strategy(strategy).replace(" + ", "+") else meaning
 
     def _strategy_meaning(self, strategy: str) -> str:
         # Where something else has the strategy's name, the words under that name are the other thing's.

@@ -63,6 +63,15 @@ def test_a_legend_names_a_strategys_controls_only_where_that_says_more(analysed,
         assert strategy_keys(results, ["treatment"])[0][0] == shown
 
 
+def test_a_strategy_named_for_its_controls_is_not_explained_by_them(analysed, monkeypatch):
+    results = Results(analysed("close"))
+    both = results.strategies[-1]
+    monkeypatch.setattr(results, "strategy", lambda name: "u+v")
+    assert results.strategy_meaning(both) == "distancing + treatment"
+    monkeypatch.setattr(results, "meaning", lambda name: "")
+    assert results.strategy_meaning(both) == ""
+
+
 def test_names_appear_in_the_figures_as_typed(figures):
     for name in ("paths", "distributions", "prcc", "plane_programme", "ranks_total", "acceptability_programme"):
         texts = [text for text in written(figures["close", name]) if text.get_text() == ODD_NAME]

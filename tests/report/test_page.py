@@ -138,3 +138,7 @@ def test_each_claim_of_a_paper_has_its_row(visit, tmp_path):
     for row, claim in zip(rows, claims, strict=True):
         assert f"{claim['printed']}\t{claim['ours']}\t{claim['verdict']}" in row
     assert page.locator(".paper img:visible").count() > 0
+
+
+def test_a_model_without_a_title_is_named_once(report):
+    assert "<h3>decay <span></span></h3>" in report("decay").read_text(encoding="utf-8")
