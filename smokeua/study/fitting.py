@@ -228,7 +228,7 @@ def _limits(truncate: tuple[float | None, float | None], valid: Range) -> Range:
 
 def _truncated(whole: Distribution, given: dict[str, Any], limits: Range) -> Distribution:
     low, high = whole.plausible_range
-    if not 0 < high - low < math.inf:
+    if not 0 < high - low < math.inf or np.isinf(whole.ppf([1e-15, 1 - 1e-15])).any():
         raise OverflowError
     words = _in_words(whole, given)
     if whole.family in BOUNDED and limits[0] <= whole.arguments[0] and whole.arguments[-1] <= limits[1]:

@@ -112,6 +112,7 @@ def test_the_reader_is_told_of_surprises(entry):
         ({"shape": 1000, "scale": 1}, "almost all of this distribution"),
         ({"mean": 1, "sd": 1, "truncate": [2, 1]}, "leaves nothing"),
         ({"meanlog": 1000, "sdlog": 1}, "too extreme"),
+        ({"meanlog": 0, "sdlog": 150}, "too extreme"),  # only its far tail overflows
     ],
 )
 def test_numbers_that_settle_no_distribution_are_refused(keys, words):
