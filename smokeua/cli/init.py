@@ -9,7 +9,7 @@ import typer
 
 from smokeua.errors import InputError
 from smokeua.model.load import bundled_path, load_model
-from smokeua.workflow import EXAMPLE, SHIPPED
+from smokeua.workflow import EXAMPLE, SHIPPED, TEMPLATES
 
 PROFILE = "profiles/slurm/config.yaml"
 
@@ -25,7 +25,7 @@ def init(
     files = {
         "model.yaml": model.read_bytes(),
         "study.yaml": (EXAMPLE / "study.yaml").read_bytes() if bundled is None else _study_of(bundled).encode(),
-        "Snakefile": (EXAMPLE / "Snakefile").read_bytes(),
+        "Snakefile": (TEMPLATES / "Snakefile").read_bytes(),
         PROFILE: (SHIPPED / PROFILE).read_bytes(),
     }
     try:
@@ -49,7 +49,7 @@ def _study_of(bundled: str) -> str:
     model = load_model(bundled)
     positive = [(name, value) for name, value in model.parameters.items() if value > 0]
     (first, one), (second, two), (third, _), (fourth, four) = positive[:4]
-    template = Template((SHIPPED / "examples" / "bundled-study.template").read_text(encoding="utf-8"))
+    template = Template((TEMPLATES / "study.yaml.in").read_text(encoding="utf-8"))
     return template.substitute(
         name=bundled,
         ranged=f"{first}: [{0.8 * one:.3g}, {min(1.2 * one, model.about[first].high):.3g}]",

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from smokeua.errors import InputError
-from smokeua.workflow import EXAMPLE
+from smokeua.workflow import TEMPLATES
 from smokeua.workflow.environment import STUDY_VARIABLE
 
 PASSING_OPTIONS_ON = {"ignore_unknown_options": True, "allow_interspersed_args": False}
@@ -56,7 +56,7 @@ def run(
 
 def _choose(study: Path, options: list[str]) -> None:
     os.environ[STUDY_VARIABLE] = str(study.absolute())  # Snakemake may be told to change directory
-    options[:0] = ["--snakefile", str(EXAMPLE / "Snakefile")]
+    options[:0] = ["--snakefile", str(TEMPLATES / "Snakefile")]
 
 
 def _find_writable_cache() -> None:

@@ -7,3 +7,4 @@ _PACKAGE = Path(__file__).parents[1]
 SHIPPED = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent
 RULES = str(SHIPPED / "workflow" / "study.smk")
 EXAMPLE = SHIPPED / "examples" / "malaria"
+TEMPLATES = SHIPPED / "workflow" / "templates"

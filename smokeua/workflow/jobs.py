@@ -25,8 +25,12 @@ def solve(plan: Plan, file: str, threads: str) -> None:
 
 def probe(plan: Plan, name: str) -> None:
     from smokeua.analysis import pipeline
+    from smokeua.model.diagnose import diagnose
 
-    pipeline.probe(plan.entries[name], plan.probe_file(name), _provenance(plan, name))
+    entry = plan.entries[name]
+    for warning in [] if entry.bundled else diagnose(entry.model):  # a bundled model's own assumptions cover these
+        print(f"Warning on {name}: {warning}", flush=True)
+    pipeline.probe(entry, plan.probe_file(name), _provenance(plan, name))
 
 
 def analyse(plan: Plan, name: str) -> None:

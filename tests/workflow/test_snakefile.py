@@ -85,6 +85,7 @@ def test_every_sample_has_the_closed_form(finished, design, rows):
 
 def test_the_run_shows_progress_and_records_its_inputs(finished):
     assert "my café, sobol rows 1 to 1,280: 100% solved" in finished.output
+    assert "Warning on my café: " in finished.output  # x can turn negative
     assert "my café" in (finished.results / "report.html").read_text(encoding="utf-8")
     assert (finished.results / "papers" / "qubatul2022" / "claims.csv").exists()
     attributes = xr.load_dataset(finished.results / "my café" / "sensitivity.nc").attrs

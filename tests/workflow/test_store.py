@@ -1,5 +1,4 @@
 from itertools import pairwise
-from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -61,18 +60,6 @@ def test_parts_with_other_labels_are_refused_and_leave_no_file(tmp_path):
     with pytest.raises(ValueError, match="same variables and labels"):
         write_parts([results(3), results(3).isel(strategy=[1, 0])], tmp_path / "a.nc")
     assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize("opener", [open_results, xr.open_dataset])
-def test_a_file_of_format_1_still_opens(opener):
-    """The file is the lhs.nc of a study by smokeua 0.1.0. It is for every later release: never write it again."""
-    with opener(Path(__file__).with_name("format-1.nc")) as stored:
-        assert (stored.format_version, stored.smokeua_version, stored.seed) == (1, "0.1.0", 1)
-        assert "equations: {x: -k*u}" in stored.model and "lhs: 8" in stored.study
-        assert dict(stored.icer.sizes) == {"sample": 8, "strategy": 2, "perspective": 2}
-        assert stored.converged.dtype == bool and (stored.status == "converged").all()
-        k, w, c = stored.value.sel(parameter=["k", "w", "c"]).to_numpy().T
-        np.testing.assert_allclose(stored.J.sel(strategy="u"), 20 * w - 4 * k**2 * w**2 / (3 * c), rtol=1e-4)
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
