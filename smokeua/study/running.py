@@ -1,6 +1,8 @@
 """Solving the rows of a design in chunks on dask: on this process's threads, or on a cluster's workers."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from time import monotonic
@@ -15,7 +17,7 @@ from smokeua.study.store import Provenance, write_parts
 from smokeua.study.study import Entry
 
 CHUNK_SIZE = 2048  # rows: enough that a call's overhead is lost in its solves
-CHUNKS_PER_THREAD = 12  # in memory at once
+ROUNDS_AHEAD = 2  # a round is one chunk for each thread
 SECONDS_BETWEEN_REPORTS = 5
 
 
@@ -69,11 +71,21 @@ def _on_threads(
     def solve_chunk(rows: range) -> xr.Dataset:
         return problem.solve(draw(entry, design, rows.start, rows.stop))
 
+    def solve_round(some: Sequence[range]) -> tuple[xr.Dataset, ...]:
+        tasks = [dask.delayed(partial(solve_chunk, rows), pure=False)() for rows in some]
+        return dask.compute(*tasks, scheduler="threads", pool=solvers, chunksize=1)
+
     prepare(entry.model, steps=entry.steps)
-    at_once = CHUNKS_PER_THREAD * threads
-    for first in range(0, len(chunks), at_once):
-        tasks = [dask.delayed(partial(solve_chunk, rows), pure=False)() for rows in chunks[first : first + at_once]]
-        yield from dask.compute(*tasks, scheduler="threads", num_workers=threads, chunksize=1)
+    # With several threads, later rounds are queued ahead, so that none idles at a round's end or while it is written.
+    ahead = ROUNDS_AHEAD if threads > 1 else 0
+    with ThreadPoolExecutor(threads) as solvers, ThreadPoolExecutor(ahead + 1) as rounds:
+        pending: deque[Future[tuple[xr.Dataset, ...]]] = deque()
+        for first in range(0, len(chunks), threads):
+            pending.append(rounds.submit(solve_round, chunks[first : first + threads]))
+            if len(pending) > ahead:
+                yield from pending.popleft().result()
+        while pending:
+            yield from pending.popleft().result()
 
 
 def _with_progress(parts: Iterable[xr.Dataset], label: str, total: int) -> Iterator[xr.Dataset]:
