@@ -32,8 +32,8 @@ def choose_warm_start(strategy: Strategy, probes: Samples, nominal: Schedule, co
         steps = np.sum(before + np.sign(before)) * len(coarse) + np.sum(final.swept.iterations + 1) * len(nominal.nodes)
         return np.sum(final.status != Status.CONVERGED), steps
 
-    options = [fixed(nominal), _along_tangent(strategy, nominal), partial(strategy.sketch, nodes=coarse, start=nominal)]
-    return min(options, key=work)
+    coarse_first: WarmStart = partial(strategy.sketch, nodes=coarse, start=nominal)
+    return min([fixed(nominal), _along_tangent(strategy, nominal), coarse_first], key=work)
 
 
 def _along_tangent(strategy: Strategy, nominal: Schedule) -> WarmStart:
