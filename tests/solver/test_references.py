@@ -23,7 +23,7 @@ def test_nominal_values_meet_the_reference(reference, name):
     expected = json.loads((reference / f"{name}.json").read_text())
     result = smokeua.solve(smokeua.load_model(name)).isel(sample=0)
     assert list(result.strategy.values) == list(expected["strategies"])
-    assert result.R0 == pytest.approx(expected["R0"], rel=1e-7)
+    assert result.R0.item() == pytest.approx(expected["R0"], rel=1e-7)
     assert (result.gap <= 1e-9).all()
     for strategy, outputs in expected["strategies"].items():
         ours = result.sel(strategy=strategy)
@@ -96,7 +96,7 @@ def test_the_textbook_sweep_agrees_where_it_converges_and_says_where_it_does_not
     model = smokeua.load_model("zaman2011")
     newton, textbook = (smokeua.solve(model, method=method).isel(sample=0) for method in ("newton", "textbook"))
     easy, hard = textbook.sel(strategy="education"), textbook.sel(strategy="treatment")
-    assert easy.J == pytest.approx(newton.J.sel(strategy="education").item(), rel=1e-7)
+    assert easy.J.item() == pytest.approx(newton.J.sel(strategy="education").item(), rel=1e-7)
     assert easy.iterations > 3 * newton.iterations.max()
     assert not hard.converged
     assert np.isnan(hard.J)
