@@ -31,13 +31,19 @@ MOST_STEPS = 200_000  # by then the stiff integrator is the quicker
 FLOOR = 1e-280  # a decaying state waits here, above underflow
 
 # Slots of the lane. The parameters, the controls, the states and the integrals follow.
-_TOLERANCE, _TINY_STEP, _END, _NOW, _WIDTH, _STEPS_LEFT, _STATUS, _FIRST_PARAMETER = range(8)
+_TOLERANCE, _TINY_STEP, _LONGEST_STEP, _END, _NOW, _WIDTH, _STEPS_LEFT, _STATUS, _FIRST_PARAMETER = range(9)
+
+
+def longest_step(rates: Sequence[sympy.Expr]) -> float:
+    """As a share of the horizon. No error estimate can see a pulse in time that falls between a step's stages."""
+    return 1 / 500 if any(rate.has(TIME) for rate in rates) else 1.0
 
 
 class Explicit:
     def __init__(self, model: Model, integrands: Sequence[sympy.Expr]) -> None:
         self._size = len(model.states) + len(integrands)
         rates = [*model.equations.values(), *integrands]
+        self._longest = longest_step(rates)
         names = list(model.parameters), list(model.controls), model.states
         description = f"integrator {model.signed} {names} {sympy.srepr(rates)}"
         (self.kernel,) = compile_generated(description, ["attempt"], lambda: _generate(model, rates))
@@ -55,6 +61,7 @@ class Explicit:
         """States then integrals, as (sample, every node or only the last, quantity); and each sample's Status."""
         lane = rows(_FIRST_PARAMETER + values.shape[1] + controls.shape[2] + self._size)
         lane[_TOLERANCE], lane[_TINY_STEP] = tolerance, 1e-12 * nodes[-1]
+        lane[_LONGEST_STEP] = self._longest * nodes[-1]
         result = np.empty((len(values), len(nodes) if path else 1, self._size))
         status = np.empty(len(values), dtype=np.int8)
         arrays = (np.require(array, float, ("C", "W")) for array in (values, initial, nodes, controls))
@@ -72,7 +79,7 @@ def _generate(model: Model, rates: Sequence[sympy.Expr]) -> str:
     olds = [tape.read("lane", slot) for slot in places]
     now, proposed, status = (tape.read("lane", slot) for slot in (_NOW, _WIDTH, _STATUS))
     end, tolerance = tape.constant(_END), tape.constant(_TOLERANCE)
-    width = minimum(proposed, end - now)
+    width = minimum(minimum(proposed, tape.constant(_LONGEST_STEP)), end - now)
 
     slopes: list[list[Term]] = [[] for _ in rates]
     for shares in _STAGES:

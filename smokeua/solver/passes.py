@@ -27,6 +27,11 @@ def generate_passes(problem: Problem, *, newton: bool) -> str:
         curved |= backward.curved
 
 
+def _if_finite(term: Term) -> Term:
+    """0 otherwise. A power of a state that starts at 0 has infinite derivatives there, which no control can act on."""
+    return where_less(abs(term), float("inf"), term, 0.0)
+
+
 class _Pass:
     def __init__(self, name: str, problem: Problem) -> None:
         self.problem, self.layout, self.tape = problem, Layout(problem), Tape(name)
@@ -77,7 +82,7 @@ class _Forward(_Pass):
         for index, (low, high) in enumerate(self.problem.inner_bounds):
             old = tape.read("step", layout.control[index])
             gain = [tape.read("step", s) if (index, i) in gains else 0.0 for i, s in enumerate(layout.gain[index])]
-            wanted = dot(gain, moves, old + share * tape.read("step", layout.change[index]))
+            wanted = old + share * tape.read("step", layout.change[index]) + _if_finite(dot(gain, moves))
             # A share of 0 marks a new sample, whose slots still hold its predecessor's gains.
             control.append(where_less(0.0, share, maximum(low, minimum(high, wanted)), old))
             moves.append(control[-1] - old)
@@ -173,7 +178,7 @@ class _Backward(_Pass):
         fastest: Term = 0.0
         for first, second in self.problem.squared_rates:
             fastest = maximum(fastest, abs(start(first) * start(second)))
-        pace = maximum(self.tape.read("lane", slots.PACE), fastest * width * width)
+        pace = maximum(self.tape.read("lane", slots.PACE), _if_finite(fastest) * width * width)
         self.tape.write("lane", slots.PACE, pace, "(step × rate)²")
 
     def _minimise(self, control: Vector, slope: Vector, hessian: Matrix) -> None:

@@ -24,7 +24,9 @@ def jacobian(expressions: Iterable[sympy.Expr], variables: Sequence[sympy.Symbol
         present = expression.free_symbols
         for column, variable in enumerate(variables):
             if variable in present and (derivative := expression.diff(variable)) != 0:
-                entries[row, column] = derivative
+                # SymPy gives the derivative of x^k as k·x^k/x, which is undefined at 0.
+                has_such = any(not power.exp.is_number for power in derivative.atoms(sympy.Pow))
+                entries[row, column] = sympy.powsimp(derivative, deep=True, combine="exp") if has_such else derivative
     return entries
 
 

@@ -12,6 +12,7 @@ from scipy.integrate import DenseOutput, Radau
 
 from smokeua.model.evaluate import compile_numpy
 from smokeua.model.model import TIME, Model, symbol
+from smokeua.solver.explicit import longest_step
 from smokeua.solver.problem import jacobian
 from smokeua.solver.status import Status
 
@@ -52,7 +53,7 @@ class Stiff:
         y = np.concatenate([initial, np.zeros(len(self._rates) - len(initial))])
         logged = np.zeros(len(y), dtype=bool)
         noise = tolerance * 1e-9 * (np.abs(initial).max() or 1.0)
-        now = 0.0
+        now, longest = 0.0, longest_step(self._rates) * spells[-1][0]
         steps: list[tuple[DenseOutput, np.ndarray]] = []
         for end, fixed in spells:
             while now < end:
@@ -64,7 +65,7 @@ class Stiff:
                 rates, slopes = self._bound(tuple(logged), fixed)
                 # A logarithm's absolute error is the state's relative error.
                 errors = {"rtol": max(tolerance / 10, 1e-13), "atol": np.where(logged, tolerance, noise)}
-                solver = Radau(rates, now, y, end, jac=slopes, **errors)
+                solver = Radau(rates, now, y, end, jac=slopes, max_step=longest, **errors)
                 while solver.t < end and not (solver.y[plain] > _CLEAR * noise).any():
                     with np.errstate(all="ignore"):
                         solver.step()

@@ -88,6 +88,7 @@ class Strategy:
         run = integrate(self.model, samples, schedule, integration_tolerance(tolerance), worth=swept.settled)
         with np.errstate(invalid="ignore"):
             miss = np.abs(swept.cost - run.outputs[:, J]) / swept.scale
+        miss[run.outputs[:, J] == 0] = 0.0  # nothing to control: the sweep's J is only its margin from the bounds
         unsettled = Status.NOT_SETTLED if self.sweep.newton else Status.TEXTBOOK
         status = np.where(swept.settled, Status.CONVERGED, np.where(np.isfinite(swept.gap), unsettled, Status.UNSTABLE))
         model_is_at_fault = (run.status != Status.CONVERGED) & (swept.settled | (run.status != Status.STIFF))

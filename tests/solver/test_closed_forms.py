@@ -110,3 +110,29 @@ def test_the_better_of_two_local_optima_is_found_on_either_side_of_the_tie(model
     tilt = np.array([0.8, 0.95, 1.05, 1.3])
     result = smokeua.solve(model, pd.DataFrame({"tilt": tilt}))
     np.testing.assert_allclose(result.J[:, 1], np.minimum(1, 2 - tilt), rtol=1e-6)
+
+
+def test_with_nobody_to_help_the_optimum_is_zero(model_of):
+    model = model_of(
+        "horizon: 3",
+        "parameters: {k: 1}",
+        "initial: {x: 0}",
+        "equations: {x: (k - u)*x}",
+        "controls: {u: [0, 1]}",
+        "objective: {burden: x, spending: u^2}",
+    )
+    assert smokeua.solve(model).J.values.tolist() == [[0, 0]]
+
+
+@pytest.mark.parametrize("power", [0.5, 1, 2.5])
+def test_a_power_of_a_state_that_starts_at_zero_is_solved(model_of, power):
+    # x = t, so the best u is t^k / 2, which gains the integral of t^2k / 4.
+    model = model_of(
+        "horizon: 1",
+        f"parameters: {{k: {power}}}",
+        "initial: {x: 0}",
+        "equations: {x: 1}",
+        "controls: {u: [0, 1]}",
+        "objective: {burden: 1 - u*x^k, spending: u^2}",
+    )
+    assert smokeua.solve(model).J[0, 1] == pytest.approx(1 - 1 / (8 * power + 4), rel=1e-4)

@@ -92,3 +92,14 @@ def test_a_model_gives_only_what_it_defines(model_of):
     result = smokeua.solve(model_of("horizon: 1", "parameters: {k: 1}", "initial: {x: 1}", "equations: {x: -k*x}"))
     assert not {"J", "R0", "final_smokers", "cases_averted"} & set(result)
     assert result.final_state.item() == pytest.approx(np.exp(-1))
+
+
+@pytest.mark.parametrize("rate", [0, 1e6])
+def test_a_brief_pulse_in_time_is_not_stepped_over(model_of, rate):
+    model = model_of(
+        "horizon: 100",
+        f"parameters: {{k: {rate}}}",
+        "initial: {x: 1, fast: 1}",
+        "equations: {x: exp(-((t - 43)/0.1)^2), fast: k*(2 - fast)}",
+    )
+    assert smokeua.simulate(model).final_state[0, 0] == pytest.approx(1 + 0.1 * np.sqrt(np.pi), rel=1e-5)
