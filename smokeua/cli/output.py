@@ -79,7 +79,7 @@ def _for_people(cell: Any) -> str:
     if isinstance(cell, bool):
         return "yes" if cell else "no"
     if isinstance(cell, float):
-        return f"{cell:.0f}" if 1e5 <= abs(cell) < 1e7 else f"{cell + 0.0:.6g}"
+        return f"{cell:.0f}" if 1e5 <= abs(cell) < 1e12 else f"{cell + 0.0:.6g}"
     return _printable(str(cell).replace("\n", " "))
 
 

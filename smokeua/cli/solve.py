@@ -85,5 +85,6 @@ def _table(result: "xr.Dataset", model: "Model", format: Format) -> "pd.DataFram
     names = [name for name in names if name in frame]
     if format != Format.table:
         return frame[[*names, "converged", "status"]]
+    frame[names] = frame[names].map(lambda number: float(f"{number:.6g}"))  # further digits are the grid's
     needs_status = not frame["converged"].all() or not {*names} - {"R0"}
     return frame[[*names, "status"] if needs_status else names].rename(columns=words)
