@@ -42,10 +42,13 @@ def solve_stencil(model: Model, nominal: xr.Dataset, parameters: Sequence[str]) 
     factors = np.ones((1 + len(offsets), len(parameters)))
     factors[1 + np.arange(len(offsets)), np.arange(len(offsets)) // (2 + 2 * len(WIDE))] += offsets
     samples = pd.DataFrame(factors * [model.parameters[name] for name in parameters], columns=list(parameters))
-    usual = int(nominal["steps"].max())
-    steps = max(FEWEST_STEPS, usual, min(REFINEMENT * usual, MOST_STEPS))
-    solves = solve_with_equilibria(model, samples, steps=steps, tolerance=TOLERANCE)
+    solves = solve_with_equilibria(model, samples, steps=fine_steps(nominal), tolerance=TOLERANCE)
     return solves.assign({OFFSET: ("sample", np.append(0, offsets))})
+
+
+def fine_steps(nominal: xr.Dataset) -> int:
+    usual = int(nominal["steps"].max())
+    return max(FEWEST_STEPS, usual, min(REFINEMENT * usual, MOST_STEPS))
 
 
 def _pair(model: Model, name: str, step: float) -> tuple[float, float]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from smokeua.analysis.bands import PATHS, path_bands
 from smokeua.analysis.economics import has_choice, with_economics
-from smokeua.analysis.indices import TOLERANCE, solve_stencil
+from smokeua.analysis.indices import TOLERANCE, fine_steps, solve_stencil
 from smokeua.analysis.scans import scan
 from smokeua.study.chunks import solve_with_equilibria
 from smokeua.study.sampling import draw
@@ -44,7 +44,8 @@ def make_probes(entry: Entry) -> Probes:
         times = times[np.unique(np.linspace(0, len(times) - 1, PATH_TIMES).round().astype(int))]
         samples = draw(entry, "lhs", 0, PATH_SAMPLES)
         available = [name for name in PATHS if name in nominal]
-        bands = path_bands(solve(model, samples, paths=available, times=times, steps=entry.steps))
+        steps = entry.steps or fine_steps(nominal)  # the usual few steps would show as stairs in a figure
+        bands = path_bands(solve(model, samples, paths=available, times=times, steps=steps))
     return Probes(nominal, solve_stencil(model, nominal, list(entry.uncertain)), scans, bands)
 
 
