@@ -148,7 +148,7 @@ def paths(results: Results) -> Chart | None:
     figure, axes = new_figure(len(panels), columns_for(len(panels)), height=2.1)
     frames = []
     for position, (ax, (title, unit, bands, strategies)) in enumerate(zip(axes, panels, strict=True)):
-        _bands(ax, results, bands, strategies, held=position >= courses)
+        _bands(ax, results, bands, strategies, is_control=position >= courses)
         ax.set(xlabel=results.time_label, ylabel=wrap(unit, 30), xlim=(0, 1.015 * results.about["horizon"]))
         ax.set_title(title)
         wide = bands.sel(strategy=strategies).assign_coords(quantile=[f"q{q:g}" for q in data["quantile"].to_numpy()])
@@ -172,19 +172,18 @@ def _panel(results: Results, name: str, bands: xr.DataArray, strategies: list[st
     return results.spelt_out(name), results.unit(name), bands, strategies
 
 
-def _bands(ax: Axes, results: Results, bands: xr.DataArray, strategies: list[str], held: bool) -> None:
+def _bands(ax: Axes, results: Results, bands: xr.DataArray, strategies: list[str], is_control: bool) -> None:
     time = bands["time"].to_numpy()
     values = bands.sel(strategy=strategies).transpose("strategy", "quantile", "time").to_numpy()
     middle = values.shape[1] // 2
-    if not held and (values > 0).all() and 1e3 < values[:, middle].max() / values[:, middle].min() < 1e9:
+    if not is_control and (values > 0).all() and 1e3 < values[:, middle].max() / values[:, middle].min() < 1e9:
         log_scale(ax.yaxis)
     scaled = np.log(values) if ax.get_yscale() == "log" else values
     medians, span = scaled[:, middle], np.ptp(np.nan_to_num(scaled))
     for position, (name, quantiles) in enumerate(zip(strategies, values, strict=True)):
         colour = results.colours[name]
-        step: Any = "post" if held else None
-        ax.fill_between(time, quantiles[0], quantiles[-1], color=colour, alpha=0.18, linewidth=0, step=step)
+        ax.fill_between(time, quantiles[0], quantiles[-1], color=colour, alpha=0.18, linewidth=0)
         # A line that would hide earlier ones is dashed, so that they show through.
         hides = int((np.abs(medians[:position] - medians[position]).mean(axis=1) < 0.008 * span).sum())
         dashes: Any = (0, (6 / hides, 4)) if hides else "-"
-        ax.plot(time, quantiles[middle], color=colour, linestyle=dashes, drawstyle="steps-post" if held else "default")
+        ax.plot(time, quantiles[middle], color=colour, linestyle=dashes)
