@@ -10,10 +10,10 @@ import numba
 
 import smokeua
 from benchmarks.common import BATCH, batch, print_row, strategies, timed
-from smokeua.solver import lanes
-from smokeua.solver.passes import generate_passes
-from smokeua.solver.problem import Problem
-from smokeua.solver.sweep import Sweep
+from smokeua.solver.codegen import lanes
+from smokeua.solver.optimisation.passes import generate_passes
+from smokeua.solver.optimisation.problem import Problem
+from smokeua.solver.optimisation.sweep import Sweep
 
 _CHAINS, _LINKS, _REPEATS = 12, 64, 200_000
 

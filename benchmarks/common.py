@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 import smokeua
 from benchmarks.peer import OUTPUTS
-from smokeua.model.load import bundled_models
+from smokeua.model.reading.load import bundled_models
 
 ROOT = Path(__file__).parents[1]
 BATCH = 2000

@@ -2,7 +2,7 @@
 
 import smokeua
 from benchmarks.common import print_row, strategies
-from smokeua.solver.optimise import optimiser
+from smokeua.solver.optimisation.optimise import optimiser
 
 
 def run() -> None:

@@ -10,8 +10,9 @@ import casadi
 import numpy as np
 import sympy
 
+from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.derived.start import initial_states
 from smokeua.model.model import TIME, Model, symbol
-from smokeua.model.numeric import initial_states, nominal_values
 
 OUTPUTS = ("J", "spending", "final_smokers", "smoker_time")
 

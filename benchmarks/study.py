@@ -15,9 +15,9 @@ _BIN = Path(sys.executable).parent
 _FIRST_SOLVE = "import smokeua; assert smokeua.solve(smokeua.load_model({})).converged.all()"
 _SOLVE_ROWS = """
 import sys, time
-from smokeua.study.running import solve_shard
-from smokeua.study.solving import prepare
-from smokeua.study.study_file import load_study
+from smokeua.study.running.shards import solve_shard
+from smokeua.study.running.solving import prepare
+from smokeua.study.reading.study_file import load_study
 study, target, threads = sys.argv[1:]
 entry = load_study(study).entries[0]
 prepare(entry.model)

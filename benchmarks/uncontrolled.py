@@ -10,9 +10,9 @@ from scipy.integrate import solve_ivp
 import smokeua
 from benchmarks.common import BATCH, CHECKED, batch, print_row, share_of_tolerance, timed
 from benchmarks.peer import OUTPUTS
-from smokeua.model.load import bundled_models
+from smokeua.model.derived.start import initial_states
 from smokeua.model.model import TIME, symbol
-from smokeua.model.numeric import initial_states
+from smokeua.model.reading.load import bundled_models
 
 PEER_ROWS = 200
 

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from smokeua.analysis.correlation import prcc
-    from smokeua.analysis.decision import decide
-    from smokeua.analysis.frontier import icer
-    from smokeua.analysis.indices import sensitivity_indices
-    from smokeua.analysis.information import evppi
+    from smokeua.analysis.economics.evppi import evppi
+    from smokeua.analysis.economics.frontier import icer
+    from smokeua.analysis.economics.net_benefit import decide
+    from smokeua.analysis.sensitivity.prcc import prcc
     from smokeua.errors import InputError
-    from smokeua.model.load import load_model
     from smokeua.model.model import Model
-    from smokeua.study.solving import r0, simulate, solve
+    from smokeua.model.reading.load import load_model
+    from smokeua.results.stencil import sensitivity_indices
+    from smokeua.study.running.solving import r0, simulate, solve
 
 __all__ = [
     "InputError",
@@ -34,15 +34,15 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Model": "model.model",
-    "decide": "analysis.decision",
-    "evppi": "analysis.information",
-    "icer": "analysis.frontier",
-    "load_model": "model.load",
-    "prcc": "analysis.correlation",
-    "r0": "study.solving",
-    "sensitivity_indices": "analysis.indices",
-    "simulate": "study.solving",
-    "solve": "study.solving",
+    "decide": "analysis.economics.net_benefit",
+    "evppi": "analysis.economics.evppi",
+    "icer": "analysis.economics.frontier",
+    "load_model": "model.reading.load",
+    "prcc": "analysis.sensitivity.prcc",
+    "r0": "study.running.solving",
+    "sensitivity_indices": "results.stencil",
+    "simulate": "study.running.solving",
+    "solve": "study.running.solving",
 }
 
 

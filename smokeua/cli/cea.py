@@ -33,7 +33,7 @@ def cea(
     People get every table that the options ask for. CSV and JSON hold the last: the frontier, the decision with
     --wtp, or EVPPI with --parameters.
     """
-    from smokeua.files.outcome_tables import read_outcome_table
+    from smokeua.files.analysis_tables import read_outcome_table
 
     table = read_outcome_table(file, decimal, cost=cost, effect=effect)
     if parameters and not (wtp and _sample_count(table) > 1):
@@ -79,7 +79,7 @@ def _information(table: "pd.DataFrame", wtp: list[float], file: str, decimal: st
     import pandas as pd
 
     from smokeua import evppi
-    from smokeua.files.outcome_tables import read_parameters
+    from smokeua.files.analysis_tables import read_parameters
 
     inputs = read_parameters(file, pd.Index(table["sample"].unique(), name="sample"), decimal)
     values = pd.concat({name: evppi(table, inputs, [name], wtp).to_series() for name in inputs}, names=["parameter"])

@@ -12,8 +12,8 @@ from smokeua.cli.output import Format, FormatOption, print_table
 from smokeua.errors import InputError
 
 if TYPE_CHECKING:
-    from smokeua.model.derivation import Statement
-    from smokeua.model.equilibria import Equilibria
+    from smokeua.model.derived.equilibria import Equilibria
+    from smokeua.model.derived.statements import Statement
     from smokeua.model.model import Model
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or the name of a bundled model.")]
@@ -26,7 +26,7 @@ _LATEX_WIDTH = 55  # in symbols, which fill a line of an article
 
 
 def load_with_sizes(model: str, sizes: list[str] | None) -> "Model":
-    from smokeua.model.load import load_model
+    from smokeua.model.reading.load import load_model
 
     chosen = {}
     for text in sizes or []:
@@ -49,10 +49,10 @@ def check(
 
     import pandas as pd
 
-    from smokeua.model.derivation import statements
-    from smokeua.model.diagnose import diagnose
-    from smokeua.model.equilibria import all_equilibria
-    from smokeua.model.numeric import nominal_values
+    from smokeua.model.derived.diagnose import diagnose
+    from smokeua.model.derived.equilibria import all_equilibria
+    from smokeua.model.derived.numeric import nominal_values
+    from smokeua.model.derived.statements import statements
 
     derived, warnings = statements(loaded, latex=latex), diagnose(loaded)
     if format != Format.table:
@@ -93,7 +93,7 @@ def _text_lines(model: "Model", derived: list["Statement"]) -> Iterator[str]:
 
 
 def _latex_lines(derived: list["Statement"]) -> Iterator[str]:
-    from smokeua.model.notation import latex_number, latex_width
+    from smokeua.model.derived.notation import latex_number, latex_width
 
     for topic, group in itertools.groupby(derived, lambda statement: statement.topic):
         rows, notes = [], []
@@ -147,7 +147,7 @@ def _complex(number: complex, digits: int) -> str:
 
 
 def _none_found(model: "Model", found: "Equilibria") -> str:
-    from smokeua.model.equilibria import depends_on_time, why_no_equilibrium
+    from smokeua.model.derived.equilibria import depends_on_time, why_no_equilibrium
 
     if depends_on_time(model):
         return why_no_equilibrium(model)

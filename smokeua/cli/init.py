@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from smokeua.errors import InputError
-from smokeua.model.load import bundled_path, load_model
+from smokeua.model.reading.load import bundled_path, load_model
 from smokeua.workflow import EXAMPLE, SHIPPED, TEMPLATES
 
 PROFILE = "profiles/slurm/config.yaml"

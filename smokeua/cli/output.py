@@ -38,7 +38,7 @@ def print_table(frame: "pd.DataFrame", format: Format = Format.table, *, title: 
 
     Only people see the title. With CSV and JSON the note goes to standard error, so that the output stays parseable.
     """
-    from smokeua.files.tables import csv_text, index_as_columns
+    from smokeua.files.csv_writer import csv_text, index_as_columns
 
     frame = index_as_columns(frame)
     if format == Format.csv:

@@ -32,7 +32,7 @@ def prcc(
     import pandas as pd
 
     import smokeua
-    from smokeua.files.outcome_tables import read_runs
+    from smokeua.files.analysis_tables import read_runs
 
     runs = read_runs(file, decimal, inputs=inputs or (), outputs=outputs or (), skip_missing=skip_missing)
     try:

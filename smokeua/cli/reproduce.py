@@ -12,7 +12,7 @@ from smokeua.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from smokeua.reproduction.paper import Paper
+    from smokeua.replication.paper import Paper
 
 
 def reproduce(
@@ -28,11 +28,11 @@ def reproduce(
     """Compute the numbers that a paper prints, and say which reproduce."""
     import pandas as pd
 
-    from smokeua.model.load import bundled_models
-    from smokeua.reproduction.claims import check_claims
-    from smokeua.reproduction.locate import claims_path, expected_claims_path
-    from smokeua.reproduction.paper import load_paper
-    from smokeua.reproduction.printed import RULE
+    from smokeua.model.reading.load import bundled_models
+    from smokeua.replication.claims import check_claims
+    from smokeua.replication.locate import claims_path, expected_claims_path
+    from smokeua.replication.paper import load_paper
+    from smokeua.replication.printed import RULE
 
     papers = [load_paper(name) for name in ([paper] if paper else bundled_models())]
     if paper and not output and not claims_path(paper):
@@ -59,7 +59,7 @@ def reproduce(
 
 
 def _write(paper: "Paper", claims: "pd.DataFrame", folder: Path) -> None:
-    from smokeua.reproduction.pipeline import write_folder
+    from smokeua.replication.reproduce import write_folder
 
     try:
         write_folder(paper, claims, folder)
@@ -68,7 +68,7 @@ def _write(paper: "Paper", claims: "pd.DataFrame", folder: Path) -> None:
 
 
 def _print_for_people(paper: "Paper", claims: "pd.DataFrame") -> None:
-    from smokeua.reproduction.claims import numbered_reasons, summarise
+    from smokeua.replication.claims import numbered_reasons, summarise
 
     numbers, reasons = numbered_reasons(claims)
     table = claims[["place", "claim", "scenario", "printed", "ours"]].assign(

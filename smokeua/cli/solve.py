@@ -42,10 +42,10 @@ def solve(
     """Print J, spending, final smokers and ICER for each strategy. Exit status 1 if any solve fails."""
     from rich.console import Console
 
-    from smokeua.analysis.economics import with_economics
-    from smokeua.model.diagnose import diagnose
-    from smokeua.study import solving
-    from smokeua.study.input_tables import read_samples
+    from smokeua.analysis.economics.costs import with_economics
+    from smokeua.model.derived.diagnose import diagnose
+    from smokeua.study.reading.input_tables import read_samples
+    from smokeua.study.running import solving
 
     loaded = load_with_sizes(model, size)
     for warning in diagnose(loaded):

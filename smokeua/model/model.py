@@ -11,8 +11,8 @@ from typing import Any
 import sympy
 
 from smokeua.errors import InputError, suggest
-from smokeua.model.evaluate import compile_numpy, why_undefined
-from smokeua.model.expression import number, parse_expression
+from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
+from smokeua.model.expressions.parser import number, parse_expression
 
 NO_CONTROL = "none"
 

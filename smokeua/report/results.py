@@ -8,7 +8,7 @@ import xarray as xr
 
 from smokeua.report.colours import strategy_colours
 from smokeua.report.numbers import listed
-from smokeua.study.store import open_results
+from smokeua.study.store.netcdf import open_results
 
 MOST_SAMPLES = 20_000  # drawn in a figure; every number in a table comes from all of them
 # Under `none` these are 0 or undefined by definition.

@@ -21,7 +21,7 @@ from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter, Locator, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
-from smokeua.files.tables import write_csv
+from smokeua.files.csv_writer import write_csv
 from smokeua.report.colours import INK, PALETTE, strategy_colours
 from smokeua.report.numbers import tick_labels
 

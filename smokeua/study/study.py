@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from smokeua.model.model import Model
-    from smokeua.study.distributions import Distribution
+    from smokeua.study.sampling.distributions import Distribution
 
 DESIGNS = ("lhs", "sobol")
 

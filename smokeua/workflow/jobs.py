@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from smokeua.study.store.versions import library_versions
 from smokeua.study.study import DESIGNS
-from smokeua.study.versions import library_versions
 from smokeua.workflow.plan import Plan
 
 
 def solve(plan: Plan, file: str, threads: str) -> None:
-    from smokeua.study.running import solve_shard
+    from smokeua.study.running.shards import solve_shard
 
     shard, study = plan.shards[Path(file)], plan.study
     solve_shard(
@@ -24,8 +24,8 @@ def solve(plan: Plan, file: str, threads: str) -> None:
 
 
 def probe(plan: Plan, name: str) -> None:
-    from smokeua.analysis import pipeline
-    from smokeua.model.diagnose import diagnose
+    from smokeua.model.derived.diagnose import diagnose
+    from smokeua.results import analyse as pipeline
 
     entry = plan.entries[name]
     for warning in [] if entry.bundled else diagnose(entry.model):  # a bundled model's own assumptions cover these
@@ -34,7 +34,7 @@ def probe(plan: Plan, name: str) -> None:
 
 
 def analyse(plan: Plan, name: str) -> None:
-    from smokeua.analysis import pipeline
+    from smokeua.results import analyse as pipeline
 
     _remove_superseded(plan, name)
     shards, probes = plan.shard_files(name), plan.probe_file(name)
@@ -42,8 +42,8 @@ def analyse(plan: Plan, name: str) -> None:
 
 
 def draw(plan: Plan, name: str) -> None:
-    from smokeua.report.pipeline import draw_model
-    from smokeua.reproduction.bifurcation import draw_bifurcation
+    from smokeua.replication.bifurcation import draw_bifurcation
+    from smokeua.report.write import draw_model
 
     draw_model(plan.folder(name))
     stem = plan.folder(name) / "figures" / "bifurcation"  # the one figure that needs the model, not its results
@@ -52,13 +52,13 @@ def draw(plan: Plan, name: str) -> None:
 
 
 def reproduce(plan: Plan, paper: str) -> None:
-    from smokeua.reproduction import pipeline
+    from smokeua.replication import reproduce as pipeline
 
     pipeline.reproduce(paper, plan.paper_folder(paper))
 
 
 def report(plan: Plan) -> None:
-    from smokeua.report.pipeline import write_report
+    from smokeua.report.write import write_report
 
     write_report(list(map(plan.folder, plan.entries)), list(map(plan.paper_folder, plan.papers)), plan.report_file)
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from smokeua.study.sampling import design_size
+from smokeua.study.sampling.designs import design_size
+from smokeua.study.store.versions import SOLVING_LAYERS, SOLVING_LIBRARIES, code_digest, digest, library_versions
 from smokeua.study.study import DESIGNS, Entry, Study
-from smokeua.study.versions import SOLVING_LAYERS, SOLVING_LIBRARIES, code_digest, digest, library_versions
 
 ANALYSES = ("assumptions", "nominal", "summary", "sensitivity", "decision", "paths", "diagnostics")
 RECORD = "inputs"
@@ -122,7 +122,7 @@ class Plan:
 
     @cached_property
     def drawing_key(self) -> str:
-        return digest(self._analysis_code, code_digest("files", "reproduction", "report"))
+        return digest(self._analysis_code, code_digest("files", "replication", "report"))
 
     @property
     def paper_key(self) -> str:
@@ -169,7 +169,7 @@ class Plan:
 
     @cached_property
     def _analysis_code(self) -> str:
-        return digest(code_digest(*SOLVING_LAYERS, "analysis"), library_versions(SOLVING_LIBRARIES))
+        return digest(code_digest(*SOLVING_LAYERS, "analysis", "results"), library_versions(SOLVING_LIBRARIES))
 
 
 def _values_in_a_row(entry: Entry) -> int:

@@ -8,9 +8,9 @@ from typing import Any
 from smokeua.errors import InputError
 from smokeua.files.atomic import replacing
 from smokeua.files.text import read_text
+from smokeua.study.reading.study_file import load_study, standalone_files
+from smokeua.study.store.versions import LIBRARIES, library_versions
 from smokeua.study.study import Study
-from smokeua.study.study_file import load_study, standalone_files
-from smokeua.study.versions import LIBRARIES, library_versions
 from smokeua.workflow.plan import RECORD, Plan
 
 

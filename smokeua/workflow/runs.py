@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from smokeua.errors import InputError
 from smokeua.files.atomic import remove_partial_files, replacing
-from smokeua.study.study_file import load_study
+from smokeua.study.reading.study_file import load_study
 from smokeua.workflow.environment import PLAN_VARIABLE, PYTHON_VARIABLE, STUDY_VARIABLE, load_plan
 from smokeua.workflow.plan import RECORD, Plan
 from smokeua.workflow.record import load_record, write_record
@@ -49,7 +49,7 @@ class Run:
     def start(self, will_solve: bool) -> None:
         with _exit_on_error():
             if will_solve and self.plan.study.scheduler:
-                from smokeua.study.cluster import connect
+                from smokeua.study.running.cluster import connect
 
                 with connect(self.plan.study.scheduler):
                     print(f"Solving on the dask scheduler at {self.plan.study.scheduler}.", flush=True)

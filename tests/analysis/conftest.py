@@ -5,11 +5,11 @@ import pytest
 import xarray as xr
 from ruamel.yaml import YAML
 
-from smokeua.analysis.pipeline import analyse, probe
-from smokeua.study.running import solve_shard
-from smokeua.study.sampling import design_size
+from smokeua.results.analyse import analyse, probe
+from smokeua.study.reading.study_file import load_study
+from smokeua.study.running.shards import solve_shard
+from smokeua.study.sampling.designs import design_size
 from smokeua.study.study import DESIGNS
-from smokeua.study.study_file import load_study
 
 # With x alone: u = wx·e·(1 − t), which averts wx·e²/3 cases for (wx·e)²/6. With y likewise, and e = 1.
 # `k` does nothing, but the equations are undefined where it is negative.

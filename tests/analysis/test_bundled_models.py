@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import smokeua
-from smokeua.analysis.probes import make_probes
-from smokeua.analysis.switching import switching_values
-from smokeua.study.distributions import Distribution
+from smokeua.analysis.economics.switching import switching_values
+from smokeua.results.extra_solves import make_probes
+from smokeua.study.sampling.distributions import Distribution
 from smokeua.study.study import Entry
 
 # Under Herdiana's therapy the control switches abruptly. In the reference's solves at ±0.1% of these parameters that

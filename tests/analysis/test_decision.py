@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import smokeua
-from smokeua.analysis.information import partial_information
-from smokeua.analysis.outcomes import read_outcomes
+from smokeua.analysis.economics.evppi import partial_information
+from smokeua.analysis.user_tables import read_outcomes
 
 PRICES = [0, 0.5, 1, 3]
 

@@ -1,7 +1,7 @@
 import numpy as np
 import xarray as xr
 
-from smokeua.analysis.economics import with_economics
+from smokeua.analysis.economics.costs import with_economics
 from smokeua.model.model import Model
 
 

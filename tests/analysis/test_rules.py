@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from smokeua.analysis.rules import where_it_loses
+from smokeua.analysis.economics.rules import where_it_loses
 
 INPUTS = np.random.default_rng(0).random((4000, 3)) * [1e-11, 1, 1e9]
 BETA, GAMMA, IDLE = INPUTS.T

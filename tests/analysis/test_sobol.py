@@ -4,9 +4,9 @@ import xarray as xr
 from SALib.analyze import sobol as salib
 from SALib.sample.sobol import sample
 
-from smokeua.analysis.convergence import judge
+from smokeua.analysis.sensitivity.convergence import judge
+from smokeua.analysis.sensitivity.sobol import sobol_indices
 from smokeua.analysis.series import Series
-from smokeua.analysis.sobol import sobol_indices
 
 PROBLEM = {"num_vars": 3, "names": ["x", "y", "z"], "bounds": [[-np.pi, np.pi]] * 3}
 # The variances of the Ishigami function with a = 7 and b = 0.1.

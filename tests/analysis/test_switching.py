@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from smokeua.analysis.scans import scan
-from smokeua.analysis.switching import switching_values
+from smokeua.analysis.economics.scans import scan
+from smokeua.analysis.economics.switching import switching_values
 
 
 def switch(*effects, price=1.0, within=(0.1, 10.0), nominal=1.0, cost=1.0):

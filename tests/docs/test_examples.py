@@ -8,7 +8,7 @@ from docs.manual import PAGES, Page, shows
 
 import smokeua
 from smokeua.cli import app
-from smokeua.study.study_file import load_study
+from smokeua.study.reading.study_file import load_study
 
 TUTORIAL = "docs/tutorial.md"
 WITH_EXAMPLES = [page for page in PAGES if any(block.runs for block in page.blocks) and str(page) != TUTORIAL]

@@ -5,7 +5,7 @@ import pytest
 
 from smokeua import load_model
 from smokeua.cli import main
-from smokeua.study.study_file import load_study
+from smokeua.study.reading.study_file import load_study
 
 MODEL = """
 name: quit

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from smokeua import InputError
-from smokeua.study.fitting import FORMS, by_spread, fit
+from smokeua.study.reading.elicitation import FORMS, by_spread, fit
 
 ANY = (-math.inf, math.inf)
 MIDPOINTS = (np.arange(20_000) + 0.5) / 20_000

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from smokeua import InputError
-from smokeua.study.input_tables import read_samples, read_schedule
+from smokeua.study.reading.input_tables import read_samples, read_schedule
 
 RANGES = """\
 Parameter,Distribution,Base case,Min,Max,Mean,SE,Lower 95% CI,Upper 95% CI,Source

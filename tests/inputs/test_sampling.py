@@ -7,8 +7,8 @@ import pytest
 from SALib.analyze import sobol
 
 from smokeua import InputError
-from smokeua.study import sampling
-from smokeua.study.sampling import design_size, draw
+from smokeua.study.sampling import designs as sampling
+from smokeua.study.sampling.designs import design_size, draw
 
 UNIT = "uncertain: {beta: [0, 1], gamma: [0, 1], share: [0, 1]}"
 

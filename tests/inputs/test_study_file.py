@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 from smokeua import InputError
 from smokeua.files.yaml_file import read_yaml
-from smokeua.model.load import bundled_models
-from smokeua.study.study_file import load_study, standalone_files
-from smokeua.study.study_keys import EntryKeys, StudyFile, Uncertainty, json_schema
+from smokeua.model.reading.load import bundled_models
+from smokeua.study.reading.study_file import load_study, standalone_files
+from smokeua.study.reading.study_keys import EntryKeys, StudyFile, Uncertainty, json_schema
 
 ROOT = Path(__file__).parents[2]
 STUDY = """\
@@ -46,14 +46,15 @@ def test_the_default_study_has_five_models_at_25_percent():
 
 
 def test_the_default_study_loads_without_the_slow_libraries():
-    code = "import sys; from smokeua.study.study_file import load_study; load_study(sys.argv[1]); print(*sys.modules)"
+    code = "from smokeua.study.reading.study_file import load_study"
+    code += "; import sys; load_study(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, ROOT / "config/config.yaml"], text=True).split()
     assert not {"pandas", "scipy", "numba", "xarray", "SALib"} & set(loaded)
 
 
 def test_the_published_schema_is_current():
     published = (ROOT / "schemas/study.schema.json").read_text(encoding="utf-8")
-    assert json.loads(published) == json.loads(json_schema()), "python -m smokeua.study.study_keys writes it"
+    assert json.loads(published) == json.loads(json_schema()), "python -m smokeua.study.reading.study_keys writes it"
 
 
 def test_the_schema_takes_our_studies_and_refuses_mistakes(write):

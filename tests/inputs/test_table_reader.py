@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from smokeua import InputError
 from smokeua.files import grids, table_reader
+from smokeua.files.analysis_tables import read_outcome_table
+from smokeua.files.csv_writer import csv_text, write_csv
 from smokeua.files.numerals import readings
-from smokeua.files.outcome_tables import read_outcome_table
 from smokeua.files.table_reader import read_table
-from smokeua.files.tables import csv_text, write_csv
 
 CLEAN = "strategy,cost,effect\nNone,0,1.125\nCafé,1234.5,2.25\nBoth,-1250000,3\n"
 ROWS = [["None", 0, 1.125], ["Café", 1234.5, 2.25], ["Both", -1250000, 3]]

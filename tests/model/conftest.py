@@ -2,7 +2,7 @@ import textwrap
 
 import pytest
 
-from smokeua.model.load import parse_model
+from smokeua.model.reading.load import parse_model
 
 
 @pytest.fixture(scope="session")

@@ -12,13 +12,13 @@ from matplotlib.mathtext import MathTextParser
 
 from smokeua import load_model
 from smokeua.cli import main
-from smokeua.model.derivation import statements
-from smokeua.model.diagnose import diagnose
-from smokeua.model.expression import parse_expression
-from smokeua.model.load import bundled_models
+from smokeua.model.derived.diagnose import diagnose
+from smokeua.model.derived.notation import Latex
+from smokeua.model.derived.pontryagin import optimality
+from smokeua.model.derived.statements import statements
+from smokeua.model.expressions.parser import parse_expression
 from smokeua.model.model import symbol
-from smokeua.model.notation import Latex
-from smokeua.model.pontryagin import optimality
+from smokeua.model.reading.load import bundled_models
 
 SIS = """
 parameters: {Lambda: 2, beta: 0.01, gamma: 0.1, mu: 0.02, c: 4}

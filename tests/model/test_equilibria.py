@@ -6,9 +6,16 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from smokeua import InputError, load_model, simulate
-from smokeua.model.equilibria import all_equilibria, equilibrium_outputs, long_run, smoking_free, why_no_equilibrium
-from smokeua.model.numeric import extra_outputs, initial_states, nominal_values
-from smokeua.model.reproduction import reproduction_number
+from smokeua.model.derived.equilibria import (
+    all_equilibria,
+    equilibrium_outputs,
+    long_run,
+    smoking_free,
+    why_no_equilibrium,
+)
+from smokeua.model.derived.next_generation import reproduction_number
+from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.derived.start import extra_outputs, initial_states
 
 SIR = """
 parameters: {Lambda: 20, beta: 4e-4, gamma: 0.1, mu: 0.02}

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from smokeua import InputError
-from smokeua.model.evaluate import compile_numpy
-from smokeua.model.expression import parse_expression
+from smokeua.model.derived.notation import Text
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.expressions.parser import parse_expression
 from smokeua.model.model import symbol
-from smokeua.model.notation import Text
 
 VALUES = {"x": 0.7310585, "y": 2.2360679, "S": 1.6180339, "β": 0.3010299}
 NAMES = {name: symbol(name) for name in VALUES}

@@ -12,10 +12,11 @@ import sympy
 
 from smokeua import InputError, load_model
 from smokeua.files.yaml_file import read_yaml
-from smokeua.model.load import bundled_models, bundled_path, parse_model
+from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.derived.start import extra_outputs, initial_states
 from smokeua.model.model import TIME, symbol
-from smokeua.model.numeric import extra_outputs, initial_states, nominal_values
-from smokeua.model.schema import json_schema
+from smokeua.model.reading.load import bundled_models, bundled_path, parse_model
+from smokeua.model.reading.schema import json_schema
 
 SCHEMA = Path(__file__).parents[2] / "schemas" / "model.schema.json"
 CLEAN = """\
@@ -299,7 +300,7 @@ def test_replace_refuses_what_a_file_would(edit, message):
 
 
 def test_the_published_schema_is_that_of_the_reader():
-    """To renew it: python -m smokeua.model.schema > schemas/model.schema.json"""
+    """To renew it: python -m smokeua.model.reading.schema > schemas/model.schema.json"""
     assert json.loads(SCHEMA.read_text(encoding="utf-8")) == json.loads(json_schema())
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from smokeua import InputError, load_model
-from smokeua.model.numeric import nominal_values, of_parameters
-from smokeua.model.reproduction import r0_formula, reproduction_number
+from smokeua.model.derived.next_generation import r0_formula, reproduction_number
+from smokeua.model.derived.numeric import nominal_values, of_parameters
 
 GROUPS = """
 sizes: {n: 3}

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from smokeua.model.load import load_model
-from smokeua.study.solving import solve
+from smokeua.model.reading.load import load_model
+from smokeua.study.running.solving import solve
 
 
 @pytest.mark.parametrize("n", [1, 5, 10])

@@ -3,9 +3,10 @@ import json
 import pytest
 import sympy
 
-from smokeua.model.load import bundled_models, load_model
-from smokeua.model.numeric import extra_outputs, nominal_values
-from smokeua.model.reproduction import reproduction_number
+from smokeua.model.derived.next_generation import reproduction_number
+from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.derived.start import extra_outputs
+from smokeua.model.reading.load import bundled_models, load_model
 
 PAPERS = ["herdiana2023", "pang2019", "qubatul2022", "smouni2023", "zaman2011"]
 

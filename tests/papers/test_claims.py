@@ -8,12 +8,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from smokeua.model.load import bundled_models
-from smokeua.reproduction.claims import check_claims, count_verdicts
-from smokeua.reproduction.paper import load_paper
-from smokeua.reproduction.pipeline import write_folder
-from smokeua.reproduction.printed import RULE, Printed
-from smokeua.reproduction.runs import Run
+from smokeua.model.reading.load import bundled_models
+from smokeua.replication.claims import check_claims, count_verdicts
+from smokeua.replication.paper import load_paper
+from smokeua.replication.printed import RULE, Printed
+from smokeua.replication.reproduce import write_folder
+from smokeua.replication.runs import Run
 
 PAGE = (Path(__file__).parents[2] / "docs" / "papers.md").read_text(encoding="utf-8")
 

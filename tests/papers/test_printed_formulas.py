@@ -3,14 +3,14 @@
 import pytest
 import sympy
 
-from smokeua.model.equilibria import all_equilibria, long_run
-from smokeua.model.expression import parse_expression
-from smokeua.model.load import load_model
+from smokeua.model.derived.equilibria import all_equilibria, long_run
+from smokeua.model.derived.next_generation import r0_formula
+from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.derived.pontryagin import optimality
+from smokeua.model.expressions.parser import parse_expression
 from smokeua.model.model import symbol
-from smokeua.model.numeric import nominal_values
-from smokeua.model.pontryagin import optimality
-from smokeua.model.reproduction import r0_formula
-from smokeua.reproduction.indices import r0_indices
+from smokeua.model.reading.load import load_model
+from smokeua.replication.indices import r0_indices
 
 
 def printed(model, text):

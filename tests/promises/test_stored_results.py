@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from smokeua.report.csv_tables import save_tables
 from smokeua.report.results import Results
-from smokeua.report.tables import save_tables
-from smokeua.study.store import FORMAT_VERSION, open_results
-from smokeua.study.study_file import load_study
+from smokeua.study.reading.study_file import load_study
+from smokeua.study.store.netcdf import FORMAT_VERSION, open_results
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))

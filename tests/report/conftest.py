@@ -3,11 +3,11 @@ from pathlib import Path
 
 import pytest
 
-from smokeua.analysis.pipeline import analyse, probe
-from smokeua.report.pipeline import draw_model, write_report
-from smokeua.study.running import solve_shard
-from smokeua.study.sampling import design_size
-from smokeua.study.study_file import load_study
+from smokeua.report.write import draw_model, write_report
+from smokeua.results.analyse import analyse, probe
+from smokeua.study.reading.study_file import load_study
+from smokeua.study.running.shards import solve_shard
+from smokeua.study.sampling.designs import design_size
 
 STUDY = Path(__file__).parent / "study" / "study.yaml"
 

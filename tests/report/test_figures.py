@@ -12,9 +12,9 @@ from PIL import Image
 
 from smokeua.report.figures.catalogue import NAMES, draw
 from smokeua.report.figures.chart import strategy_keys
-from smokeua.report.pipeline import draw_model
 from smokeua.report.results import Results
 from smokeua.report.style import lay_out, styled
+from smokeua.report.write import draw_model
 
 ODD_NAME = "<b>$x_&"
 

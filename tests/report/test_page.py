@@ -7,9 +7,9 @@ import shutil
 import pytest
 import xarray as xr
 
+from smokeua.replication.reproduce import reproduce
 from smokeua.report.numbers import number
-from smokeua.report.pipeline import write_report
-from smokeua.reproduction.pipeline import reproduce
+from smokeua.report.write import write_report
 
 ODD_NAME = "<b>$x_&"
 EVERY_KIND = ("close", "failing", "without_lhs", "decay", "cascade")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from smokeua.report.tables import TABLES
+from smokeua.report.csv_tables import TABLES
 
 AT_NOMINAL = {"nominal", "indices", "indices_programme", "indices_total"}
 

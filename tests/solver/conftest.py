@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smokeua.model.load import parse_model
+from smokeua.model.reading.load import parse_model
 
 
 @pytest.fixture

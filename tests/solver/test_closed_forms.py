@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import smokeua
-from smokeua.model.load import parse_model
+from smokeua.model.reading.load import parse_model
 
 REGULATOR = parse_model("""
 name: regulator

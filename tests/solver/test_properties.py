@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smokeua
-from smokeua.model.load import bundled_models
-from smokeua.study import solving
+from smokeua.model.reading.load import bundled_models
+from smokeua.study.running import solving
 
 
 @pytest.mark.parametrize("name", ["pang2019", "herdiana2023"])

@@ -8,7 +8,7 @@ import pytest
 
 import smokeua
 from benchmarks.peer import OUTPUTS, Settings, Shooting
-from smokeua.model.load import bundled_models
+from smokeua.model.reading.load import bundled_models
 
 TOLERANCES = {"J": 1e-4, "spending": 1e-2, "final_smokers": 1e-2, "smoker_time": 1e-2}
 

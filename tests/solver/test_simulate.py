@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import smokeua
-from smokeua.model.load import parse_model
+from smokeua.model.reading.load import parse_model
 
 DECAY = parse_model("""
 name: decay

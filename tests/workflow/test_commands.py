@@ -5,8 +5,8 @@ from typer.testing import CliRunner
 
 from smokeua.cli import app
 from smokeua.errors import InputError
-from smokeua.model.load import bundled_models, load_model
-from smokeua.study.study_file import load_study
+from smokeua.model.reading.load import bundled_models, load_model
+from smokeua.study.reading.study_file import load_study
 from smokeua.workflow.plan import Plan
 from smokeua.workflow.record import load_record, write_record
 

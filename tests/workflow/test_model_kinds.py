@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from smokeua.study.study_file import load_study
+from smokeua.study.reading.study_file import load_study
 from smokeua.workflow import jobs
 from smokeua.workflow.plan import Plan
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from smokeua.study.study_file import load_study
+from smokeua.study.reading.study_file import load_study
 from smokeua.workflow.plan import Plan
 
 

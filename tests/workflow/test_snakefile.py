@@ -125,7 +125,7 @@ def test_a_new_willingness_to_pay_solves_nothing(project):
 @pytest.mark.parametrize(
     ("file", "due"),
     [
-        ("solver/sweep.py", {"probe": 2, "solve": 3, "analyse": 1, "analyse_lhs": 1}),
+        ("solver/optimisation/sweep.py", {"probe": 2, "solve": 3, "analyse": 1, "analyse_lhs": 1}),
         ("report/style.py", {}),
     ],
 )

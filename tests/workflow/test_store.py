@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from smokeua.errors import InputError
 from smokeua.files.atomic import remove_partial_files, replacing
-from smokeua.study.store import FORMAT_VERSION, open_results, write_dataset, write_parts
+from smokeua.study.store.netcdf import FORMAT_VERSION, open_results, write_dataset, write_parts
 
 
 def results(rows):

@@ -1,0 +1,93 @@
+"""Costs, ratios and rankings within each sample."""
+
+from itertools import permutations
+
+import numpy as np
+import xarray as xr
+
+from smokeua.analysis.economics.frontier import frontiers
+from smokeua.analysis.statistics import places, ratio
+from smokeua.model.model import NO_CONTROL, Model
+
+PERSPECTIVES = ("programme", "total")
+DIMENSIONS = ("sample", "strategy", "perspective")
+NOMINAL_PLAN, OWN_PLAN = "nominal_plan_", "own_plan_"
+SAME_OPTIMUM = 1e-8  # a share of J: ten times the gap at which a solve stops
+
+
+def has_choice(solves: xr.Dataset) -> bool:
+    """Whether there are strategies to choose between, each with a cost and an effect."""
+    return "J" in solves and "cases_averted" in solves and solves.sizes["strategy"] > 1
+
+
+def with_economics(solves: xr.Dataset, model: Model, willingness_to_pay: float | None = None) -> xr.Dataset:
+    """The result of `solve` with those of the costs, ratios, rankings and regrets that the model can give."""
+    if "J" not in solves or solves.sizes["strategy"] == 1:
+        return solves
+    solves = _with_regret(_with_twins_equal(solves, model, ""))
+    solves = _with_twins_equal(solves, model, NOMINAL_PLAN).assign(cost=costs(solves).transpose(*DIMENSIONS))
+    if not has_choice(solves):
+        return solves
+
+    cost, effect = solves["cost"].to_numpy(), solves["cases_averted"].transpose("sample", "strategy").to_numpy()
+    comparisons = [_compare(cost[..., index], effect) for index in range(len(PERSPECTIVES))]
+    solves = solves.assign(
+        {name: (DIMENSIONS, np.stack([each[name] for each in comparisons], axis=-1)) for name in comparisons[0]}
+    )
+    return solves if willingness_to_pay is None else _with_net_benefit(solves, willingness_to_pay)
+
+
+def costs(solves: xr.Dataset, plan: str = "") -> xr.DataArray:
+    """Cost under each perspective, counted from that of `none`. `plan` is the prefix of a fixed schedule's outputs."""
+    total = solves[f"{plan}J"] - solves["J"].sel(strategy=NO_CONTROL, drop=True)
+    programme = total - total  # nothing is spent, unless the solve failed
+    if "spending" in solves:
+        programme = solves[f"{plan}spending"] - solves["spending"].sel(strategy=NO_CONTROL, drop=True)
+    return xr.concat([programme, total], "perspective").assign_coords(perspective=list(PERSPECTIVES)).drop_attrs()
+
+
+def _with_twins_equal(solves: xr.Dataset, model: Model, plan: str) -> xr.Dataset:
+    """Where more controls gain nothing, two strategies have one optimum, and solver noise must not rank them."""
+    names = [plan + name for name in ("J", "spending", "cases_averted") if plan + name in solves]
+    if not names:
+        return solves
+    arrays = {name: solves[name].transpose("strategy", ...).copy() for name in names}
+    objective = arrays[f"{plan}J"].to_numpy()
+    controls = [set(model.strategies[name]) for name in solves["strategy"].to_numpy()]
+    for fewer, more in permutations(np.argsort([len(each) for each in controls], kind="stable"), 2):
+        if controls[fewer] <= controls[more]:
+            same = np.abs(objective[more] - objective[fewer]) <= SAME_OPTIMUM * np.abs(objective[fewer])
+            for array in arrays.values():
+                array.data[more, same] = array.data[fewer, same]
+    return solves.assign({name: array.transpose(*solves[name].dims) for name, array in arrays.items()})
+
+
+def _with_regret(solves: xr.Dataset) -> xr.Dataset:
+    if f"{NOMINAL_PLAN}J" in solves:
+        solves = solves.assign(regret=(solves[f"{NOMINAL_PLAN}J"] - solves["J"]).drop_attrs())
+    if f"{OWN_PLAN}J" in solves:
+        lowest = solves["J"].min("strategy", skipna=False)
+        solves = solves.assign(own_plan_regret=(solves[f"{OWN_PLAN}J"] - lowest).drop_attrs())
+    return solves
+
+
+def _compare(cost: np.ndarray, effect: np.ndarray) -> dict[str, np.ndarray]:
+    """All arrays are (sample, strategy), with `none` first."""
+    complete = np.isfinite(cost + effect).all(axis=1)
+    icer = ratio(cost, effect, effect > 0)
+    group = np.select([effect <= 0, cost < 0], [2, 0], 1)
+    rank, step = np.full((2, *cost.shape), np.nan)
+    rank[complete, 1:] = places(*(key[complete, 1:] for key in (group, np.where(group == 1, icer, 0), -effect)))
+    status = np.full(cost.shape, "", dtype=object)
+    status[complete], step[complete] = frontiers(cost[complete], effect[complete])
+    return {"icer": icer, "icer_rank": rank, "frontier_status": status, "frontier_icer": step}
+
+
+def _with_net_benefit(solves: xr.Dataset, willingness_to_pay: float) -> xr.Dataset:
+    benefit = (willingness_to_pay * solves["cases_averted"] - solves["cost"]).transpose(..., "strategy")
+    rank = benefit.copy(data=places(-benefit.to_numpy())).where(benefit.notnull().all("strategy"))
+    stamp = {"willingness_to_pay": willingness_to_pay}
+    return solves.assign(
+        net_benefit=(DIMENSIONS, benefit.transpose(*DIMENSIONS).data, stamp),
+        benefit_rank=(DIMENSIONS, rank.transpose(*DIMENSIONS).data, stamp),
+    )

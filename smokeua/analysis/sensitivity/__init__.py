@@ -1,0 +1,1 @@
+"""What moves the outputs: PRCC, Sobol indices and normalised indices."""

@@ -1,0 +1,131 @@
+"""Signs that a valid model file does not say what its author meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import sympy
+
+from smokeua.model.derived.equilibria import depends_on_time, smoking_free
+from smokeua.model.derived.flow import flow_of, gross
+from smokeua.model.derived.next_generation import at_rest, free_states, linearise, reproduction_number
+from smokeua.model.derived.notation import Text
+from smokeua.model.derived.numeric import nominal_values, of_parameters, written_start
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.model import TIME, Model, symbol
+
+_TRIALS = 1000
+
+
+def diagnose(model: Model) -> list[str]:
+    """A warning for each sign."""
+    warnings = [*_negative_states(model), *_unused_names(model), *_misplaced_costs(model)]
+    if model.reproduction is not None:
+        warnings += [*_moving_free_state(model), *_doubtful_r0(model)]
+    return warnings
+
+
+def _negative_states(model: Model) -> Iterator[str]:
+    """A state stays positive if its rate is never negative where it is 0. Random trials look for such a place."""
+    if model.signed:
+        return
+    random = np.random.default_rng(0)
+    start = written_start(model, nominal_values(model))[0]
+    # Within the starting population: an equation may well go wrong for one that the model cannot reach.
+    shares = random.dirichlet(np.full(len(start) + 1, 0.3), _TRIALS)[:, 1:]
+    points = np.where(np.arange(_TRIALS)[:, None] % 2, shares * (start.sum() or 1), start * random.random(shares.shape))
+    trial = {TIME: random.uniform(0, model.horizon, _TRIALS)}
+    for state, column in zip(model.states, points.T, strict=True):
+        trial[symbol(state)] = np.minimum(column, model.about[state].high)
+    for name, (low, high) in model.controls.items():
+        trial[symbol(name)] = np.clip(low + (high - low) * random.uniform(-1, 2, _TRIALS), low, high)
+    known = {symbol(name): value for name, value in model.parameters.items()} | trial
+    for state, rate in model.equations.items():
+        left = rate.xreplace({symbol(state): sympy.S.Zero})
+        if left.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.AccumBounds):
+            continue
+        net, size = np.transpose(compile_numpy([left, gross(left)], list(known))(*known.values()))
+        if len(negative := np.flatnonzero(net < -1e-12 * size)):
+            example = [f"{name} = {column[negative[0]]:.3g}" for name, column in trial.items() if left.has(name)]
+            where = f", as at {', '.join(example)}" if example else ""
+            yield (
+                f"{state} can turn negative: at {state} = 0 its rate is {Text(model)(left)}, which can be below 0"
+                f"{where}. Make each outflow vanish with {state}, or add 'signed: true' if this is meant. "
+                "A total of other states belongs in 'definitions'."
+            )
+
+
+def _unused_names(model: Model) -> Iterator[str]:
+    used = set().union(*[expression.free_symbols for _, expression in model.expressions()])
+    if unused := [name for name in model.parameters if symbol(name) not in used]:
+        yield f"No result depends on {', '.join(unused)}. Look for a term that was left out."
+    moving = set().union(*[rate.free_symbols for rate in model.equations.values()])
+    if idle := [name for name in model.controls if symbol(name) not in moving]:
+        yield f"No equation holds {', '.join(idle)}, so no state can be controlled by that. Add it where it acts."
+
+
+def _misplaced_costs(model: Model) -> Iterator[str]:
+    """J is right in either case. What goes wrong is the comparison with `none`, and so every ICER."""
+    burden, spending = model.burden or sympy.S.Zero, model.spending or sympy.S.Zero
+    if unpaid := [name for name in model.controls if burden.has(symbol(name)) and not spending.has(symbol(name))]:
+        yield (
+            f"'burden' holds {', '.join(unpaid)}, but 'spending' does not, so the programme's ICER counts no cost for "
+            "that. Move the cost of each control to 'spending'."
+        )
+    start = written_start(model, nominal_values(model))[0]
+    known = {**model.parameters, **dict(zip(model.states, start, strict=True)), **model.resting_controls}
+    spent = compile_numpy([spending], [TIME, *map(symbol, known)])
+    for name, (low, high) in model.controls.items():
+        rest = model.resting_controls[name]
+        resting, at_high = spent(0.0, *(known | {name: np.array([rest, high])}).values())[:, 0]
+        if 0 <= at_high < resting:
+            yield (
+                f"Under 'none', {name} rests at {rest:g}, where it costs more than at {high:g}. If {name} = {high:g} "
+                f"means doing nothing, put ({low + high:g} - {name}) for {name} everywhere, so that strategies are "
+                "compared with doing nothing."
+            )
+
+
+def _moving_free_state(model: Model) -> Iterator[str]:
+    if depends_on_time(model):
+        return
+    nominal = nominal_values(model)
+    values = np.vstack([nominal, nominal * np.random.default_rng(0).uniform(0.9, 1, nominal.shape)])
+    flow = flow_of(model)
+    free = free_states(model, values)[:, np.isin(model.states, flow.states)]
+    net, size = flow.net_and_gross(free, values)
+    moving = np.abs(net) > 1e-9 * size
+    if moving[0].any():
+        rates = ", ".join(f"d{flow.states[state]}/dt = {net[0, state]:.4g}" for state in np.flatnonzero(moving[0]))
+        yield f"free_state is not an equilibrium: there {rates}. R0 describes that moment, and is no threshold."
+    elif moving[1].any():
+        yield (
+            "free_state is an equilibrium at the nominal values but not at others, so R0 is no threshold in a sample. "
+            "Write free_state in the parameters, or keep fixed those that must balance."
+        )
+    elif not np.isnan(r0 := reproduction_number(model, nominal)[0]) and abs(r0 - 1) > 1e-9:
+        stable = smoking_free(model, nominal).stable[0]
+        if stable == (r0 > 1):
+            yield (
+                f"R0 is {r0:.4g}, yet free_state is {'stable' if stable else 'unstable'}. Check that 'infected' "
+                "lists every state that leads to new cases, and that the population settles without them."
+            )
+
+
+def _doubtful_r0(model: Model) -> Iterator[str]:
+    nominal, parts = nominal_values(model), linearise(model)
+    if np.isnan(reproduction_number(model, nominal)[0]):
+        yield (
+            "R0 is undefined at the nominal values. Check that the equations can be computed at free_state, "
+            "that new_cases are inflows, and that every infected state has a way out."
+        )
+    elif not parts.states:
+        yield "R0 is 0: near free_state no case leads to another. Check that it holds those who can be infected."
+    crossings = {place: rate for place, rate in parts.transitions.items() if place[0] != place[1]}
+    for (row, column), rate in zip(crossings, of_parameters(model, list(crossings.values()))(nominal)[0], strict=True):
+        if rate > 1e-12 * of_parameters(model, [gross(crossings[row, column])])(nominal)[0, 0]:
+            yield (
+                f"Without its new_cases, the equation of {row} falls as {column} rises, so R0 may be wrong. "
+                "Check that new_cases repeats the terms of the equations exactly."
+            )
+    if any(at_rest(model, model.equations[state]).has(TIME) for state in parts.states):
+        yield "The equations depend on time. R0 is taken at t = 0, and is no threshold."

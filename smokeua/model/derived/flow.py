@@ -1,0 +1,150 @@
+"""A model's equations with controls at rest, as arrays: rates, their Jacobian and the totals that they conserve.
+
+`x` is (sample, state) over `Flow.states`, and `values` is (sample, parameter).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg
+import sympy
+from scipy.sparse.csgraph import connected_components
+
+from smokeua.model.derived.next_generation import at_rest, derivative
+from smokeua.model.derived.numeric import eigenvalues, per_structure
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.model import Model, symbol
+
+ROUNDING = 1e-14  # a rate below this share of its terms is zero
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Sums of states that never change, such as a closed population: `weights` is (total, state).
+
+    Each has the weight 1 on its own state in `pivots`, whose equation it replaces, and 0 on the other pivots.
+    """
+
+    weights: np.ndarray
+    pivots: np.ndarray
+
+    def of(self, x: np.ndarray) -> np.ndarray:
+        # Not a matrix product, whose rounding would depend on the size of the batch.
+        return (x[:, None, :] * self.weights).sum(axis=2)
+
+
+class Flow:
+    def __init__(self, model: Model) -> None:
+        rates = _without_tallies(model)
+        self.states = tuple(rates)
+        self.signed = model.signed
+        variables = [symbol(state) for state in rates]
+        entries = {
+            (row, column): derivative(rate, variable)
+            for row, rate in enumerate(rates.values())
+            for column, variable in enumerate(variables)
+            if variable in rate.free_symbols
+        }
+        self._rows, self._columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
+        arguments = [*variables, *map(symbol, model.parameters)]
+        self._balance = compile_numpy([*rates.values(), *map(gross, rates.values())], arguments)
+        self._linear = compile_numpy([*rates.values(), *entries.values()], arguments)
+        pattern = np.zeros((len(rates), len(rates)))
+        pattern[self._rows, self._columns] = 1
+        count, labels = connected_components(pattern, connection="strong")
+        self._blocks = [np.flatnonzero(labels == label) for label in range(count)]
+
+    def linearised(self, x: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rates, and their Jacobian (sample, rate, state)."""
+        size = len(self.states)
+        result = self._linear(*x.T, *values.T)
+        jacobian = np.zeros((len(x), size, size))
+        jacobian[:, self._rows, self._columns] = result[:, size:]
+        return result[:, :size], jacobian
+
+    def net_and_gross(self, x: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+        """The rates, and what they would be if no terms cancelled."""
+        return np.split(self._balance(*x.T, *values.T), 2, axis=1)
+
+    def balanced(self, x: np.ndarray, values: np.ndarray, tolerance: float = ROUNDING) -> np.ndarray:
+        """(sample, state): whether inflow equals outflow."""
+        net, sizes = self.net_and_gross(x, values)
+        return np.abs(net) <= tolerance * sizes
+
+    def spectrum(self, x: np.ndarray, values: np.ndarray, totals: Totals) -> np.ndarray:
+        """The Jacobian's eigenvalues, largest real part first, without the zero that each total brings."""
+        jacobian = self.linearised(x, values)[1]
+        blocks = self._blocks  # of a block triangular matrix: quicker, and slow rates keep their digits
+        if len(totals.pivots):
+            for pivot, weights in zip(totals.pivots, totals.weights, strict=True):
+                jacobian -= jacobian[:, :, pivot, None] * weights
+            blocks = [np.delete(np.arange(len(self.states)), totals.pivots)]
+        parts = [jacobian[:, block[:, None], block] for block in blocks]
+        found = [part[:, 0] if part.shape[1] == 1 else eigenvalues(part) for part in parts]
+        return -np.sort(-np.concatenate(found, axis=1).astype(complex), axis=1)
+
+    def by_totals(
+        self, nominal: np.ndarray, start: np.ndarray, values: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, Totals]]:
+        """Groups of rows of `values`, each with the totals that it conserves.
+
+        Some totals hold at any values. Others hold only by the `nominal` ones, as when births are set to equal deaths.
+        """
+        random = np.random.default_rng(0)
+        points = random.uniform(0.1, 0.9, (3 * len(self.states) + 10, len(self.states)))
+        special = self._totals(points, np.tile(nominal, (len(points), 1)), start)
+        general = self._totals(points, random.uniform(0.1, 0.9, (len(points), len(nominal))), start)
+        holds = np.zeros(len(values), dtype=bool)
+        if len(special.pivots) > len(general.pivots):
+            net, sizes = self.net_and_gross(np.tile(points[0], (len(values), 1)), values)
+            turnover = Totals(np.abs(special.weights), special.pivots).of(sizes)
+            holds = (np.abs(special.of(net)) <= ROUNDING * turnover).all(axis=1)
+        yield np.flatnonzero(holds), special
+        yield np.flatnonzero(~holds), general
+
+    def _totals(self, points: np.ndarray, values: np.ndarray, start: np.ndarray) -> Totals:
+        net, sizes = self.net_and_gross(points, values)
+        defined = np.isfinite(sizes).all(axis=1)
+        size = len(self.states)
+        none = Totals(np.zeros((0, size)), np.zeros(0, dtype=int))
+        if defined.sum() <= size:
+            return none
+        scale = np.where(sizes[defined].any(axis=0), sizes[defined].max(axis=0), 1.0)
+        _, singular, directions = np.linalg.svd(net[defined] / scale)
+        basis = directions[singular < ROUNDING]
+        if not len(basis):
+            return none
+        basis = np.where(np.abs(basis) < 1e-9, 0, basis)
+        # The largest states make the best pivots: they lose least by being found as a difference.
+        preference = np.argsort(np.argsort(np.abs(start))) + 1
+        pivots = scipy.linalg.qr(np.linalg.qr((basis / scale).T)[0].T * preference, pivoting=True)[2][: len(basis)]
+        weights = np.linalg.solve((basis / scale)[:, pivots], basis / scale)
+        whole = np.abs(weights - weights.round()) < 1e-7
+        return Totals(np.where(whole, weights.round(), weights), pivots)
+
+
+flow_of = per_structure(Flow)
+
+
+def _without_tallies(model: Model) -> dict[str, sympy.Expr]:
+    """The rates at rest, without states that nothing depends on. Those, such as deaths so far, need never settle."""
+    rates = {state: at_rest(model, rate) for state, rate in model.equations.items()}
+    counted = set() if model.smokers is None else model.smokers.free_symbols
+    while True:
+        used = counted.union(*[rate.free_symbols for rate in rates.values()])
+        kept = {state: rate for state, rate in rates.items() if symbol(state) in used}
+        if len(kept) == len(rates) or not kept:
+            return rates
+        rates = kept
+
+
+@lru_cache(maxsize=50_000)
+def gross(expression: sympy.Expr) -> sympy.Expr:
+    """The size that `expression` would have if no terms cancelled, which is the scale of its rounding error."""
+    if expression.is_Add or expression.is_Mul:
+        return expression.func(*map(gross, expression.args), evaluate=False)
+    if expression.func is sympy.log:  # near log(1), rounding in the argument is all that is left
+        return sympy.Add(1, sympy.Abs(expression, evaluate=False), evaluate=False)
+    return abs(expression) if expression.is_Number else sympy.Abs(expression, evaluate=False)

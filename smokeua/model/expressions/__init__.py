@@ -1,0 +1,1 @@
+"""Expressions: from a user's text to SymPy, and from SymPy to numbers."""

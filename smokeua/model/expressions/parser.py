@@ -1,0 +1,306 @@
+"""Expressions are parsed here, by recursive descent, and never evaluated as Python.
+
+sum     = product {("+" | "-") product}
+product = signed {("*" | "/") signed}
+signed  = {"+" | "-"} atom [("^" | "**") signed]
+atom    = number | name | function "(" sum ")" | "(" sum ")"
+"""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+import sympy
+
+from smokeua.errors import InputError, suggest
+from smokeua.model.expressions.families import Binding, Families
+from smokeua.model.expressions.tokens import Token, likely_meaning, same_letters, tokenize
+
+MAX_DEPTH = 30
+MAX_SIZE = 20_000  # numbers, names and operations, with definitions and sums written out
+
+# SymPy computes with whole numbers exactly, however long that takes. Past these sizes they become floats.
+_LARGEST_EXACT = 10**6
+_LARGEST_EXACT_POWER = 16
+
+FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], Callable[[float], float]]] = {
+    "exp": (sympy.exp, math.exp),
+    "log": (sympy.log, math.log),
+    "sqrt": (sympy.sqrt, math.sqrt),
+    "sin": (sympy.sin, math.sin),
+    "cos": (sympy.cos, math.cos),
+    "tanh": (sympy.tanh, math.tanh),
+}
+_UNIT = re.compile(r"(hour|day|week|month|year|yr|person)s?|people|per")
+_TOO_LARGE = "a number here is beyond the limit of 1.8e308."
+_TOO_DEEP = f"the expression is nested deeper than the limit of {MAX_DEPTH} levels, definitions written out."
+
+
+class UndefinedName(InputError):
+    def __init__(self, name: str, message: str) -> None:
+        super().__init__(message)
+        self.name = name
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return InputError, (str(self),)
+
+
+def parse_expression(
+    text: str | float, names: Mapping[str, sympy.Expr], families: Families | None = None, binding: Binding | None = None
+) -> sympy.Expr:
+    """The expression in `text`, each name replaced by its entry in `names`. Products are not multiplied out."""
+    if not isinstance(text, str):
+        return number(text)
+    return _Parser(tokenize(text), names, families or Families(), binding or {}).whole()
+
+
+def number(value: float) -> sympy.Number:
+    """A small whole number exactly, and any other as a double."""
+    if not abs(value) <= 1.7976931348623157e308:
+        raise InputError(_TOO_LARGE if value == value else "NaN is not a number that a model can use.")
+    exact = abs(value) <= _LARGEST_EXACT and value == int(value)
+    return sympy.Integer(int(value)) if exact else sympy.Float(float(value))
+
+
+@lru_cache(maxsize=50_000)
+def measure(expression: sympy.Expr) -> tuple[int, int]:
+    """The size and depth of an expression's tree, in time that does not grow with repeated branches."""
+    parts = [measure(part) for part in expression.args]
+    return 1 + sum(size for size, _ in parts), 1 + max((depth for _, depth in parts), default=0)
+
+
+class _Parser:
+    def __init__(
+        self, tokens: list[Token], names: Mapping[str, sympy.Expr], families: Families, binding: Binding
+    ) -> None:
+        self.tokens, self.names, self.families, self.binding = tokens, names, families, binding
+        self.position = self.depth = self.size = 0
+
+    @property
+    def token(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self, *signs: str) -> str | None:
+        if self.token.text not in signs:
+            return None
+        self.position += 1
+        return self.tokens[self.position - 1].text
+
+    def whole(self) -> sympy.Expr:
+        if self.token.kind == "end":
+            raise InputError("the expression is empty.")
+        result = self.sum()
+        if self.token.text == ")":
+            raise InputError(f"the ')' in '{self.excerpt(self.position - 5, self.position + 1)}' closes nothing.")
+        return result
+
+    def excerpt(self, start: int, stop: int) -> str:
+        return "".join(f" {text} " if text in "+-" else text for _, text in self.tokens[max(start, 0) : stop]).strip()
+
+    def sum(self) -> sympy.Expr:
+        terms = [self.product(1)]
+        while sign := self.take("+", "-"):
+            terms.append(self.product(-1 if sign == "-" else 1))
+        return _tidy(sympy.Add(*terms))
+
+    def product(self, sign: int) -> sympy.Expr:
+        # The sign joins the product as one more factor: applied to a bracket alone, SymPy would multiply it in.
+        factors = [sympy.Integer(sign), *self.signed()]
+        while operator := self.take("*", "/"):
+            following = self.signed()
+            factors += following if operator == "*" else [_power(factor, sympy.S.NegativeOne) for factor in following]
+        if self.token.kind in ("number", "name") or self.token.text == "(":
+            left, right = self.tokens[self.position - 1].text, self.token.text
+            if self.tokens[self.position - 1].kind == "number" and re.fullmatch(r"_?[0-9]{3}\b.*|(_[0-9]{3})+", right):
+                raise InputError(f"'{left}' and '{right}' stand apart. Write a number without spaces or underscores.")
+            if (
+                self.position == 1
+                and self.tokens[0].kind == "number"
+                and _UNIT.fullmatch(right)
+                and right not in self.names
+            ):
+                raise InputError(f"'{right}' is not defined. Give the number without its unit.")
+            raise InputError(
+                f"an operator is missing between '{left}' and '{right}'. To multiply, write {left}*{right}."
+            )
+        return _tidy(sympy.Mul(*[factor for factor in factors if factor is not sympy.S.One]))
+
+    def signed(self) -> list[sympy.Expr]:
+        """A sign and a power, as two factors."""
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise InputError(_TOO_DEEP)
+        sign = 1
+        while prefix := self.take("+", "-"):
+            sign *= -1 if prefix == "-" else 1
+        result = self.atom()
+        if self.take("^", "**"):
+            result = _power(result, sympy.Mul(*self.signed()))
+        self.depth -= 1
+        return [sympy.Integer(sign), result]
+
+    def atom(self) -> sympy.Expr:
+        kind, text = self.token
+        if text == "(":
+            return self.bracketed()
+        if kind == "end":
+            raise InputError(f"the expression ends after '{self.tokens[-2].text}'. Something is missing.")
+        if kind == "sign":
+            before = self.excerpt(self.position - 4, self.position)
+            raise InputError(f"a number or a name is missing before '{text}'{before and f', after {before!r}'}.")
+        self.position += 1
+        if kind == "name" and self.token.text == "(" and (text not in self.names or text in (*FUNCTIONS, "sum")):
+            return self.call(text)
+        if kind == "name":
+            self.refuse_time_argument(text)
+        result = number(float(text)) if kind == "number" else self.lookup(text)
+        self.size += measure(result)[0] + 1
+        if self.size > MAX_SIZE:
+            raise InputError(f"the expression is larger than the limit of {MAX_SIZE:,} parts, definitions written out.")
+        return result
+
+    def refuse_time_argument(self, name: str) -> None:
+        following = self.excerpt(self.position, self.position + 3)
+        if following == "(t)":
+            raise InputError(f"write {name}, not {name}(t). To multiply by time, write {name}*t.")
+        if following in ("(T)", "(tf)", "(t_f)"):
+            raise InputError(
+                f"write {name}, not {name}{following}: in 'terminal', a state is its value at the horizon. "
+                f"To multiply, write {name}*{following}."
+            )
+        if following == "(t -":
+            raise InputError(
+                f"{name}(t - ...) looks like a delay, which a model cannot have: pass through a chain of states "
+                f"instead. To multiply, write {name}*(t - ...)."
+            )
+
+    def bracketed(self) -> sympy.Expr:
+        start = self.position
+        self.position += 1
+        result = self.sum()
+        if not self.take(")"):
+            raise InputError(f"the '(' that starts '{self.excerpt(start, start + 8)}' is never closed. Add a ')'.")
+        return result
+
+    def call(self, name: str) -> sympy.Expr:
+        if name == "sum":
+            return self.family_sum()
+        if name in FUNCTIONS:
+            return _apply(name, self.bracketed())
+        if self.families.indices_in(name) or same_letters(name, self.names):
+            return self.lookup(name)  # and the product then asks for its operator
+        hint = "Write log for the natural logarithm." if name == "ln" else suggest(name, [*FUNCTIONS, "sum"])
+        raise InputError(f"there is no function '{name}'. {hint}")
+
+    def family_sum(self) -> sympy.Expr:
+        start, outer = self.position, self.binding
+        indices = [index for index in self.indices_in_brackets() if index not in outer]
+        if not indices:
+            raise InputError(
+                "sum(...) has no index to run over. Declare one under 'indices', as in {k: n}; "
+                "inside a family over k, sum over a second one, as in {k: n, j: n}."
+            )
+        terms = []
+        for binding in self.families.bindings(indices):
+            self.position, self.binding = start, {**outer, **binding}
+            terms.append(self.bracketed())
+        self.binding = outer
+        return _tidy(sympy.Add(*terms))
+
+    def indices_in_brackets(self) -> list[str]:
+        """The indices between the bracket here and its partner, except those of inner sums."""
+        found: list[str] = []
+        inner_sum: list[bool] = []  # for each open bracket
+        for position in range(self.position, len(self.tokens)):
+            text = self.tokens[position].text
+            if text == "(":
+                inner_sum.append(bool(inner_sum) and (inner_sum[-1] or self.tokens[position - 1].text == "sum"))
+            elif text == ")":
+                inner_sum.pop()
+                if not inner_sum:
+                    break
+            elif not inner_sum[-1]:
+                found += [text] if text in self.families.lengths else self.families.indices_in(text)
+        return list(dict.fromkeys(found))
+
+    def lookup(self, written: str) -> sympy.Expr:
+        numbers = {**self.families.sizes, **self.binding}
+        if written in numbers:
+            return sympy.Integer(numbers[written])
+        if written in self.names:
+            return self.names[written]
+        name = self.families.member(written, self.binding)
+        if known := name if name in self.names else same_letters(name, self.names):
+            return self.names[known]
+        if name == "pi":
+            return sympy.pi
+        if name in FUNCTIONS:
+            raise InputError(f"'{name}' is a function. Write {name}(...).")
+        if name in self.families.lengths or self.families.indices_in(name):
+            raise InputError(f"'{written}' stands for a whole family here. Write sum({written}), or name one member.")
+        origin = "" if name == written else f" (from '{written}')"
+        if origin and re.search(r"[-+]", written):
+            fix = "Give the member at that end of the family a line of its own."
+            raise UndefinedName(name, f"'{name}'{origin} is not defined. {fix}")
+        raise UndefinedName(name, f"'{name}'{origin} is not defined. {likely_meaning(name, self.names)}")
+
+
+def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    if base is sympy.S.Zero and exponent.is_number and exponent < 0:
+        raise InputError("there is a division by zero.")
+    if base.is_number and exponent.is_number:
+        value = _computed(math.pow, f"({base})^({exponent})", base, exponent)
+        if not (exponent.is_Integer and abs(exponent) <= _LARGEST_EXACT_POWER):
+            return value
+    if exponent.is_Float and float(exponent) in (0.5, -0.5):
+        exponent = sympy.Rational(exponent)
+    return _tidy(sympy.Pow(base, _cheap_exponent(exponent)))
+
+
+def _apply(name: str, argument: sympy.Expr) -> sympy.Expr:
+    symbolic, numeric = FUNCTIONS[name]
+    if argument.is_number:
+        value = _computed(numeric, f"{name}({argument})", argument)
+        if not argument.is_Rational:
+            return value
+    if name == "exp" and argument.has(sympy.log):
+        argument = _cheap_exponent(argument)  # SymPy turns exp(c·log x) into a power
+    return _tidy(symbolic(argument))
+
+
+def _computed(function: Callable[..., float], shown: str, *operands: sympy.Expr) -> sympy.Expr:
+    try:
+        return number(function(*map(float, operands)))
+    except (OverflowError, InputError):
+        raise InputError(f"{shown} is beyond the limit of 1.8e308.") from None
+    except ValueError:
+        raise InputError(f"{shown} is not a real number.") from None
+
+
+def _cheap_exponent(exponent: sympy.Expr) -> sympy.Expr:
+    large = [part for part in exponent.atoms(sympy.Rational) if max(abs(part.p), part.q) > _LARGEST_EXACT_POWER]
+    return exponent.xreplace({part: sympy.Float(float(part)) for part in large})
+
+
+def _tidy(expression: sympy.Expr) -> sympy.Expr:
+    """The expression with no number that is costly to keep exact; refused if it cannot be computed in doubles."""
+    if measure(expression)[1] > MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
+    return _with_plain_numbers(expression)
+
+
+@lru_cache(maxsize=50_000)
+def _with_plain_numbers(node: sympy.Expr) -> sympy.Expr:
+    if node.is_Rational:
+        return node if max(abs(node.p), node.q) <= _LARGEST_EXACT else number(float(node))
+    if node.is_Float:
+        return node if 0 < abs(float(node)) < math.inf else number(float(node))
+    if node.is_Symbol or node in (sympy.pi, sympy.E):
+        return node
+    if not node.args:
+        raise InputError("the expression is never a finite real number.")
+    parts = [_with_plain_numbers(part) for part in node.args]
+    if node.is_Pow:
+        parts[1] = _cheap_exponent(parts[1])
+    return node if tuple(parts) == node.args else node.func(*parts)

@@ -1,0 +1,221 @@
+"""From a model file's keys to the symbolic Model."""
+
+import itertools
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from numbers import Integral
+
+import numpy as np
+import sympy
+
+from smokeua.errors import InputError, suggest
+from smokeua.files.yaml_file import Document
+from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.derived.start import initial_states
+from smokeua.model.expressions.families import Families, numbered
+from smokeua.model.model import NO_CONTROL, TIME, About, Model, Reproduction
+from smokeua.model.reading.schema import MAX_FAMILY_SIZE, ModelFile, NextGeneration, Objective
+from smokeua.model.reading.scope import ANYTHING, Entry, Scope
+
+_FOLDER_NAME = re.compile(r"\w([\w .,()+-]{0,98}[\w)+])?")
+_NO_CONTROLS = ("time", "parameter", "state")
+_AT_THE_START = ("parameter", "state")
+
+# An output is stored beside these variables and dimensions of the results.
+_RESULT_NAMES = re.compile(
+    r"R0(_above_1)?|J|value|spending|final_(smokers|state)|smoker_time|cases_averted|converged|status|iterations|gap"
+    r"|steps|.*_path|state|control|sample|parameter|strategy|time|perspective|measure|statistic|wtp|cost|effect|regret"
+    r"|icer(_rank)?|frontier_(status|icer)|net_benefit|benefit_rank|equilibrium_(smokers|stable)|(nominal|own)_plan_.*"
+)
+
+
+def build_model(document: Document, sizes: Mapping[str, int]) -> Model:
+    file = document.validate(ModelFile)
+    if not _FOLDER_NAME.fullmatch(file.name):
+        raise document.error(["name"], "the name is also a folder's: use up to 100 letters, digits, spaces, - and _.")
+    scope = Scope(document, _families(file, document, sizes))
+    parameters = _declared(scope, "parameter", "parameters", file.parameters)
+    equations = _declared(scope, "state", "equations", file.equations)
+    controls = _declared(scope, "control", "controls", file.controls)
+    definitions = _declared(scope, "definition", "definitions", file.definitions)
+    scope.define(definitions)
+    outputs = _outputs(scope, file)
+    initial = _starting_entries(scope, file, equations)
+    strategies, about_strategy = _strategies(scope, file, list(controls))
+
+    about = {name: _about(scope, name, entry) for name, entry in (parameters | initial | controls | outputs).items()}
+    if not file.signed:
+        about |= {state: replace(about[state], low=max(about[state].low, 0.0)) for state in initial}
+    derived = "A value computed from others belongs in 'definitions'."
+    shared = "Make that starting value a parameter, and use it in both."
+    model = Model(
+        name=file.name,
+        horizon=_horizon(scope, file),
+        parameters={name: scope.constant(_value(scope, entry), entry, derived) for name, entry in parameters.items()},
+        initial={
+            state: scope.expression(_value(scope, entry), entry, ["parameter"], shared)
+            for state, entry in initial.items()
+        },
+        equations={state: scope.expression(entry.content, entry, ANYTHING) for state, entry in equations.items()},
+        controls={name: (about[name].low, about[name].high) for name in controls},
+        strategies=strategies,
+        **_costs_and_counts(scope, file),
+        signed=file.signed,
+        text=document.text,
+        reproduction=_reproduction(scope, file.reproduction, equations) if file.reproduction else None,
+        outputs={name: scope.expression(_value(scope, entry), entry, _AT_THE_START) for name, entry in outputs.items()},
+        sizes=scope.families.sizes,
+        about=about,
+        about_strategy=about_strategy,
+        title=file.title or file.name,
+        citation=file.citation,
+        time_unit=file.time_unit,
+        noun=file.noun or "smokers",
+        assumptions=tuple(file.assumptions),
+        starts_at_equilibrium=file.start == "equilibrium",
+        named_sums={name: scope.names[name] for name in definitions if scope.names[name].is_Add},
+    )
+    if fault := model.fault_at_start():
+        keys, message = fault
+        entry = {"parameters": parameters, "initial": initial, "equations": equations}.get(keys[0], {}).get(keys[-1])
+        raise document.error(entry.keys if entry else keys, message)
+    if model.starts_at_equilibrium and np.isnan(initial_states(model, nominal_values(model))).any():
+        message = "no equilibrium found at the nominal values. Remove 'start', or bring 'initial' nearer to one."
+        raise document.error(["start"], message)
+    return model
+
+
+def _families(file: ModelFile, document: Document, chosen: Mapping[str, int]) -> Families:
+    for name, size in chosen.items():
+        if name not in file.sizes:
+            raise InputError(f"{file.name} has no size '{name}'. {suggest(name, file.sizes)}")
+        if isinstance(size, bool) or not isinstance(size, Integral) or not 1 <= size <= MAX_FAMILY_SIZE:
+            raise InputError(f"{file.name}: the size '{name}' should be a whole number from 1 to {MAX_FAMILY_SIZE}.")
+    sizes = file.sizes | {name: int(size) for name, size in chosen.items()}
+    for index, end in file.indices.items():
+        if isinstance(end, str) and end not in sizes:
+            raise document.error(("indices", index), f"'sizes' has no '{end}'. {suggest(end, sizes)}")
+    return Families(sizes, {index: sizes[end] if isinstance(end, str) else end for index, end in file.indices.items()})
+
+
+def _declared(scope: Scope, kind: str, key: str, section: Mapping[str, object]) -> dict[str, Entry]:
+    entries = scope.entries((key,), section)
+    for name, entry in entries.items():
+        scope.declare(kind, name, entry.keys)
+    return entries
+
+
+def _outputs(scope: Scope, file: ModelFile) -> dict[str, Entry]:
+    entries = scope.entries(("outputs",), file.outputs)
+    for name, entry in entries.items():
+        if _RESULT_NAMES.fullmatch(name):
+            raise scope.document.error(entry.keys, f"the results already have a '{name}'. Rename this output.")
+        if scope.kinds.get(name) != "definition":  # `outputs: {N: N}` reports a definition
+            scope.declare("result", name, entry.keys)
+    return entries
+
+
+def _starting_entries(scope: Scope, file: ModelFile, equations: Mapping[str, Entry]) -> dict[str, Entry]:
+    entries = scope.entries(("initial",), file.initial)
+    lacking = [state for state in equations if state not in entries]
+    for state, entry in entries.items():
+        if state not in equations:
+            fix = (
+                suggest(state.removesuffix("(0)"), lacking)
+                if lacking
+                else "Add one to 'equations', or remove the value."
+            )
+            raise scope.document.error(entry.keys, f"'{state}' has a starting value but no equation. {fix}")
+    if lacking:
+        message = f"the state '{lacking[0]}' has no starting value. Add it to 'initial'."
+        raise scope.document.error(equations[lacking[0]].keys, message)
+    return {state: entries[state] for state in equations}
+
+
+def _value(scope: Scope, entry: Entry) -> str | float:
+    if entry.content.value is None:
+        kind = "starting value" if entry.keys[0] == "initial" else "value"
+        raise scope.document.error(entry.keys, f"'{entry.keys[-1]}' has no {kind}. Give it a number.")
+    return entry.content.value
+
+
+def _about(scope: Scope, name: str, entry: Entry) -> About:
+    given = dict(entry.content)
+    ends = given.get("bounds", given.get("range", [None, None]))
+    if ends is None:
+        raise scope.document.error(entry.keys, f"the control '{name}' needs bounds, such as [0, 1].")
+    low = -math.inf if ends[0] is None else scope.constant(ends[0], entry)
+    high = math.inf if ends[1] is None else scope.constant(ends[1], entry)
+    if low >= high:
+        fix = "Swap them." if low > high else "For a value that cannot change, use a parameter without a range."
+        raise scope.document.error(entry.keys, f"'{name}' has [{low:g}, {high:g}], but low must be below high. {fix}")
+    label = numbered(given["label"], entry.binding, subscript=True) or name
+    meaning = numbered(given["meaning"], entry.binding)
+    return About(label, meaning, given.get("unit", ""), low, high, given.get("assumed", False))
+
+
+def _horizon(scope: Scope, file: ModelFile) -> float:
+    horizon = scope.constant(file.horizon, Entry(file.horizon, ("horizon",), {}))
+    if horizon <= 0:
+        raise scope.document.error(["horizon"], f"the horizon is {horizon:g}, but must be positive.")
+    return horizon
+
+
+def _strategies(
+    scope: Scope, file: ModelFile, controls: list[str]
+) -> tuple[dict[str, tuple[str, ...]], dict[str, About]]:
+    strategies: dict[str, tuple[str, ...]] = {NO_CONTROL: ()}
+    about = {NO_CONTROL: About(NO_CONTROL, "every control at rest")}
+    if file.strategies is None:
+        if NO_CONTROL in controls or "all" in controls:
+            raise scope.document.error(["controls"], "with a control named 'none' or 'all', list the 'strategies'.")
+        counts = range(1, len(controls) + 1) if len(controls) <= 3 else [1]
+        strategies |= {"+".join(some): some for count in counts for some in itertools.combinations(controls, count)}
+        return strategies | ({"all": tuple(controls)} if len(controls) > 3 else {}), about
+    for name, entry in scope.entries(("strategies",), file.strategies).items():
+        written = [
+            text if text in controls else scope.families.member(text, entry.binding) for text in entry.content.controls
+        ]
+        active = scope.members(entry.keys, written, "control", controls)
+        if not (name.strip() and name.isprintable() and len(name) <= 100):
+            raise scope.document.error(entry.keys, "a strategy's name should be 1 to 100 printable characters.")
+        if name == NO_CONTROL and active:
+            raise scope.document.error(entry.keys, "'none' is the strategy without controls. Rename this one.")
+        if name != NO_CONTROL and not active:
+            raise scope.document.error(entry.keys, f"'{name}' has no controls. Remove it: 'none' is always there.")
+        strategies[name] = tuple(control for control in controls if control in active)
+        about[name] = _about(scope, name, entry)
+    return strategies, about
+
+
+def _costs_and_counts(scope: Scope, file: ModelFile) -> dict[str, sympy.Expr | None]:
+    def parsed(text: str | float | None, allowed: Collection[str], *keys: str) -> sympy.Expr | None:
+        return None if text is None else scope.expression(text, Entry(text, keys, {}), allowed)
+
+    objective = file.objective or Objective()
+    smokers = parsed(file.smokers, _NO_CONTROLS, "smokers")
+    discounted = {
+        "burden": parsed(objective.burden, ANYTHING, "objective", "burden"),
+        "spending": parsed(objective.spending, ANYTHING, "objective", "spending"),
+        "terminal": parsed(objective.terminal, _NO_CONTROLS, "objective", "terminal"),
+        "cases": smokers if file.cases is None else parsed(file.cases, ANYTHING, "cases"),
+    }
+    rate = parsed(file.discount, ["parameter"], "discount")
+    factor = 1 if rate is None else sympy.exp(-rate * TIME)
+    return {"smokers": smokers} | {key: None if part is None else factor * part for key, part in discounted.items()}
+
+
+def _reproduction(scope: Scope, section: NextGeneration, states: Collection[str]) -> Reproduction:
+    infected = scope.members(("reproduction", "infected"), section.infected, "state", states)
+    new_cases, free_state = {}, dict.fromkeys(states, sympy.S.Zero)
+    for state, entry in scope.entries(("reproduction", "new_cases"), section.new_cases).items():
+        scope.require(entry.keys, "infected state", state, infected)
+        new_cases[state] = scope.expression(entry.content, entry, ANYTHING)
+    for state, entry in scope.entries(("reproduction", "free_state"), section.free_state).items():
+        scope.require(entry.keys, "state", state, states)
+        free_state[state] = scope.expression(entry.content, entry, _AT_THE_START)
+        if state in infected and free_state[state] != 0:
+            raise scope.document.error(entry.keys, f"'{state}' is infected, so it is 0 in 'free_state'. Leave it out.")
+    return Reproduction(infected, new_cases, free_state)

@@ -1,0 +1,44 @@
+"""Finding and reading model files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from smokeua.errors import InputError, suggest
+from smokeua.files.text import read_text
+
+if TYPE_CHECKING:
+    from smokeua.model.model import Model
+
+_BUNDLED = Path(__file__).parents[2] / "papers"
+
+
+def bundled_models() -> list[str]:
+    return sorted(path.stem for path in _BUNDLED.glob("*.yaml"))
+
+
+def bundled_path(name: str) -> Path:
+    if name not in bundled_models():
+        raise InputError(f"There is no bundled model '{name}'. {suggest(name, bundled_models())}")
+    return _BUNDLED / f"{name}.yaml"
+
+
+def load_model(name_or_path: str | Path, *, sizes: Mapping[str, int] | None = None) -> "Model":
+    """A bundled model by its name, or the model in a file. `sizes` sets the length of its families."""
+    path = Path(name_or_path)
+    if isinstance(name_or_path, str) and name_or_path in bundled_models():
+        return parse_model(read_text(bundled_path(name_or_path)), name_or_path, sizes)
+    if isinstance(name_or_path, str) and name_or_path.isidentifier() and len(name_or_path) < 100 and not path.is_file():
+        nearby = sorted(file.name for file in Path().glob("*.y*ml"))
+        hint = suggest(name_or_path, [*bundled_models(), *nearby])
+        raise InputError(f"'{name_or_path}' is neither a bundled model nor a file. {hint}")
+    return parse_model(read_text(path), str(path), sizes)
+
+
+def parse_model(text: str, source: str = "model", sizes: Mapping[str, int] | None = None) -> "Model":
+    """The model in `text`. Messages call the text `source`."""
+    # Imported here, so that listing the bundled models does not wait for SymPy.
+    from smokeua.files.yaml_file import parse_yaml
+    from smokeua.model.reading.build import build_model
+
+    return build_model(parse_yaml(text, source), sizes or {})

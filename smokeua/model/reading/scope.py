@@ -1,0 +1,159 @@
+"""The names of one model file, and its sections with their families written out."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from pydantic import BaseModel
+
+from smokeua.errors import InputError, suggest
+from smokeua.files.yaml_file import Document, Keys
+from smokeua.model.expressions.families import Binding, Families
+from smokeua.model.expressions.parser import UndefinedName, measure, parse_expression
+from smokeua.model.expressions.tokens import is_name
+from smokeua.model.model import TIME, symbol
+
+MAX_ENTRIES = {"equations": 200, "initial": 200, "controls": 50, "strategies": 100, "outputs": 100}
+MAX_OTHER_ENTRIES = 2000
+MAX_MODEL_SIZE = 200_000  # numbers, names and operations in all expressions together
+
+_PHRASES = {"time": "time", "parameter": "the parameter", "state": "the state", "control": "the control"}
+ANYTHING = tuple(_PHRASES)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One item of a section: what the file says, where it says so, and the values of its family's indices."""
+
+    content: Any
+    keys: Keys
+    binding: Binding
+
+
+class Scope:
+    def __init__(self, document: Document, families: Families) -> None:
+        self.document = document
+        self.families = families
+        self.names: dict[str, sympy.Expr] = {"t": TIME}
+        self.kinds = {"t": "time"}
+        self.size = 0
+        for kind, section, names in (("size", "sizes", families.sizes), ("index", "indices", families.lengths)):
+            for name in names:
+                self.declare(kind, name, (section, name))
+
+    def entries(self, keys: tuple[str, ...], section: Mapping[str, Any]) -> dict[str, Entry]:
+        """A section with one entry for each member of a family. A member that is also given by name overrides it."""
+        limit = MAX_ENTRIES.get(keys[0], MAX_OTHER_ENTRIES)
+        too_many = self.document.error(keys, f"'{keys[-1]}' has more than the limit of {limit:,} entries.")
+        indices = {key: self.families.indices_in(key) for key in section}
+        families = [key for key in section if indices[key]]
+        if len(section) > limit or sum(self.families.count(indices[key]) for key in families) > 2 * limit:
+            raise too_many
+        overrides = [
+            key
+            for key in section
+            if any(len(indices[other]) > len(indices[key]) and self.families.covers(other, key) for other in families)
+        ]
+        entries: dict[str, Entry] = {}
+        for key in (key for key in section if key not in overrides):
+            for binding in self.families.bindings(indices[key]):
+                name = self.families.member(key, binding) if binding else key
+                if name in entries:
+                    raise self.document.error((*keys, key), f"'{name}' is already given by '{entries[name].keys[-1]}'.")
+                entries[name] = Entry(section[key], (*keys, key), binding)
+        for key in sorted(overrides, key=lambda key: -len(indices[key])):
+            for binding in self.families.bindings(indices[key]):
+                # A member beyond the size is passed over, so that one file serves every size.
+                if general := entries.get(name := self.families.member(key, binding)):
+                    content = _merged(general.content, section[key])
+                    entries[name] = Entry(content, (*keys, key), {**general.binding, **binding})
+        if len(entries) > limit:
+            raise too_many
+        return entries
+
+    def members(self, keys: Keys, written: list[str], kind: str, valid: Collection[str]) -> tuple[str, ...]:
+        """A list of states or controls, with families written out."""
+        names: list[str] = []
+        for position, text in enumerate(written):
+            for binding in self.families.bindings([] if text in valid else self.families.indices_in(text)):
+                name = text if text in valid else self.families.member(text, binding)
+                self.require((*keys, position), kind, name, valid)
+                if name in names:
+                    raise self.document.error((*keys, position), f"'{name}' is listed twice.")
+                names.append(name)
+        return tuple(names)
+
+    def require(self, keys: Keys, kind: str, name: str, valid: Collection[str]) -> None:
+        if name not in valid:
+            where = ".".join(key for key in keys[:2] if isinstance(key, str) and key != name)
+            raise self.document.error(keys, f"in '{where}', there is no {kind} '{name}'. {suggest(name, valid)}")
+
+    def declare(self, kind: str, name: str, keys: Keys) -> None:
+        if not is_name(name):
+            fix = "Give the state's name alone." if kind == "state" and set(name) & set("'′/(") else ""
+            rule = fix or "A name starts with a letter, and has up to 100 letters, digits and underscores."
+            raise self.document.error(keys, f"{name[:100]!r} cannot be a name. {rule}")
+        if name == "t":
+            raise self.document.error(keys, f"'t' is time. Give this {kind} another name.")
+        if name in self.kinds:
+            raise self.document.error(keys, f"the {kind} '{name}' has the name of a {self.kinds[name]}. Rename one.")
+        self.kinds[name] = kind
+        if kind in _PHRASES:
+            self.names[name] = symbol(name)
+
+    def define(self, definitions: Mapping[str, Entry]) -> None:
+        """Adds the definitions to the names, each after those that it uses."""
+        for first in definitions:
+            waiting = [] if first in self.names else [first]
+            while waiting:
+                entry = definitions[waiting[-1]]
+                try:
+                    self.names[waiting[-1]] = self._parse(entry.content, entry)
+                    waiting.pop()
+                except UndefinedName as missing:
+                    if missing.name not in definitions:
+                        raise self._located(entry, missing) from None
+                    if missing.name in waiting:
+                        circle = " → ".join([*waiting[waiting.index(missing.name) :], missing.name])
+                        message = f"the definitions are circular: {circle}. Write one of them without the next."
+                        raise self.document.error(entry.keys, message) from None
+                    waiting.append(missing.name)
+                except InputError as error:
+                    raise self._located(entry, error) from None
+
+    def expression(self, text: str | float, entry: Entry, allowed: Collection[str], fix: str = "") -> sympy.Expr:
+        """An expression that depends only on the `allowed` kinds of name."""
+        try:
+            result = self._parse(text, entry)
+        except InputError as error:
+            raise self._located(entry, error) from None
+        for name in sorted(map(str, result.free_symbols)):
+            if (kind := self.kinds[name]) not in allowed:
+                message = f"'{_title(entry)}' cannot depend on {_PHRASES[kind]} '{name}'. {fix}"
+                raise self.document.error(entry.keys, message.strip())
+        return result
+
+    def constant(self, text: str | float, entry: Entry, fix: str = "Give a number.") -> float:
+        return float(self.expression(text, entry, (), fix))
+
+    def _parse(self, text: str | float, entry: Entry) -> sympy.Expr:
+        self.size += len(str(text)) // 4  # counted first, since an attempt that fails takes time too
+        if self.size > MAX_MODEL_SIZE:
+            raise InputError(f"the model passes the limit of {MAX_MODEL_SIZE:,} parts, definitions written out.")
+        result = parse_expression(text, self.names, self.families, entry.binding)
+        self.size += measure(result)[0]
+        return result
+
+    def _located(self, entry: Entry, error: InputError) -> InputError:
+        return self.document.error(entry.keys, f"in '{_title(entry)}', {error}")
+
+
+def _title(entry: Entry) -> str:
+    return ".".join(map(str, entry.keys))
+
+
+def _merged(general: Any, special: Any) -> Any:
+    if isinstance(general, BaseModel):
+        return general.model_copy(update={key: getattr(special, key) for key in special.model_fields_set})
+    return special

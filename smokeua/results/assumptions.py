@@ -1,0 +1,81 @@
+"""What went into a model's analysis, and what was left out."""
+
+import numpy as np
+import xarray as xr
+
+from smokeua.model.derived.equilibria import why_no_equilibrium
+from smokeua.results.descriptions import smokers_unit
+from smokeua.study.study import Entry
+
+
+def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
+    """All that tables, figures and the report need to know of the model and the study."""
+    model, uncertain = entry.model, entry.uncertain
+    about = {**model.about_strategy, **model.about}
+    spreads = [uncertain.get(name) for name in model.parameters]
+    low, high = np.reshape([each.plausible_range if each else (np.nan, np.nan) for each in spreads], (-1, 2)).T
+    bounds = np.reshape(list(model.controls.values()), (-1, 2)).astype(float)
+    uses = [[control in used for control in model.controls] for used in model.strategies.values()]
+    sampling = "given" if entry.table is not None else "correlated" if entry.correlations else "independent"
+    notes = [*model.assumptions, *filter(None, [model.note_on_cases]), *entry.notes]
+    return xr.Dataset(
+        {
+            **{key: ("name", [getattr(each, key) for each in about.values()]) for key in ("label", "meaning", "unit")},
+            "strategy_label": ("strategy", [each.label for each in model.about_strategy.values()]),
+            "uses": (("strategy", "control"), np.array(uses, dtype=bool)),
+            "control_low": ("control", bounds[:, 0]),
+            "control_high": ("control", bounds[:, 1]),
+            "nominal": ("parameter", np.array(list(model.parameters.values()), dtype=float)),
+            "nominal_assumed": ("parameter", [model.about[name].assumed for name in model.parameters]),
+            "uncertain": ("parameter", [each is not None for each in spreads]),
+            "distribution": ("parameter", [each.description if each else "" for each in spreads]),
+            "spread_assumed": ("parameter", [bool(each and each.assumed) for each in spreads]),
+            "low": ("parameter", low),
+            "high": ("parameter", high),
+            "assumption": ("note", np.array(notes, dtype=str)),
+            "omitted": ("topic", list(omitted.values())),
+        },
+        coords={
+            "name": list(about),
+            "strategy": list(model.strategies),
+            "control": np.array(list(model.controls), dtype=str),
+            "parameter": list(model.parameters),
+            "topic": list(omitted),
+        },
+        attrs={
+            "name": entry.name,
+            **{key: getattr(model, key) for key in ("title", "citation", "noun", "time_unit", "horizon")},
+            **{f"{design}_samples": entry.samples.get(design, 0) for design in ("lhs", "sobol")},
+            "sampling": sampling,
+            "smokers_unit": smokers_unit(model),
+        },
+    )
+
+
+def omissions(entry: Entry, nominal: xr.Dataset, has_complete_samples: bool) -> dict[str, str]:
+    """For each topic, why the results leave it out, or empty text."""
+    lacking = {
+        "R0": "the model file has no 'reproduction'",
+        "final_smokers": "the model file has no 'smokers'",
+        "J": "the model file has no 'objective'",
+        "cases_averted": "the model file has neither 'cases' nor 'smokers', so a strategy has no effect to count",
+    }
+    why = {name: "" if name in nominal else reason for name, reason in lacking.items()}
+    no_choice = "there is no strategy but 'none'" if entry.model.controls else "the model has no controls"
+    against_deciding = (
+        no_choice if nominal.sizes["strategy"] == 1 else "",
+        why["J"],
+        why["cases_averted"],
+        "" if has_complete_samples else "in every sample, the solve of some strategy failed",
+    )
+    return {
+        "R0": why["R0"],
+        "equilibrium": why_no_equilibrium(entry.model),
+        "smokers": why["final_smokers"],
+        "objective": why["J"],
+        "decision": next(filter(None, against_deciding), ""),
+        "lhs": "" if entry.samples.get("lhs") else "the study asks for no Latin hypercube",
+        "sobol": ""
+        if entry.samples.get("sobol")
+        else entry.reason_without_sobol or "the study asks for no Sobol design",
+    }

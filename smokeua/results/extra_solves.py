@@ -1,0 +1,75 @@
+"""The solves that the analysis needs beside the designs. None depends on the willingness to pay or on labels."""
+
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smokeua.analysis.economics.costs import has_choice, with_economics
+from smokeua.analysis.economics.scans import scan
+from smokeua.analysis.sensitivity.bands import PATHS, path_bands
+from smokeua.results.stencil import TOLERANCE, fine_steps, solve_stencil
+from smokeua.study.running.chunks import solve_with_equilibria
+from smokeua.study.running.solving import solve
+from smokeua.study.sampling.designs import draw
+from smokeua.study.store.netcdf import Provenance, open_results, write_dataset
+from smokeua.study.study import Entry
+
+PATH_SAMPLES = 300
+PATH_TIMES = 150
+
+
+class Probes(NamedTuple):
+    """A part that does not apply is empty."""
+
+    nominal: xr.Dataset
+    stencil: xr.Dataset
+    scans: xr.Dataset
+    bands: xr.Dataset
+
+
+def make_probes(entry: Entry) -> Probes:
+    model = entry.model
+    nominal = solve_with_equilibria(model, None, steps=entry.steps, paths=True)
+    scans, bands = xr.Dataset(), xr.Dataset()
+    if has_choice(nominal):
+        ranges = {name: distribution.plausible_range for name, distribution in entry.uncertain.items()}
+        scans = scan(partial(_costs_and_effect, entry), model.parameters, ranges)
+    if entry.samples.get("lhs"):
+        # Some of the solver's own times, which crowd where the paths change fast.
+        times = nominal["time"].to_numpy()
+        times = times[np.unique(np.linspace(0, len(times) - 1, PATH_TIMES).round().astype(int))]
+        samples = draw(entry, "lhs", 0, PATH_SAMPLES)
+        available = [name for name in PATHS if name in nominal]
+        steps = entry.steps or fine_steps(nominal)  # the usual few steps would show as stairs in a figure
+        bands = path_bands(solve(model, samples, paths=available, times=times, steps=steps))
+    return Probes(nominal, solve_stencil(model, nominal, list(entry.uncertain)), scans, bands)
+
+
+def _costs_and_effect(entry: Entry, samples: pd.DataFrame) -> np.ndarray:
+    solves = with_economics(solve(entry.model, samples, steps=entry.steps, tolerance=TOLERANCE), entry.model)
+    cost = solves["cost"].transpose("sample", "perspective", "strategy").to_numpy()
+    return np.hstack([cost, solves["cases_averted"].transpose("sample", "strategy").to_numpy()[:, None]])
+
+
+def write_probes(probes: Probes, path: Path, provenance: Provenance) -> None:
+    """One file, in which the names of each part start with its own."""
+    parts = [
+        dataset.drop_attrs().rename({name: f"{part}.{name}" for name in {*dataset.variables, *dataset.dims}})
+        for part, dataset in probes._asdict().items()
+    ]
+    write_dataset(xr.merge(parts), path, provenance)
+
+
+def read_probes(path: Path) -> Probes:
+    with open_results(path) as stored:
+        whole = stored.load().drop_attrs().drop_encoding()
+
+    def part(prefix: str) -> xr.Dataset:
+        dataset = whole[[name for name in whole.data_vars if str(name).startswith(prefix)]]
+        return dataset.rename({name: str(name).removeprefix(prefix) for name in {*dataset.variables, *dataset.dims}})
+
+    return Probes(*(part(f"{name}.") for name in Probes._fields))

@@ -1,0 +1,1 @@
+"""Generating machine code for one model, and keeping it in a cache."""

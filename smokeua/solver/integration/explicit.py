@@ -1,0 +1,179 @@
+"""Integrates many samples at once by the Cash-Karp 5(4) pair, each with its own step lengths.
+
+Errors are relative however small a state gets, since a compartment that has all but emptied can fill again.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from smokeua.model.model import TIME, Model, symbol
+from smokeua.solver.codegen.cache import compile_generated, compile_loop
+from smokeua.solver.codegen.expressions import Point
+from smokeua.solver.codegen.lanes import LANES, compiled_call, rows
+from smokeua.solver.codegen.tape import Tape, Term, apply, dot, maximum, minimum, where_less
+from smokeua.solver.status import Status
+
+# Cash and Karp (1990), ACM Transactions on Mathematical Software 16, 201-222.
+_STAGES = [
+    [],
+    [1 / 5],
+    [3 / 40, 9 / 40],
+    [3 / 10, -9 / 10, 6 / 5],
+    [-11 / 54, 5 / 2, -70 / 27, 35 / 27],
+    [1631 / 55296, 175 / 512, 575 / 13824, 44275 / 110592, 253 / 4096],
+]
+_FIFTH_ORDER = [37 / 378, 0.0, 250 / 621, 125 / 594, 0.0, 512 / 1771]
+_FOURTH_ORDER = [2825 / 27648, 0.0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1 / 4]
+
+MOST_STEPS = 200_000  # by then the stiff integrator is the quicker
+FLOOR = 1e-280  # a decaying state waits here, above underflow
+
+# Slots of the lane. The parameters, the controls, the states and the integrals follow.
+_TOLERANCE, _TINY_STEP, _LONGEST_STEP, _END, _NOW, _WIDTH, _STEPS_LEFT, _STATUS, _FIRST_PARAMETER = range(9)
+
+
+def longest_step(rates: Sequence[sympy.Expr]) -> float:
+    """As a share of the horizon. No error estimate can see a pulse in time that falls between a step's stages."""
+    return 1 / 500 if any(rate.has(TIME) for rate in rates) else 1.0
+
+
+class Explicit:
+    def __init__(self, model: Model, integrands: Sequence[sympy.Expr]) -> None:
+        self._size = len(model.states) + len(integrands)
+        rates = [*model.equations.values(), *integrands]
+        self._longest = longest_step(rates)
+        names = list(model.parameters), list(model.controls), model.states
+        description = f"integrator {model.signed} {names} {sympy.srepr(rates)}"
+        (self.kernel,) = compile_generated(description, ["attempt"], lambda: _generate(model, rates))
+        self._loop = compile_loop(_integrate_samples, _SIGNATURE)
+
+    def __call__(
+        self,
+        values: np.ndarray,
+        initial: np.ndarray,
+        nodes: np.ndarray,
+        controls: np.ndarray,
+        tolerance: float,
+        path: bool,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """States then integrals, as (sample, every node or only the last, quantity); and each sample's Status."""
+        lane = rows(_FIRST_PARAMETER + values.shape[1] + controls.shape[2] + self._size)
+        lane[_TOLERANCE], lane[_TINY_STEP] = tolerance, 1e-12 * nodes[-1]
+        lane[_LONGEST_STEP] = self._longest * nodes[-1]
+        result = np.empty((len(values), len(nodes) if path else 1, self._size))
+        status = np.empty(len(values), dtype=np.int8)
+        arrays = (np.require(array, float, ("C", "W")) for array in (values, initial, nodes, controls))
+        self._loop(self.kernel.address, lane, *arrays, result, status)
+        return result, status
+
+
+def _generate(model: Model, rates: Sequence[sympy.Expr]) -> str:
+    """Source of `attempt`, which tries one step towards the interval's end, and keeps it if its error is small."""
+    tape = Tape("attempt")
+    names = [*model.parameters, *model.controls]
+    given = [(symbol(name), tape.constant(slot)) for slot, name in enumerate(names, _FIRST_PARAMETER)]
+    fixed = dict(given[: len(model.parameters)]), dict(given[len(model.parameters) :])
+    places = range(_FIRST_PARAMETER + len(names), _FIRST_PARAMETER + len(names) + len(rates))
+    olds = [tape.read("lane", slot) for slot in places]
+    now, proposed, status = (tape.read("lane", slot) for slot in (_NOW, _WIDTH, _STATUS))
+    end, tolerance = tape.constant(_END), tape.constant(_TOLERANCE)
+    width = minimum(minimum(proposed, tape.constant(_LONGEST_STEP)), end - now)
+
+    slopes: list[list[Term]] = [[] for _ in rates]
+    for shares in _STAGES:
+        advances = [width * share for share in shares]
+        states = {symbol(name): dot(advances, slopes[i], olds[i]) for i, name in enumerate(model.states)}
+        stage = Point(*fixed, states | {TIME: now + width * sum(shares)})
+        for history, rate in zip(slopes, rates, strict=True):
+            history.append(stage(rate))
+
+    news: list[Term] = []
+    error: Term = 0.0
+    fault: Term = 0.0
+    for index, (old, history) in enumerate(zip(olds, slopes, strict=True)):
+        new = dot([width * weight for weight in _FIFTH_ORDER], history, old)
+        miss = abs(dot([width * (a - b) for a, b in zip(_FIFTH_ORDER, _FOURTH_ORDER, strict=True)], history))
+        size = maximum(abs(old), abs(new))
+        # No relative error can be met on leaving exactly 0, so a tiny step may do so unchecked.
+        size = where_less(0.0, abs(old), size, where_less(width, tape.constant(_TINY_STEP), float("inf"), size))
+        error = error + miss / (size * tolerance + 1e-300) + (new - new)  # the last term makes infinity NaN
+        if index < len(model.states) and not model.signed:
+            refills = where_less(0.0, old, where_less(FLOOR, old, 0.0, new - old), 0.0)
+            fault = where_less(0.0, refills, float(Status.STIFF), fault)
+            fault = where_less(new, miss * -10.0, float(Status.NEGATIVE), fault)
+            new = maximum(where_less(0.0, old, FLOOR, 0.0), new)
+        news.append(new)
+
+    def if_busy(then: Term, otherwise: Term) -> Term:
+        return where_less(now, end, where_less(0.0, status, otherwise, then), otherwise)
+
+    verdict = if_busy(error, float("inf"))
+    for slot, old, new in zip(places, olds, news, strict=True):
+        tape.write("lane", slot, where_less(verdict, 1.0, new, old), f"quantity {slot - places[0]}")
+    tape.write("lane", _NOW, where_less(verdict, 1.0, where_less(width, end - now, now + width, end), now), "time")
+
+    growth = maximum(minimum(5.0, 0.85 / apply("sqrt(sqrt({}))", error)), 0.2)
+    # A step that the interval's end cut short says nothing against the longer one.
+    following = maximum(where_less(verdict, 1.0, where_less(width, proposed, proposed, 0.0), 0.0), width * growth)
+    tape.write("lane", _WIDTH, if_busy(following, proposed), "next width")
+    left = tape.read("lane", _STEPS_LEFT)
+    tape.write("lane", _STEPS_LEFT, if_busy(left - 1.0, left), "steps left")
+    fault = where_less(verdict, 1.0, fault, 0.0)
+    fault = where_less(following, now * 1e-15 + 1e-100, float(Status.UNBOUNDED), fault)
+    tape.write("lane", _STATUS, if_busy(where_less(0.0, left, fault, float(Status.STIFF)), status), "status")
+    return tape.source()
+
+
+_SIGNATURE = "void(intp, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, :, ::1], i1[::1])"
+
+
+def _integrate_samples(
+    attempt: int,
+    lane: np.ndarray,
+    values: np.ndarray,
+    initial: np.ndarray,
+    nodes: np.ndarray,
+    controls: np.ndarray,
+    result: np.ndarray,
+    status: np.ndarray,
+) -> None:
+    """The lanes cross each interval together; one that has arrived waits, unchanged."""
+    first_control = _FIRST_PARAMETER + values.shape[1]
+    first_quantity = first_control + controls.shape[2]
+    no_steps = np.empty((0, 0, LANES))
+
+    def keep(first: int, used: int, place: int) -> None:
+        for at in range(used):
+            for index in range(result.shape[2]):
+                result[first + at, place, index] = lane[first_quantity + index, at]
+
+    def is_busy(used: int) -> bool:
+        busy = False
+        for at in range(used):
+            busy |= lane[_NOW, at] < lane[_END, at] and lane[_STATUS, at] == 0
+        return busy
+
+    for first in range(0, len(values), LANES):
+        used = min(LANES, len(values) - first)
+        for at in range(used):
+            for index in range(values.shape[1]):
+                lane[_FIRST_PARAMETER + index, at] = values[first + at, index]
+            for index in range(result.shape[2]):
+                lane[first_quantity + index, at] = initial[first + at, index] if index < initial.shape[1] else 0.0
+            lane[_NOW, at] = lane[_STATUS, at] = 0.0
+            lane[_WIDTH, at], lane[_STEPS_LEFT, at] = nodes[-1] / 100, MOST_STEPS + len(nodes)
+        for interval in range(len(nodes) - 1):
+            if result.shape[1] > 1:
+                keep(first, used, interval)
+            for at in range(used):
+                lane[_END, at] = nodes[interval + 1]
+                row = first + at if len(controls) > 1 else 0
+                for index in range(controls.shape[2]):
+                    lane[first_control + index, at] = controls[row, interval, index]
+            while is_busy(used):
+                compiled_call(attempt, lane, no_steps)
+        keep(first, used, result.shape[1] - 1)
+        for at in range(used):
+            status[first + at] = lane[_STATUS, at]

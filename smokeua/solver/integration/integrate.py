@@ -1,0 +1,138 @@
+"""Runs a model under given schedules. Every number that smokeua reports comes from here, optimal or not."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from smokeua.model.derived.numeric import per_structure
+from smokeua.model.derived.start import initial_states
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.model import TIME, Model, symbol
+from smokeua.solver.integration.explicit import FLOOR, Explicit
+from smokeua.solver.optimisation.problem import or_zero
+from smokeua.solver.status import Status
+
+if TYPE_CHECKING:
+    from smokeua.solver.integration.stiff import Stiff
+
+OUTPUTS = ("J", "spending", "final_smokers", "smoker_time", "cases")
+J, SPENDING, FINAL_SMOKERS, SMOKER_TIME, CASES = range(len(OUTPUTS))
+
+
+@dataclass(frozen=True)
+class Samples:
+    values: np.ndarray  # (sample, parameter), in the model's order
+    initial: np.ndarray  # (sample, state)
+
+    @classmethod
+    def from_values(cls, model: Model, values: np.ndarray) -> "Samples":
+        return cls(values, initial_states(model, values))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def of(self, samples: np.ndarray | slice) -> "Samples":
+        return Samples(self.values[samples], self.initial[samples])
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Controls that hold their value from one node to the next."""
+
+    nodes: np.ndarray  # from 0 to the horizon
+    controls: np.ndarray  # (sample or 1, interval, control)
+
+    def on(self, nodes: np.ndarray) -> "Schedule":
+        """The value in the middle of each of the intervals between other nodes."""
+        return self if nodes is self.nodes else Schedule(nodes, self.at((nodes[:-1] + nodes[1:]) / 2))
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        places = np.searchsorted(self.nodes, times, side="right") - 1
+        return self.controls.take(np.minimum(places, len(self.nodes) - 2), axis=1)
+
+    def of(self, samples: np.ndarray | slice) -> "Schedule":
+        return self if len(self.controls) == 1 else Schedule(self.nodes, self.controls[samples])
+
+
+@dataclass(frozen=True)
+class Run:
+    """By sample; NaN where `status` is not CONVERGED."""
+
+    states: np.ndarray  # (sample, every node or only the last, state)
+    outputs: np.ndarray  # (sample, OUTPUTS); 0 for what the model does not define
+    status: np.ndarray
+
+    def of(self, samples: np.ndarray) -> "Run":
+        return Run(self.states[samples], self.outputs[samples], self.status[samples])
+
+
+def resting_schedule(model: Model) -> Schedule:
+    return Schedule(np.array([0.0, model.horizon]), np.array([[list(model.resting_controls.values())]], dtype=float))
+
+
+def integration_tolerance(sweep_tolerance: float) -> float:
+    return min(1e-7, max(1e-12, 100 * sweep_tolerance))
+
+
+def integrate(
+    model: Model,
+    samples: Samples,
+    schedule: Schedule,
+    tolerance: float,
+    *,
+    path: bool = False,
+    worth: np.ndarray | bool = True,
+) -> Run:
+    """`schedule` covers all the model's controls. `tolerance` is the relative error allowed in a step.
+
+    Only samples that are `worth` it go on to the slow, stiff integrator.
+    """
+    system, values, initial = compiled_system(model), samples.values, samples.initial
+    result, status = system.explicit(values, initial, schedule.nodes, schedule.controls, tolerance, path)
+    status[~(np.isfinite(initial) if model.signed else initial >= 0).all(axis=1)] = Status.BAD_START
+    for sample in np.flatnonzero((status == Status.STIFF) & worth):
+        controls = schedule.of(slice(sample, sample + 1)).controls[0]
+        whole, status[sample] = system.stiff(values[sample], initial[sample], schedule.nodes, controls, tolerance)
+        result[sample] = whole[-result.shape[1] :]
+
+    size = len(model.states)
+    states = result[..., :size]
+    states[np.abs(states) <= FLOOR] = 0.0
+    burden, spending, smoker_time, cases = (result[:, -1, size + place] for place in system.places)
+    terminal, smokers = system.at_end(*values.T, *schedule.controls[:, -1].T, *states[:, -1].T, model.horizon).T
+    outputs = np.column_stack([burden + spending + terminal, spending, smokers, smoker_time, cases])
+    status[(status == Status.CONVERGED) & ~np.isfinite(outputs).all(axis=1)] = Status.UNBOUNDED
+    states[status != Status.CONVERGED] = outputs[status != Status.CONVERGED] = np.nan
+    return Run(states, outputs, status)
+
+
+def arguments(model: Model) -> list:
+    """The order in which NumPy functions of a run take their arguments."""
+    return [*map(symbol, [*model.parameters, *model.controls, *model.states]), TIME]
+
+
+def columns(samples: Samples, controls: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Those arguments but the time, from arrays of (sample, time, control or state)."""
+    return (*samples.values.T[..., None], *np.moveaxis(controls, 2, 0), *np.moveaxis(states, 2, 0))
+
+
+class System:
+    """A model's formulas, compiled."""
+
+    def __init__(self, model: Model) -> None:
+        wanted = [or_zero(part) for part in (model.burden, model.spending, model.smokers, model.cases)]
+        self._model, self._integrands = model, list(dict.fromkeys(wanted))
+        self.places = [self._integrands.index(part) for part in wanted]
+        self.explicit = Explicit(model, self._integrands)
+        self.at_end = compile_numpy([or_zero(model.terminal), or_zero(model.smokers)], arguments(model))
+
+    @cached_property
+    def stiff(self) -> "Stiff":
+        from smokeua.solver.integration.stiff import Stiff  # SciPy's integrators are slow to import, and seldom needed
+
+        return Stiff(self._model, self._integrands)
+
+
+compiled_system = per_structure(System)

@@ -1,0 +1,89 @@
+"""States, controls, smokers and adjoints over time, under schedules already found."""
+
+from collections.abc import Collection
+
+import numpy as np
+import sympy
+
+from smokeua.model.derived.numeric import per_structure, solve_each
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.model import Model, symbol
+from smokeua.solver.integration.integrate import Samples, Schedule, arguments, columns, integrate
+from smokeua.solver.optimisation.grid import split
+from smokeua.solver.optimisation.problem import jacobian, or_zero
+
+_ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
+_FINEST_SPLIT = 64
+_NUMBERS_AT_ONCE = 2**18
+
+
+def trace(
+    model: Model, samples: Samples, schedule: Schedule, times: np.ndarray, tolerance: float, wanted: Collection[str]
+) -> dict[str, np.ndarray]:
+    """Each wanted path, as (sample, time) or (sample, time, state or control)."""
+    nodes = np.union1d(schedule.nodes, times)
+    places = np.searchsorted(nodes, times)
+    states = integrate(model, samples, schedule.on(nodes), tolerance, path=True).states[:, places]
+    controls = np.broadcast_to(schedule.at(times), (len(samples), len(times), len(model.controls)))
+    paths = {"state_path": states, "control_path": controls}
+    if "smokers_path" in wanted:
+        paths["smokers_path"] = _formulas(model).smokers(*columns(samples, controls, states), times)[..., 0]
+    if "adjoint_path" in wanted:
+        paths["adjoint_path"] = _adjoints(model, samples, schedule, nodes, tolerance)[:, places]
+    return {name: paths[name] for name in wanted}
+
+
+def _adjoints(model: Model, samples: Samples, schedule: Schedule, nodes: np.ndarray, tolerance: float) -> np.ndarray:
+    """At `nodes`, with steps halved until that changes nothing; NaN for a sample in which it still does."""
+    result = np.full((len(samples), len(nodes), len(model.states)), np.nan)
+    pending, parts = np.arange(len(samples)), 1
+    coarse = _adjoints_in_steps(model, samples, schedule, nodes, tolerance)
+    while pending.size and (parts := parts * 2) <= _FINEST_SPLIT:
+        fine = _adjoints_in_steps(model, samples.of(pending), schedule.of(pending), split(nodes, parts), tolerance)
+        fine = fine[:, ::parts]
+        # The method is of fourth order, so the finer result's error is a fifteenth of the difference.
+        settled = (np.abs(fine - coarse) <= 15 * _ADJOINT_ERROR * np.abs(fine).max(1, keepdims=True)).all(axis=(1, 2))
+        result[pending[settled]] = fine[settled]
+        pending, coarse = pending[~settled], fine[~settled]
+    return result
+
+
+def _adjoints_in_steps(
+    model: Model, samples: Samples, schedule: Schedule, nodes: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """λ' = −∂H/∂x, backwards by Hermite-Simpson collocation, which no fast rate makes unstable."""
+    formulas, size = _formulas(model), len(model.states)
+    halves = split(nodes, 2)
+    states = integrate(model, samples, schedule.on(halves), tolerance, path=True).states
+    controls = schedule.on(nodes).controls
+    # A last component that stays 1 carries the running cost, and makes the equation homogeneous.
+    adjoints = np.ones((len(samples), len(nodes), size + 1))
+    adjoints[:, -1:, :size] = formulas.terminal(*columns(samples, controls[:, -1:], states[:, -1:]), nodes[-1])
+    identity, widths = np.eye(size + 1), np.diff(nodes)
+    at_once = max(1, _NUMBERS_AT_ONCE // (len(samples) * identity.size))
+    for first in reversed(range(0, len(widths), at_once)):
+        steps = np.arange(first, min(first + at_once, len(widths)))
+        start, middle, end = slopes = np.zeros((3, len(samples), len(steps), size + 1, size + 1))
+        for point, matrices in enumerate(slopes):
+            along = columns(samples, controls[:, steps], states[:, 2 * steps + point])
+            entries = formulas.slopes(*along, halves[2 * steps + point])
+            matrices[..., formulas.columns, formulas.rows] = widths[steps, None] * entries
+        known = identity + end / 6 + middle @ (identity / 3 + end / 12)
+        unknown = identity - start / 6 - middle @ (identity / 3 - start / 12)
+        backwards = solve_each(*(side.reshape(-1, *identity.shape) for side in (unknown, known))).reshape(known.shape)
+        for step in reversed(steps):
+            adjoints[:, step] = (backwards[:, step - first] @ adjoints[:, step + 1, :, None])[..., 0]
+    return adjoints[..., :size]
+
+
+class _Formulas:
+    def __init__(self, model: Model) -> None:
+        states: list[sympy.Symbol] = [symbol(name) for name in model.states]
+        slopes = jacobian([*model.equations.values(), or_zero(model.burden) + or_zero(model.spending)], states)
+        self.rows, self.columns = np.array(list(slopes), dtype=int).reshape(-1, 2).T
+        self.slopes = compile_numpy(list(slopes.values()), arguments(model))
+        self.terminal = compile_numpy([or_zero(model.terminal).diff(state) for state in states], arguments(model))
+        self.smokers = compile_numpy([or_zero(model.smokers)], arguments(model))
+
+
+_formulas = per_structure(_Formulas)

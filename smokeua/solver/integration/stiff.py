@@ -1,0 +1,143 @@
+"""One sample by SciPy's Radau, for runs that are too stiff, long or near extinction for the explicit pair.
+
+A positive state is integrated as its logarithm, so it can neither turn negative nor underflow.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
+
+import numpy as np
+import sympy
+from scipy.integrate import DenseOutput, Radau
+
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.model import TIME, Model, symbol
+from smokeua.solver.integration.explicit import longest_step
+from smokeua.solver.optimisation.problem import jacobian
+from smokeua.solver.status import Status
+
+MOST_STEPS = 20_000
+_CLEAR = 1e3
+_MOST_TERMS = 200
+
+Function = Callable[..., np.ndarray]
+
+
+class Stiff:
+    def __init__(self, model: Model, integrands: Sequence[sympy.Expr]) -> None:
+        self._model, self._rates = model, [*model.equations.values(), *integrands]
+        self._system = cache(self._derive)
+        self._steps = lru_cache(maxsize=8)(self._march)  # a run's paths are asked for just after its outputs
+        self._populations = (np.arange(len(self._rates)) < len(model.states)) & (not model.signed)
+
+    def __call__(
+        self, values: np.ndarray, initial: np.ndarray, nodes: np.ndarray, controls: np.ndarray, tolerance: float
+    ) -> tuple[np.ndarray, Status]:
+        """States then integrals as (node, quantity), and how the run ended."""
+        stops = [*np.flatnonzero((controls[1:] != controls[:-1]).any(axis=1)) + 1, len(controls)]
+        spells = tuple((nodes[stop], (*values, *controls[stop - 1])) for stop in stops)
+        steps, status = self._steps(tuple(initial), spells, tolerance)
+        result = np.full((len(nodes), len(self._rates)), np.nan)
+        if status == Status.CONVERGED:
+            places = np.searchsorted([polynomial.t for polynomial, _ in steps], nodes)
+            for row, node, (polynomial, logged) in zip(result, nodes, (steps[at] for at in places), strict=True):
+                row[:] = polynomial(node)
+                row[logged] = np.exp(row[logged])
+            result[:, self._populations] = np.maximum(result[:, self._populations], 0.0)
+        return result, status
+
+    def _march(
+        self, initial: tuple[float, ...], spells: tuple[tuple[float, tuple[float, ...]], ...], tolerance: float
+    ) -> tuple[list[tuple[DenseOutput, np.ndarray]], Status]:
+        """Each step's polynomial, and which of its quantities are logarithms. Controls are constant in a spell."""
+        y = np.concatenate([initial, np.zeros(len(self._rates) - len(initial))])
+        logged = np.zeros(len(y), dtype=bool)
+        noise = tolerance * 1e-9 * (np.abs(initial).max() or 1.0)
+        now, longest = 0.0, longest_step(self._rates) * spells[-1][0]
+        steps: list[tuple[DenseOutput, np.ndarray]] = []
+        for end, fixed in spells:
+            while now < end:
+                # A state that starts at 0 gets its logarithm once it is clear of round-off.
+                fresh = self._populations & ~logged & (y > _CLEAR * noise * (now > 0))
+                y[fresh] = np.log(y[fresh])
+                logged = logged | fresh
+                plain = self._populations & ~logged
+                rates, slopes = self._bound(tuple(logged), fixed)
+                # A logarithm's absolute error is the state's relative error.
+                errors = {"rtol": max(tolerance / 10, 1e-13), "atol": np.where(logged, tolerance, noise)}
+                solver = Radau(rates, now, y, end, jac=slopes, max_step=longest, **errors)
+                while solver.t < end and not (solver.y[plain] > _CLEAR * noise).any():
+                    with np.errstate(all="ignore"):
+                        solver.step()
+                    if (solver.y[plain] < -_CLEAR * noise).any():
+                        return [], Status.NEGATIVE
+                    if fault := _fault(solver, logged, MOST_STEPS + 10 * len(spells) - len(steps)):
+                        return [], fault
+                    steps.append((solver.dense_output(), logged))
+                now, y = solver.t, solver.y.copy()
+        return steps, Status.CONVERGED
+
+    def _bound(self, logged: tuple[bool, ...], fixed: tuple[float, ...]) -> tuple[Function, Function]:
+        rates, slopes, places = self._system(logged)
+        size = len(self._model.states)
+
+        def matrix(time: float, y: np.ndarray) -> np.ndarray:
+            dense = np.zeros((len(y), len(y)))
+            dense[places] = np.nan_to_num(slopes(*fixed, *y[:size], time))
+            return dense
+
+        return lambda time, y: rates(*fixed, *y[:size], time), matrix
+
+    def _derive(self, logged: tuple[bool, ...]) -> tuple[Function, Function, tuple[np.ndarray, ...]]:
+        """The rates, their non-zero derivatives and the places of those. A logged state's symbol is its logarithm."""
+        model = self._model
+        states = [symbol(name) for name in model.states]
+        logarithms = [state for state, is_logged in zip(states, logged, strict=False) if is_logged]
+        rates = [
+            _in_logarithms(rate, logarithms, states[index] if logged[index] else sympy.S.Zero)
+            for index, rate in enumerate(self._rates)
+        ]
+        slopes = jacobian(rates, states)
+        arguments = [*map(symbol, [*model.parameters, *model.controls]), *states, TIME]
+        places = tuple(np.array(list(slopes), dtype=int).reshape(-1, 2).T)
+        return compile_numpy(rates, arguments), compile_numpy(list(slopes.values()), arguments), places
+
+
+def _fault(solver: Radau, logged: np.ndarray, steps_left: int) -> Status:
+    if solver.status == "failed":
+        # Steps shrink to nothing at a singularity. A logarithm that plunges there is a state that crosses zero.
+        return Status.NEGATIVE if logged[np.argmax(np.abs(solver.f))] and min(solver.f) < 0 else Status.UNBOUNDED
+    if not np.isfinite(solver.y).all() or (solver.y[logged] > 700).any():
+        return Status.UNBOUNDED
+    return Status.CONVERGED if steps_left > 0 else Status.STIFF
+
+
+def _in_logarithms(rate: sympy.Expr, logarithms: list[sympy.Symbol], own: sympy.Expr) -> sympy.Expr:
+    """rate / exp(own). Each term gets one exponential, so that a ratio of two vanishing states stays finite."""
+    exponentials = {state: sympy.exp(state) for state in logarithms}
+    total = []
+    for term in _terms(rate, set(logarithms)):
+        exponent, rest = -own, []
+        for factor in sympy.Mul.make_args(term):
+            base, power = factor.as_base_exp()
+            if base in exponentials:
+                exponent += power.xreplace(exponentials) * base
+            else:
+                rest.append(factor.xreplace(exponentials))
+        total.append(sympy.Mul(*rest) * sympy.exp(exponent))
+    return sympy.Add(*total)
+
+
+def _terms(expression: sympy.Expr, states: set[sympy.Symbol]) -> list[sympy.Expr]:
+    """Multiply out the sums that hold states, unless that makes very many terms."""
+    if not expression.free_symbols & states:
+        return [expression]
+    if expression.is_Add:
+        return [term for part in expression.args for term in _terms(part, states)]
+    if not expression.is_Mul:
+        return [expression]
+    products = [sympy.S.One]
+    for factor in expression.args:
+        parts = _terms(factor, states)
+        products = [a * b for a in products for b in (parts if len(products) * len(parts) <= _MOST_TERMS else [factor])]
+    return products

@@ -1,0 +1,1 @@
+"""Finding each sample's optimal schedule."""

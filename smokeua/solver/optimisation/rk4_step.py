@@ -1,0 +1,101 @@
+"""One RK4 step under constant controls, and its first and second derivatives.
+
+The variables are the states, then the controls. Matrices are lists of rows, with 0.0 wherever an entry always vanishes.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import sympy
+
+from smokeua.model.model import TIME
+from smokeua.solver.codegen.expressions import Point
+from smokeua.solver.codegen.tape import Term, dot
+from smokeua.solver.optimisation.problem import Problem
+
+Vector = list[Term]
+Matrix = list[Vector]
+Curvature = dict[tuple[int, int], Term]  # the upper half of a symmetric matrix
+
+
+class Step:
+    def __init__(
+        self,
+        problem: Problem,
+        parameters: Mapping[sympy.Symbol, Term],
+        state: Sequence[Term],
+        control: Sequence[Term],
+        start: Term,
+        width: Term,
+    ) -> None:
+        self.problem, self.size = problem, len(state)
+        self.advances = [0.0, width * 0.5, width * 0.5, width]
+        self.weights = [width * (1 / 6), width * (1 / 3), width * (1 / 3), width * (1 / 6)]
+        controls = dict(zip(problem.variables[self.size :], control, strict=True))
+        self.stages: list[Point] = []
+        self.end = list(state)
+        self.cost: Term = 0.0
+        rates: Vector = [0.0] * self.size
+        for advance, weight in zip(self.advances, self.weights, strict=True):
+            moved = {name: x + advance * rate for name, x, rate in zip(problem.variables, state, rates, strict=False)}
+            stage = Point(parameters, controls, moved | {TIME: start + advance})
+            rates = [stage(rate) for rate in problem.rates]
+            self.stages.append(stage)
+            self.end = [x + weight * rate for x, rate in zip(self.end, rates, strict=True)]
+            self.cost = self.cost + weight * stage(problem.cost)
+
+    def reverse(self, adjoint: Vector) -> tuple[Matrix, Matrix]:
+        """The step run backwards from the `adjoint` at its end.
+
+        By stage: what a unit of each rate and of the cost is worth, and the stage's share of the gradient.
+        """
+        worths: Matrix = []
+        shares: Matrix = []
+        carried: Vector = [0.0] * self.size
+        for stage, advance, weight in reversed(list(zip(self.stages, self.advances, self.weights, strict=True))):
+            worth = [*(weight * value + extra for value, extra in zip(adjoint, carried, strict=True)), weight]
+            share: Vector = [0.0] * len(self.problem.variables)
+            for (row, column), slope in self.problem.slopes.items():
+                share[column] = share[column] + worth[row] * stage(slope)
+            carried = [advance * value for value in share[: self.size]]
+            worths.insert(0, worth)
+            shares.insert(0, share)
+        return worths, shares
+
+    def tangent(self, variable: int) -> Matrix:
+        """How the variables at each stage, and then at the end, move with one variable at the start."""
+        start: Vector = [float(i == variable) for i in range(len(self.problem.variables))]
+        moves, end = [], start
+        rates: Vector = [0.0] * len(start)
+        for stage, advance, weight in zip(self.stages, self.advances, self.weights, strict=True):
+            moves.append([x + advance * rate for x, rate in zip(start, rates, strict=True)])
+            rates = [0.0] * len(start)
+            for (row, column), slope in self.problem.slopes.items():
+                if row < self.size:
+                    rates[row] = rates[row] + stage(slope) * moves[-1][column]
+            end = [x + weight * rate for x, rate in zip(end, rates, strict=True)]
+        return [*moves, end]
+
+    def stage_curvatures(self, worths: Matrix) -> list[Curvature]:
+        """The upper half of each stage's weighted Hamiltonian's Hessian."""
+        curvatures: list[Curvature] = [{} for _ in self.stages]
+        for stage, worth, total in zip(self.stages, worths, curvatures, strict=True):
+            for (row, i, j), curvature in self.problem.curvatures.items():
+                total[i, j] = total.get((i, j), 0.0) + worth[row] * stage(curvature)
+        return curvatures
+
+
+def pulled_back(curvatures: Sequence[Curvature], tangents: Sequence[Matrix]) -> Matrix:
+    """The upper half of Σ SᵀCS, over the stages and the end. Column j of each S is in `tangents[j]`.
+
+    It goes column by column, as the tangents do, so that few numbers have to leave the CPU's registers.
+    """
+    total: Matrix = [[0.0] * len(tangents) for _ in tangents]
+    for j, tangent in enumerate(tangents):
+        product: dict[tuple[int, int], Term] = {}
+        for stage, (curvature, moves) in enumerate(zip(curvatures, tangent, strict=True)):
+            for (first, second), value in curvature.items():
+                for row, other in sorted({(first, second), (second, first)}):
+                    product[stage, row] = product.get((stage, row), 0.0) + value * moves[other]
+        for i in range(j + 1):
+            total[i][j] = dot((tangents[i][stage][row] for stage, row in product), product.values())
+    return total

@@ -1,0 +1,69 @@
+"""Where in time the steps must be short, read off trial solves on a fine, even grid."""
+
+from collections.abc import Callable
+
+import numpy as np
+import sympy
+from numpy.lib.stride_tricks import sliding_window_view
+
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.solver.integration.integrate import Samples, arguments, columns, integrate
+from smokeua.solver.optimisation.strategy import Attempt, Strategy
+
+_PACE = 2.2  # step × rate, with room for samples that are faster than the probes
+_REACH = 1 / 50  # of the horizon: other samples switch a little earlier or later than the probes do
+
+
+class Spacing:
+    """Three needs, each in steps for every step of the trial grid. A grid meets the greatest."""
+
+    def __init__(self, strategy: Strategy, probes: Samples, trial: Attempt) -> None:
+        self._model, self._problem = strategy.model, strategy.problem
+        self._probes, self._schedule = probes, trial.schedule
+        self._states = integrate(self._model, probes, trial.schedule, 1e-9, path=True).states
+        self._widths = np.diff(trial.schedule.nodes)
+
+        # An error of order n in a step is spread evenly by steps in proportion to its nth root.
+        controls = trial.schedule.controls
+        size = np.sqrt(np.mean(controls**2, axis=1, keepdims=True)) + 1e-300
+        roughness = np.mean((np.gradient(controls, axis=1) / size) ** 2, axis=(0, 2))
+        shapes = [_shares(np.cbrt(error)) for error in (trial.step_loss, roughness)]
+        self._for_controls = _shares(np.maximum(np.maximum(*shapes), 0.5 / len(self._widths)))
+        self._for_states = _shares(self._local_errors() ** (1 / 5))
+        self._for_stability = self._widths * self._fastest_rates() / _PACE
+
+    def nodes(self, counts: np.ndarray, steps: int | None = None) -> np.ndarray:
+        """`counts` are the steps to lay out for the controls, and for the states. `steps` forces the total."""
+        needs = np.max([counts[0] * self._for_controls, counts[1] * self._for_states, self._for_stability], axis=0)
+        reached = np.concatenate([[0], np.cumsum(needs)])
+        marks = np.linspace(0, reached[-1], (steps or int(reached[-1] + 1)) + 1)
+        return np.interp(marks, reached, self._schedule.nodes)
+
+    def _along(self, expressions: list[sympy.Expr]) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        function = compile_numpy(expressions, arguments(self._model))
+        return lambda states, times: function(*columns(self._probes, self._schedule.controls, states), times)
+
+    def _local_errors(self) -> np.ndarray:
+        """By how much one RK4 step misses the accurate path, as a share of each state's largest size."""
+        rates, start = self._along(list(self._model.equations.values())), self._states[:, :-1]
+        slope, end = np.zeros_like(start), start.copy()
+        for advance, weight in ((0, 1), (0.5, 2), (0.5, 2), (1, 1)):
+            lead = advance * self._widths
+            slope = rates(start + lead[:, None] * slope, self._schedule.nodes[:-1] + lead)
+            end += weight / 6 * self._widths[:, None] * slope
+        errors = np.abs(end - self._states[:, 1:]) / (np.abs(self._states).max(axis=1, keepdims=True) + 1e-300)
+        swept = [self._model.states.index(name) for name in self._problem.states]
+        return np.nan_to_num(errors[..., swept]).max(axis=(0, 2), initial=0)
+
+    def _fastest_rates(self) -> np.ndarray:
+        squares = [first * second for first, second in self._problem.squared_rates]
+        values = self._along(squares)(self._states[:, :-1], self._schedule.nodes[:-1])
+        return np.sqrt(np.abs(np.nan_to_num(values)).max(axis=(0, 2), initial=0))
+
+
+def _shares(need: np.ndarray) -> np.ndarray:
+    """Smoothed, and summing to 1; even, if nothing needs anything."""
+    reach = int(len(need) * _REACH)
+    smooth = sliding_window_view(np.pad(np.nan_to_num(need), reach, mode="reflect"), 2 * reach + 1).mean(axis=1)
+    smooth = np.maximum(smooth, np.nan_to_num(need)) + 1e-300
+    return smooth / smooth.sum()

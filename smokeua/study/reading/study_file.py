@@ -1,0 +1,170 @@
+"""Reading study files. Every mistake is found here, before any work starts."""
+
+import copy
+import io
+import os
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from smokeua.files.grids import split_sheet
+from smokeua.files.yaml_file import Document, read_yaml
+from smokeua.model.reading.load import bundled_models
+from smokeua.study.reading.entries import build_entry
+from smokeua.study.reading.study_keys import EntryKeys, StudyFile
+from smokeua.study.study import Entry, Study
+
+_TAKEN_NAMES = ("papers", "logs", "inputs", "report.html", "readme.md")  # beside the entries in the output folder
+_FOLDER_NAME = re.compile(r"\w(?:[\w .,+=()%±-]{0,98}[\w+)%])?")
+_FILE_KEYS = ("model", "ranges", "samples", "schedule")
+
+
+@dataclass(frozen=True)
+class _Merged(Document):
+    """Documents laid over each other. A value's place is in the last one that gives it."""
+
+    layers: Sequence[Document] = ()
+
+    def place(self, keys: Sequence[str | int]) -> str:
+        return _last_to_give(self.layers, keys).place(keys)
+
+
+def load_study(*paths: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """The study in one or more files, with `overrides` as from Snakemake's `--config`.
+
+    They merge as Snakemake's configuration does: later ones win, mappings merge, and lists are replaced.
+    """
+    layers = [read_yaml(_short(path)) for path in paths]
+    folders = {layer.source: Path(layer.source).parent for layer in layers}
+    if overrides:
+        layers.append(Document(_plain(overrides), "--config"))
+    data: dict[str, Any] = {}
+    for layer in layers:
+        if not isinstance(layer.data, dict):
+            raise layer.error((), "a study is 'key: value' lines. Put the list of models under 'models:'.")
+        if "equations" in layer.data:
+            raise layer.error((), "this is a model file. Name it in a study file, as in 'models: [my_model.yaml]'.")
+        for key in layer.data:
+            if key in EntryKeys.model_fields and key not in StudyFile.model_fields:
+                raise layer.error([key], f"'{key}' belongs to one model. Put it in an entry of the list 'models'.")
+        data = _merge(data, layer.data)
+    document = _Merged(data, layers[-1].source, layers=layers)
+    keys = document.validate(StudyFile)
+    folder = folders.get(_last_to_give(layers, ["models"]).source, Path())
+    output = _output_folder(document, keys.output)
+    entries = tuple(build_entry(document, keys, position, folder) for position in range(len(keys.models)))
+    _check_names(document, entries)
+    return Study(
+        output=output,
+        seed=keys.seed,
+        samples=keys.samples.model_dump(),
+        entries=entries,
+        text=layers[0].text if len(layers) == 1 and layers[0].text else _as_yaml(data),
+        shard_size=keys.shard_size,
+        chunk_size=keys.chunk_size,
+        scheduler=keys.scheduler,
+        reproduce=keys.reproduce,
+        data={**data, "seed": keys.seed, "samples": keys.samples.model_dump()},
+        folder=folder.absolute(),
+    )
+
+
+def standalone_files(study: Study) -> dict[str, bytes]:
+    """By relative path, a `study.yaml` that says the same as `study`, and a copy of each file that it names."""
+    data = copy.deepcopy(dict(study.data))
+    data["models"] = [{"model": keys} if isinstance(keys, str) else keys for keys in data["models"]]
+    files = {}
+    for entry, keys in zip(study.entries, data["models"], strict=True):
+        for key, named in _files_named(keys):
+            file, sheet = split_sheet(study.folder / Path(named).expanduser())
+            name = f"{entry.name}/{key}/{file.name}"
+            files[name] = file.read_bytes()
+            keys[key] = f"{name}#{sheet}" if sheet else name
+    return {"study.yaml": _as_yaml(data).encode(), **files}
+
+
+def _files_named(keys: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for key in _FILE_KEYS:
+        named = keys.get(key)
+        if isinstance(named, str) and not (key == "model" and named in bundled_models()):
+            yield key, named
+
+
+def _short(path: str | Path) -> Path:
+    """As the user typed it, since Snakemake makes it absolute."""
+    path = Path(path)
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def _plain(value: Any) -> Any:
+    """Inside a `--config` value, Snakemake leaves even null as text."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return None if value in ("", "~", "null", "None") else value
+
+
+def _merge(earlier: Any, later: Any) -> Any:
+    if not (isinstance(earlier, dict) and isinstance(later, dict)):
+        return later
+    return earlier | {key: _merge(earlier.get(key), value) for key, value in later.items()}
+
+
+def _last_to_give(layers: Sequence[Document], keys: Sequence[str | int]) -> Document:
+    def depth(layer: Document) -> int:
+        value = layer.data
+        for level, key in enumerate(keys):
+            if not isinstance(value, dict) or key not in value:
+                return level
+            value = value[key]
+        return len(keys)
+
+    return max(reversed(layers), key=depth)
+
+
+def _as_yaml(data: Any) -> str:
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    yaml.width = 1000
+    yaml.dump(data, text)
+    return text.getvalue()
+
+
+def _output_folder(document: Document, named: str) -> Path:
+    if not named.isprintable() or re.search("[{}<>]", named):
+        raise document.error(["output"], "'output' cannot hold { } < > or control characters. Choose another folder.")
+    folder = Path(os.path.expanduser(named))  # noqa: PTH111 - pathlib raises for an unknown user
+    existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))  # noqa: PTH110 - never raises
+    if not existing.is_dir():
+        raise document.error(["output"], f"'output' must be a folder, but '{existing}' is a file.")
+    if not os.access(existing, os.W_OK):
+        raise document.error(["output"], f"'{existing}' is not writable. Choose another folder for 'output'.")
+    return folder
+
+
+def _check_names(document: Document, entries: Sequence[Entry]) -> None:
+    seen: dict[str, int] = {}
+    for position, entry in enumerate(entries):
+        keys = ("models", position, "name")
+        # macOS and Windows take names that differ only in case for one folder.
+        folder = unicodedata.normalize("NFC", entry.name).casefold()
+        if not _FOLDER_NAME.fullmatch(folder) or folder in _TAKEN_NAMES or len(folder.encode()) > 200:
+            raise document.error(
+                keys,
+                f"'{entry.name}' cannot be the name of a results folder. Give the entry a 'name' of letters, digits, "
+                f"spaces, '-' and '_', other than {', '.join(_TAKEN_NAMES[:3])}.",
+            )
+        if folder in seen:
+            other = document.place(("models", seen[folder]))
+            raise document.error(
+                keys, f"'{entry.name}' is already an entry ({other}). Give one of them another 'name'."
+            )
+        seen[folder] = position

@@ -1,0 +1,132 @@
+"""Checks the samples and schedules that callers give, and turns them into the solver's arrays."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smokeua.errors import InputError, suggest
+from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.model import Model
+from smokeua.solver.integration.integrate import Samples, Schedule, resting_schedule
+
+Controls: TypeAlias = Mapping[str, float | Callable[[float], float]] | pd.DataFrame | xr.DataArray
+
+_FUNCTION_STEPS = 2048
+_SMOOTH = 1e-3  # of a control's range, within one step
+_HALVINGS, _MOST_FUNCTION_STEPS = 30, 200_000
+
+
+def as_table(model: Model, samples: Any) -> pd.DataFrame:
+    """`samples` as a table of floats; without any, one row of the nominal values."""
+    if samples is None:
+        return pd.DataFrame(nominal_values(model), columns=list(model.parameters))
+    try:
+        table = samples if isinstance(samples, pd.DataFrame) else pd.DataFrame(samples)
+    except (TypeError, ValueError):
+        raise InputError("samples: give a DataFrame with a column for each parameter that varies.") from None
+    if len(table) == 0:
+        raise InputError("samples: there are no rows.")
+    if table.columns.has_duplicates:
+        raise InputError(f"samples: the column '{table.columns[table.columns.duplicated()][0]}' appears twice.")
+    return table
+
+
+def as_samples(model: Model, table: pd.DataFrame) -> tuple[Model, Samples, np.ndarray]:
+    """The model with every starting value in `table` as a parameter, its samples, and the table's numbers."""
+    starts = {f"{state}(0)": state for state in model.states if f"{state}(0)" not in model.parameters}
+    if uncertain := [state for name, state in starts.items() if name in table.columns]:
+        model = model.with_uncertain_initial(uncertain)
+    names = list(model.parameters)
+    for name in table.columns:
+        if name not in model.parameters:
+            raise InputError(f"samples: {model.name} has no parameter '{name}'. {suggest(name, [*names, *starts])}")
+    given = _numbers(table, "samples")
+    about = [model.about[name] for name in table.columns]
+    outside = (given < [each.low for each in about]) | (given > [each.high for each in about])
+    if outside.any():
+        row, column = np.argwhere(outside)[0]
+        reason = about[column].outside_range(given[row, column])
+        raise InputError(f"samples, row {table.index[row]}: '{table.columns[column]}' {reason}.")
+    values = np.repeat(nominal_values(model).T, len(table), axis=1)
+    values[[names.index(name) for name in table.columns]] = given.T
+    return model, Samples.from_values(model, values.T), given
+
+
+def as_schedule(model: Model, controls: Controls | None, argument: str) -> Schedule:
+    """Constants, functions of time, or a table by time whose values hold until its next row. Others rest."""
+    rest = resting_schedule(model)
+    if controls is None:
+        return rest
+    if isinstance(controls, xr.DataArray):
+        controls = _from_array(controls, argument)
+    if not isinstance(controls, Mapping | pd.DataFrame):
+        raise InputError(f"{argument}: give numbers or functions by control, or a DataFrame indexed by time.")
+    for name in controls:
+        if name not in model.controls:
+            raise InputError(f"{argument}: {model.name} has no control '{name}'. {suggest(name, model.controls)}")
+    table = controls if isinstance(controls, pd.DataFrame) else _tabulate(model, controls, argument)
+    times = _numbers(table.index.to_frame(name="time"), argument)[:, 0]
+    if len(times) == 0 or times[0] != 0 or (np.diff(times) <= 0).any():
+        raise InputError(f"{argument}: the index holds the times, which must start at 0 and rise.")
+    levels = np.repeat(rest.controls[0], len(times), axis=0)
+    for name, column in zip(table.columns, _numbers(table, argument).T, strict=True):
+        low, high = model.controls[name]
+        for row in np.flatnonzero((column < low) | (column > high))[:1]:
+            place = f"{argument}: '{name}' is {column[row]:g} at time {times[row]:g}"
+            raise InputError(f"{place}, outside its bounds [{low:g}, {high:g}].")
+        levels[:, list(model.controls).index(name)] = column
+    used = times < model.horizon
+    return Schedule(np.append(times[used], model.horizon), levels[None, used])
+
+
+def as_times(model: Model, times: Any) -> np.ndarray:
+    try:
+        result = np.atleast_1d(np.asarray(times, dtype=float))
+    except (TypeError, ValueError):
+        result = np.array([np.nan])
+    if result.ndim > 1 or not result.size or not ((result >= 0) & (result <= model.horizon)).all():
+        raise InputError(f"times: give a list of numbers from 0 to the horizon, {model.horizon:g}.")
+    return result
+
+
+def _numbers(table: pd.DataFrame, argument: str) -> np.ndarray:
+    try:
+        numbers = table.to_numpy(dtype=float)
+    except (TypeError, ValueError):
+        numbers = table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if not np.isfinite(numbers).all():
+        row, column = np.argwhere(~np.isfinite(numbers))[0]
+        place = f"{argument}, row {table.index[row]}: '{table.columns[column]}'"
+        raise InputError(f"{place} should be a finite number, but is '{table.iat[row, column]}'.")
+    return numbers
+
+
+def _from_array(controls: xr.DataArray, argument: str) -> pd.DataFrame:
+    controls = controls.squeeze([name for name in controls.dims if controls.sizes[name] == 1 and name != "control"])
+    if set(controls.dims) != {"time", "control"}:
+        raise InputError(f"{argument}: select one sample and strategy, to leave the dimensions time and control.")
+    return pd.DataFrame(controls.transpose("time", "control").to_pandas())
+
+
+def _tabulate(model: Model, controls: Mapping[str, Any], argument: str) -> pd.DataFrame:
+    """A function is held at its value in the middle of short steps, which are halved wherever it jumps."""
+
+    def at(times: np.ndarray) -> pd.DataFrame:
+        columns = {name: [u(time) if callable(u) else u for time in times.tolist()] for name, u in controls.items()}
+        return pd.DataFrame(columns, index=times)
+
+    if not any(map(callable, controls.values())):
+        return at(np.zeros(1))
+    allowed = _SMOOTH * np.array([np.ptp(model.controls[name]) for name in controls])
+    known = at(np.linspace(0, model.horizon, _FUNCTION_STEPS + 1))
+    for _ in range(_HALVINGS):
+        nodes = known.index.to_numpy()
+        middles = (nodes[:-1] + nodes[1:]) / 2
+        jumps = (np.abs(np.diff(_numbers(known, argument), axis=0)) > allowed).any(axis=1)
+        if not jumps.any() or len(nodes) > _MOST_FUNCTION_STEPS:
+            break
+        known = pd.concat([known, at(middles[jumps])]).sort_index()
+    return at(middles).set_axis(nodes[:-1])

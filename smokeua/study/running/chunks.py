@@ -1,0 +1,47 @@
+"""All that a study computes for one chunk of samples, wherever that chunk runs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smokeua.model.derived.equilibria import equilibrium_outputs
+from smokeua.model.model import Model
+from smokeua.study.running.solving import simulate, solve
+
+PLAN_OUTPUTS = ("J", "spending", "cases_averted", "converged")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The part of an entry that solving needs. `with_plans` adds the runs under schedules fixed in advance."""
+
+    model: Model
+    steps: int | None = None
+    schedule: pd.DataFrame | None = None
+    with_plans: bool = False
+
+    def solve(self, samples: pd.DataFrame) -> xr.Dataset:
+        result = solve_with_equilibria(self.model, samples, steps=self.steps)
+        if self.with_plans and "J" in result and self.model.controls:
+            result.update(_prefixed("nominal_plan_", solve(self.model, samples, plan="nominal", steps=self.steps)))
+            if self.schedule is not None:
+                result.update(_prefixed("own_plan_", simulate(self.model, samples, controls=self.schedule)))
+        return result
+
+
+def solve_with_equilibria(model: Model, samples: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
+    """What `solve` gives, with the smokers at equilibrium and its stability where the model has them."""
+    result = solve(model, samples, **options)
+    varied = {} if samples is None else samples
+    columns = [
+        np.broadcast_to(varied.get(name, value), result.sizes["sample"]) for name, value in model.parameters.items()
+    ]
+    outputs = equilibrium_outputs(model, np.column_stack(columns))
+    return result.assign({name: ("sample", values) for name, values in outputs.items()})
+
+
+def _prefixed(prefix: str, result: xr.Dataset) -> dict[str, xr.Variable]:
+    return {f"{prefix}{name}": result[name].variable for name in PLAN_OUTPUTS if name in result}

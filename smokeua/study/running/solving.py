@@ -1,0 +1,210 @@
+"""`solve`, `simulate` and `r0`: tables in, labelled arrays out."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from smokeua.errors import InputError, suggest
+from smokeua.model.derived.next_generation import reproduction_number
+from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.model import Model
+from smokeua.solver.integration.integrate import (
+    Samples,
+    Schedule,
+    compiled_system,
+    integrate,
+    integration_tolerance,
+    resting_schedule,
+)
+from smokeua.solver.optimisation.grid import MOST_STEPS
+from smokeua.solver.optimisation.optimise import Optimiser, optimise, optimiser
+from smokeua.solver.optimisation.solutions import Outcome
+from smokeua.solver.optimisation.sweep import TOLERANCE
+from smokeua.solver.status import Status
+from smokeua.study.running.arguments import Controls, as_samples, as_schedule, as_table, as_times
+from smokeua.study.running.datasets import (
+    PATHS,
+    available_paths,
+    joined,
+    labels,
+    outcome_variables,
+    path_variables,
+    sample_variables,
+)
+
+METHODS = ("newton", "textbook")
+PLANS = ("tailored", "nominal")
+_BLOCK = 2048  # samples whose schedules are in memory at once
+
+
+def solve(
+    model: Model,
+    samples: pd.DataFrame | None = None,
+    *,
+    strategies: Iterable[str] | None = None,
+    paths: bool | Collection[str] = False,
+    plan: str | Controls = "tailored",
+    method: str = "newton",
+    steps: int | None = None,
+    tolerance: float = TOLERANCE,
+    times: Sequence[float] | None = None,
+) -> xr.Dataset:
+    """Run every sample without control and under each strategy's optimal schedule.
+
+    A solve that fails has `converged` False, a `status` with the cause and the remedy, and NaN outputs.
+
+    Args:
+        samples: A column for each parameter that varies, or `S(0)` for the start of `S`. Default: the nominal values.
+        strategies: Default: all. `none` is always included.
+        paths: Whether to add `state_path`, `control_path`, `adjoint_path` and `smokers_path`; or some of these names.
+        plan: "tailored" gives each sample its own optimum, and "nominal" the one that is optimal at the nominal values.
+            A schedule, in any form that `simulate` takes, sets each strategy's controls with no optimisation.
+        method: "newton", or "textbook" for the relaxed forward-backward sweep.
+        steps: The number of time steps. Default: chosen from an error estimate, which each sample must also pass.
+        tolerance: The Pontryagin gap at which the sweep stops, as a share of J.
+        times: The times of the paths. Default: 101 even times, and those at which a control changes.
+    """
+    _check_options(model, plan, method, steps, tolerance)
+    table = as_table(model, samples)
+    chosen = model.strategies if strategies is None else model.replace(strategies=strategies).strategies
+    model, batch, given = as_samples(model, table)
+    wanted = _wanted_paths(model, paths, times, PATHS)
+    at_times = None if times is None else as_times(model, times)
+    own = None if isinstance(plan, str) else as_schedule(model, plan, "plan")
+    acting = {name: controls for name, controls in chosen.items() if controls}
+    optimisers = {} if own else {name: optimiser(model, name, steps, method == "newton") for name in acting}
+    plans: Mapping[str, Schedule | None] | None
+    plans = {name: _only(model, own, used) for name, used in acting.items()} if own else None
+    if isinstance(plan, str) and plan == "nominal":
+        plans = _nominal_plans(model, optimisers, tolerance)
+    accuracy, rest = integration_tolerance(tolerance), resting_schedule(model)
+
+    def solve_block(block: Samples) -> dict[str, xr.Variable]:
+        uncontrolled = integrate(model, block, rest, accuracy)
+        if plans is None:
+            found = optimise(optimisers, block, uncontrolled, tolerance)
+        else:
+            found = {name: _under(model, block, schedule, accuracy) for name, schedule in plans.items()}
+        idle = Outcome(uncontrolled, rest)
+        idle.gap[idle.status == Status.CONVERGED] = 0.0  # a sum over no controls
+        outcomes = [found.get(name, idle) for name in chosen]
+        variables = outcome_variables(model, outcomes, uncontrolled)
+        if not wanted:
+            return variables
+        nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
+        if len(batch) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
+            nodes = [schedule.nodes for outcome in outcomes for _, schedule in outcome.schedules()]
+        return variables | path_variables(model, block, outcomes, _path_times(model, at_times, nodes), accuracy, wanted)
+
+    blocks = [solve_block(batch.of(slice(first, first + _BLOCK))) for first in range(0, len(batch), _BLOCK)]
+    variables = sample_variables(model, table, given, batch) | {"strategy": labels("strategy", list(chosen))}
+    return xr.Dataset(variables | joined(blocks), attrs={"model": model.name, "horizon": model.horizon})
+
+
+def simulate(
+    model: Model,
+    samples: pd.DataFrame | None = None,
+    *,
+    controls: Controls | None = None,
+    paths: bool | Collection[str] = False,
+    times: Sequence[float] | None = None,
+) -> xr.Dataset:
+    """Run every sample under given controls, with no optimisation. The result is that of `solve` without `strategy`.
+
+    Args:
+        samples: As for `solve`.
+        controls: A number or a function of time for each control; or a DataFrame indexed by time, whose values hold
+            until its next row; or one `control_path` from `solve`. Controls that are left out rest.
+        paths: Whether to add `state_path`, `control_path` and `smokers_path`; or some of these names.
+        times: As for `solve`.
+    """
+    _check_model(model)
+    table = as_table(model, samples)
+    model, batch, given = as_samples(model, table)
+    wanted = _wanted_paths(model, paths, times, [name for name in PATHS if name != "adjoint_path"])
+    at_times = None if times is None else as_times(model, times)
+    schedule, accuracy = as_schedule(model, controls, "controls"), integration_tolerance(TOLERANCE)
+    run = integrate(model, batch, schedule, accuracy)
+    compared = controls is not None and model.cases is not None
+    uncontrolled = integrate(model, batch, resting_schedule(model), accuracy) if compared else run
+    outcomes = [Outcome(run, schedule)]
+    variables = outcome_variables(model, outcomes, uncontrolled)
+    if wanted:
+        at_times = _path_times(model, at_times, [schedule.nodes])
+        variables |= path_variables(model, batch, outcomes, at_times, accuracy, wanted)
+    variables = {name: variable.isel(strategy=0, missing_dims="ignore") for name, variable in variables.items()}
+    variables = sample_variables(model, table, given, batch) | variables
+    return xr.Dataset(variables, attrs={"model": model.name, "horizon": model.horizon})
+
+
+def r0(model: Model, samples: pd.DataFrame | None = None) -> xr.DataArray:
+    """The spectral radius of the next-generation matrix, for each sample."""
+    _check_model(model)
+    table = as_table(model, samples)
+    model, batch, _ = as_samples(model, table)
+    return xr.DataArray(reproduction_number(model, batch.values), {"sample": table.index.to_numpy()}, name="R0")
+
+
+def prepare(model: Model, steps: int | None = None) -> None:
+    """Compile the model and choose its grids now. Otherwise the first solve does."""
+    compiled_system(model)
+    for name, controls in model.strategies.items():
+        if controls:
+            optimiser(model, name, steps)
+
+
+def _under(model: Model, batch: Samples, schedule: Schedule | None, accuracy: float) -> Outcome:
+    applied = schedule or resting_schedule(model)
+    outcome = Outcome(integrate(model, batch, applied, accuracy), applied)
+    if schedule is None:
+        outcome.fail(np.arange(len(batch)), Status.NO_PLAN)
+    return outcome
+
+
+def _only(model: Model, schedule: Schedule, controls: Sequence[str]) -> Schedule:
+    used = [name in controls for name in model.controls]
+    return Schedule(schedule.nodes, np.where(used, schedule.controls, resting_schedule(model).controls))
+
+
+def _nominal_plans(model: Model, optimisers: dict[str, Optimiser], tolerance: float) -> dict[str, Schedule | None]:
+    """None where the solve at the nominal values fails."""
+    nominal = Samples.from_values(model, nominal_values(model))
+    uncontrolled = integrate(model, nominal, resting_schedule(model), integration_tolerance(tolerance))
+    optima = optimise(optimisers, nominal, uncontrolled, tolerance)
+    return {name: next((schedule for _, schedule in optimum.schedules()), None) for name, optimum in optima.items()}
+
+
+def _path_times(model: Model, given: np.ndarray | None, nodes: list[np.ndarray]) -> np.ndarray:
+    return np.unique(np.concatenate([np.linspace(0, model.horizon, 101), *nodes])) if given is None else given
+
+
+def _wanted_paths(model: Model, paths: bool | Collection[str], times: Any, offered: Collection[str]) -> list[str]:
+    if isinstance(paths, bool | np.bool_):
+        names = list(offered) if paths or times is not None else []
+    else:
+        names = [paths] if isinstance(paths, str) else list(paths)
+    for name in names:
+        if name not in offered:
+            raise InputError(f"paths: there is no '{name}'. {suggest(name, offered)}")
+    return [name for name in available_paths(model) if name in names]
+
+
+def _check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"The model should be what smokeua.load_model gives, but is a {type(model).__name__}.")
+
+
+def _check_options(model: Model, plan: Any, method: str, steps: Any, tolerance: Any) -> None:
+    _check_model(model)
+    if isinstance(plan, str) and plan not in PLANS:
+        raise InputError(f"plan: there is no '{plan}'. {suggest(plan, PLANS)}")
+    if method not in METHODS:
+        raise InputError(f"method: there is no '{method}'. {suggest(method, METHODS)}")
+    if steps is not None and not (isinstance(steps, Integral) and 2 <= int(steps) <= 8 * MOST_STEPS):
+        raise InputError(f"steps: give a whole number from 2 to {8 * MOST_STEPS}, not {steps!r}.")
+    if not (isinstance(tolerance, Real) and 1e-14 <= float(tolerance) <= 1e-2):
+        raise InputError(f"tolerance: give a number from 1e-14 to 1e-2, not {tolerance!r}.")

@@ -1,0 +1,1 @@
+"""Distributions, and the samples drawn from them."""

@@ -1,0 +1,1 @@
+"""The NetCDF files, and the record of what made them."""
