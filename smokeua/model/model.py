@@ -3,9 +3,10 @@
 import dataclasses
 import hashlib
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import sympy
@@ -85,6 +86,8 @@ class Model:
     time_unit: str = ""
     noun: str = "smokers"
     assumptions: tuple[str, ...] = ()
+    tables: Mapping[str, Path] = field(default_factory=dict)  # the files that its numbers came from, as it names them
+    table_notes: Sequence[str] = ()  # what reading them passed over
     starts_at_equilibrium: bool = False
     named_sums: Mapping[str, sympy.Expr] = field(default_factory=dict)  # definitions such as N, for printing
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from numbers import Integral
+from pathlib import Path
 
 import numpy as np
 import sympy
@@ -18,6 +19,7 @@ from smokeua.model.expressions.families import Families, numbered
 from smokeua.model.model import NO_CONTROL, TIME, About, Model, Reproduction
 from smokeua.model.reading.schema import MAX_FAMILY_SIZE, ModelFile, NextGeneration, Objective
 from smokeua.model.reading.scope import ANYTHING, Entry, Scope
+from smokeua.model.reading.tables import ModelTables
 
 _FOLDER_NAME = re.compile(r"\w([\w .,()+-]{0,98}[\w)+])?")
 _NO_CONTROLS = ("time", "parameter", "state")
@@ -31,11 +33,11 @@ _RESULT_NAMES = re.compile(
 )
 
 
-def build_model(document: Document, sizes: Mapping[str, int]) -> Model:
+def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[str, Path] | None = None) -> Model:
     file = document.validate(ModelFile)
     if not _FOLDER_NAME.fullmatch(file.name):
         raise document.error(["name"], "the name is also a folder's: use up to 100 letters, digits, spaces, - and _.")
-    scope = Scope(document, _families(file, document, sizes))
+    scope = Scope(document, _families(file, document, sizes), ModelTables(document, tables))
     parameters = _declared(scope, "parameter", "parameters", file.parameters)
     equations = _declared(scope, "state", "equations", file.equations)
     controls = _declared(scope, "control", "controls", file.controls)
@@ -74,6 +76,8 @@ def build_model(document: Document, sizes: Mapping[str, int]) -> Model:
         time_unit=file.time_unit,
         noun=file.noun or "smokers",
         assumptions=tuple(file.assumptions),
+        tables=scope.tables.files,
+        table_notes=scope.tables.notes,
         starts_at_equilibrium=file.start == "equilibrium",
         named_sums={name: scope.names[name] for name in definitions if scope.names[name].is_Add},
     )

@@ -13,6 +13,7 @@ from smokeua.model.expressions.families import Binding, Families
 from smokeua.model.expressions.parser import UndefinedName, measure, parse_expression
 from smokeua.model.expressions.tokens import is_name
 from smokeua.model.model import TIME, symbol
+from smokeua.model.reading.tables import ModelTables
 
 MAX_ENTRIES = {"equations": 200, "initial": 200, "controls": 50, "strategies": 100, "outputs": 100}
 MAX_OTHER_ENTRIES = 2000
@@ -32,8 +33,9 @@ class Entry:
 
 
 class Scope:
-    def __init__(self, document: Document, families: Families) -> None:
+    def __init__(self, document: Document, families: Families, tables: ModelTables) -> None:
         self.document = document
+        self.tables = tables
         self.families = families
         self.names: dict[str, sympy.Expr] = {"t": TIME}
         self.kinds = {"t": "time"}
