@@ -1,7 +1,6 @@
 """The symbolic model: everything else is derived from it."""
 
 import dataclasses
-import hashlib
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ from typing import Any
 import sympy
 
 from smokeua.errors import InputError, suggest
+from smokeua.files.digest import digest
 from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
 from smokeua.model.expressions.parser import number, parse_expression
 
@@ -129,13 +129,13 @@ class Model:
         expressions = [(keys, sympy.srepr(expression)) for keys, expression in self.expressions()]
         infected = self.reproduction and self.reproduction.infected
         switches = self.signed, self.starts_at_equilibrium
-        return _digest(list(self.parameters), list(self.controls.items()), switches, infected, expressions)
+        return digest(list(self.parameters), list(self.controls.items()), switches, infected, expressions)
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that affects numbers, the same in every process. Labels and comments do not count."""
         values = [float(value) for value in (self.horizon, *self.parameters.values())]
-        return _digest(self.structure, values, list(self.strategies.items()))
+        return digest(self.structure, values, list(self.strategies.items()))
 
     def expressions(self) -> Iterator[tuple[tuple[str, ...], sympy.Expr]]:
         """Every expression, with its keys in the model file."""
@@ -261,7 +261,3 @@ class Model:
             return parse_expression(start, {name: symbol(name) for name in self.parameters})
         except InputError as error:
             raise InputError(f"{self.name}: in the starting value of '{state}', {error}") from None
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]

@@ -1,4 +1,4 @@
-"""The two jobs of a model's analysis: `probe` solves, and `analyse` writes the result files."""
+"""The two jobs of a model's analysis: `solve_nominal` solves, and `analyse` writes the result files."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
@@ -19,7 +19,7 @@ from smokeua.analysis.series import Series, by_output, sensitivity_outputs, seri
 from smokeua.analysis.summary import summarise
 from smokeua.results.assumptions import assumptions, omissions
 from smokeua.results.descriptions import described
-from smokeua.results.extra_solves import make_probes, read_probes, write_probes
+from smokeua.results.extra_solves import make_extra_solves, read_extra_solves, write_extra_solves
 from smokeua.results.study_decision import complete_samples, study_decision
 from smokeua.study.store.netcdf import CACHE_BYTES, Provenance, open_results, write_dataset, write_parts
 from smokeua.study.study import DESIGNS, Entry
@@ -29,22 +29,22 @@ MEASURES = ("index", "prcc", "prcc_low", "prcc_high", "p_value", "S1", "S1_conf"
 BY_DESIGN = ("used", "left_out", "reason")
 
 
-def probe(entry: Entry, path: Path, provenance: Provenance) -> None:
+def solve_nominal(entry: Entry, path: Path, provenance: Provenance) -> None:
     """Make every solve that `analyse` needs beside the designs, and write them to `path`."""
-    write_probes(make_probes(entry), path, provenance)
+    write_extra_solves(make_extra_solves(entry), path, provenance)
 
 
 def analyse(
-    entry: Entry, folder: Path, shards: Mapping[str, Sequence[Path]], probes: Path, provenance: Provenance
+    entry: Entry, folder: Path, shards: Mapping[str, Sequence[Path]], extra_solves: Path, provenance: Provenance
 ) -> None:
     """Write a model's result files from each design's shards, given in row order. Nothing is solved."""
-    model, folder, probed = entry.model, Path(folder), read_probes(probes)
+    model, folder, extra = entry.model, Path(folder), read_extra_solves(extra_solves)
     threshold = willingness_to_pay = None
-    if has_choice(probed.nominal):
-        threshold = study_threshold(entry.willingness_to_pay, with_economics(probed.nominal, model))
+    if has_choice(extra.nominal):
+        threshold = study_threshold(entry.willingness_to_pay, with_economics(extra.nominal, model))
         willingness_to_pay = float(threshold)
-    nominal = with_economics(probed.nominal, model, willingness_to_pay).squeeze("sample", drop=True)
-    stencil = with_economics(probed.stencil, model, willingness_to_pay)
+    nominal = with_economics(extra.nominal, model, willingness_to_pay).squeeze("sample", drop=True)
+    stencil = with_economics(extra.stencil, model, willingness_to_pay)
     outputs = sensitivity_outputs(model, nominal)
 
     health = {design: Health(list(model.strategies)) for design in DESIGNS if shards.get(design)}
@@ -67,11 +67,11 @@ def analyse(
             "summary": xr.Dataset() if lhs is None else summarise(lhs, model),
             "sensitivity": by_output(_measures(indices, tables), nominal, outputs),
             "decision": xr.Dataset(),
-            "paths": probed.bands,
+            "paths": extra.bands,
             "diagnostics": _diagnostics(health, indices, tables, series_of(nominal, outputs)),
         }
         if threshold is not None and not omitted["decision"]:
-            results["decision"] = study_decision(entry, threshold, nominal, probed.scans, lhs)
+            results["decision"] = study_decision(entry, threshold, nominal, extra.scans, lhs)
     for name, dataset in results.items():
         write_dataset(described(dataset, model), folder / f"{name}.nc", provenance)
 

@@ -22,7 +22,7 @@ PATH_SAMPLES = 300
 PATH_TIMES = 150
 
 
-class Probes(NamedTuple):
+class ExtraSolves(NamedTuple):
     """A part that does not apply is empty."""
 
     nominal: xr.Dataset
@@ -31,7 +31,7 @@ class Probes(NamedTuple):
     bands: xr.Dataset
 
 
-def make_probes(entry: Entry) -> Probes:
+def make_extra_solves(entry: Entry) -> ExtraSolves:
     model = entry.model
     nominal = solve_with_equilibria(model, None, steps=entry.steps, paths=True)
     scans, bands = xr.Dataset(), xr.Dataset()
@@ -46,7 +46,7 @@ def make_probes(entry: Entry) -> Probes:
         available = [name for name in PATHS if name in nominal]
         steps = entry.steps or fine_steps(nominal)  # the usual few steps would show as stairs in a figure
         bands = path_bands(solve(model, samples, paths=available, times=times, steps=steps))
-    return Probes(nominal, solve_stencil(model, nominal, list(entry.uncertain)), scans, bands)
+    return ExtraSolves(nominal, solve_stencil(model, nominal, list(entry.uncertain)), scans, bands)
 
 
 def _costs_and_effect(entry: Entry, samples: pd.DataFrame) -> np.ndarray:
@@ -55,16 +55,16 @@ def _costs_and_effect(entry: Entry, samples: pd.DataFrame) -> np.ndarray:
     return np.hstack([cost, solves["cases_averted"].transpose("sample", "strategy").to_numpy()[:, None]])
 
 
-def write_probes(probes: Probes, path: Path, provenance: Provenance) -> None:
+def write_extra_solves(solves: ExtraSolves, path: Path, provenance: Provenance) -> None:
     """One file, in which the names of each part start with its own."""
     parts = [
         dataset.drop_attrs().rename({name: f"{part}.{name}" for name in {*dataset.variables, *dataset.dims}})
-        for part, dataset in probes._asdict().items()
+        for part, dataset in solves._asdict().items()
     ]
     write_dataset(xr.merge(parts), path, provenance)
 
 
-def read_probes(path: Path) -> Probes:
+def read_extra_solves(path: Path) -> ExtraSolves:
     with open_results(path) as stored:
         whole = stored.load().drop_attrs().drop_encoding()
 
@@ -72,4 +72,4 @@ def read_probes(path: Path) -> Probes:
         dataset = whole[[name for name in whole.data_vars if str(name).startswith(prefix)]]
         return dataset.rename({name: str(name).removeprefix(prefix) for name in {*dataset.variables, *dataset.dims}})
 
-    return Probes(*(part(f"{name}.") for name in Probes._fields))
+    return ExtraSolves(*(part(f"{name}.") for name in ExtraSolves._fields))

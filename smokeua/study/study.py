@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from smokeua.files.digest import digest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +41,7 @@ class Entry:
     @property
     def solve_key(self) -> str:
         """A hash that changes exactly when the samples must be solved again."""
-        return _digest(
+        return digest(
             self.model.fingerprint,
             [(name, distribution.key) for name, distribution in self.uncertain.items()],
             self.seed,
@@ -54,7 +55,7 @@ class Entry:
     @property
     def analysis_key(self) -> str:
         """A hash that changes with anything that the results say, labels included."""
-        return _digest(
+        return digest(
             self.solve_key,
             self.model.text,
             [distribution.description for distribution in self.uncertain.values()],
@@ -83,11 +84,7 @@ class Study:
         return {entry.name: entry for entry in self.entries}[name]
 
 
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-
-
 def _content(frame: pd.DataFrame | None) -> tuple[list[str], str] | None:
     if frame is None:
         return None
-    return list(frame.columns), hashlib.sha256(frame.reset_index().to_numpy(float).tobytes()).hexdigest()
+    return list(frame.columns), digest(frame.reset_index().to_numpy(float).tobytes())

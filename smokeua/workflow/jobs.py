@@ -30,7 +30,7 @@ def probe(plan: Plan, name: str) -> None:
     entry = plan.entries[name]
     for warning in [] if entry.bundled else diagnose(entry.model):  # a bundled model's own assumptions cover these
         print(f"Warning on {name}: {warning}", flush=True)
-    pipeline.probe(entry, plan.probe_file(name), _provenance(plan, name))
+    pipeline.solve_nominal(entry, plan.probe_file(name), _provenance(plan, name))
 
 
 def analyse(plan: Plan, name: str) -> None:

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from smokeua.files.digest import digest
 from smokeua.study.sampling.designs import design_size
-from smokeua.study.store.versions import SOLVING_LAYERS, SOLVING_LIBRARIES, code_digest, digest, library_versions
+from smokeua.study.store.versions import SOLVING_LAYERS, SOLVING_LIBRARIES, code_digest, library_versions
 from smokeua.study.study import DESIGNS, Entry, Study
 
 ANALYSES = ("assumptions", "nominal", "summary", "sensitivity", "decision", "paths", "diagnostics")

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from ruamel.yaml import YAML
 
-from smokeua.results.analyse import analyse, probe
+from smokeua.results.analyse import analyse, solve_nominal
 from smokeua.study.reading.study_file import load_study
 from smokeua.study.running.shards import solve_shard
 from smokeua.study.sampling.designs import design_size
@@ -44,8 +44,8 @@ def run(tmp_path_factory):
             for start, stop in pairwise([0, *cuts, size]) if (size := design_size(entry, design)) else ():
                 shards.setdefault(design, []).append(folder / f"{design}-{start}.shard")
                 solve_shard(entry, design, range(start, stop), shards[design][-1], {})
-        probe(entry, folder / "probes", {})
-        analyse(entry, folder, shards, folder / "probes", {})
+        solve_nominal(entry, folder / "extra", {})
+        analyse(entry, folder, shards, folder / "extra", {})
         return SimpleNamespace(entry=entry, **{path.stem: xr.load_dataset(path) for path in folder.glob("*.nc")})
 
     return run_study

@@ -6,7 +6,7 @@ import pytest
 
 import smokeua
 from smokeua.analysis.economics.switching import switching_values
-from smokeua.results.extra_solves import make_probes
+from smokeua.results.extra_solves import make_extra_solves
 from smokeua.study.sampling.distributions import Distribution
 from smokeua.study.study import Entry
 
@@ -58,7 +58,7 @@ def test_the_winner_changes_just_past_a_switching_value_and_not_just_short_of_it
         parameter: Distribution("uniform", (0.75 * value, min(1.25 * value, model.about[parameter].high)))
         for parameter, value in list(model.parameters.items())[::2]
     }
-    scans = make_probes(Entry(name, model, ranges)).scans
+    scans = make_extra_solves(Entry(name, model, ranges)).scans
     found = switching_values(scans, list(model.strategies), "programme", price).to_dataframe().dropna()
     assert len(found)
 

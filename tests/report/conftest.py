@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from smokeua.report.write import draw_model, write_report
-from smokeua.results.analyse import analyse, probe
+from smokeua.results.analyse import analyse, solve_nominal
 from smokeua.study.reading.study_file import load_study
 from smokeua.study.running.shards import solve_shard
 from smokeua.study.sampling.designs import design_size
@@ -18,8 +18,8 @@ def run_entry(entry, folder):
     shards = {design: [folder / "solves" / f"{design}.nc"] for design, size in entry.samples.items() if size}
     for design, (shard,) in shards.items():
         solve_shard(entry, design, range(design_size(entry, design)), shard, provenance)
-    probe(entry, folder / "solves" / "probes.nc", provenance)
-    analyse(entry, folder, shards, folder / "solves" / "probes.nc", provenance)
+    solve_nominal(entry, folder / "solves" / "extra.nc", provenance)
+    analyse(entry, folder, shards, folder / "solves" / "extra.nc", provenance)
     return folder
 
 

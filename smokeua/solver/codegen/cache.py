@@ -1,7 +1,6 @@
 """Compiles with Numba through a cache on disk, which many jobs on different CPUs may share."""
 
 import atexit
-import hashlib
 import os
 import shutil
 import sys
@@ -19,6 +18,7 @@ import numba
 import platformdirs
 from filelock import FileLock
 
+from smokeua.files.digest import digest
 from smokeua.solver.codegen import lanes
 
 T = TypeVar("T")
@@ -61,7 +61,7 @@ def compile_loop(function: Callable[..., None], signature: str) -> Callable[...,
 
 
 def _cached(description: str, build: Callable[[Path], T]) -> T:
-    key = hashlib.sha256((_environment() + description).encode()).hexdigest()[:24]
+    key = digest(_environment(), description, length=24)
     with _lock:
         if key not in _loaded:
             try:
@@ -89,7 +89,7 @@ def _build_in(folder: Path, build: Callable[[Path], T]) -> T:
 
 def _checksum(folder: Path) -> bytes:
     files = sorted(path for path in folder.rglob("*") if path.is_file() and path.name != _CHECKSUM)
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest().encode()
+    return digest(*(path.read_bytes() for path in files)).encode()
 
 
 @contextmanager
@@ -118,7 +118,7 @@ def _environment() -> str:
     host = llvmlite.binding.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features()
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     versions = sys.version, numba.__version__
-    return repr((host, config.CPU_NAME, config.CPU_FEATURES, versions, hashlib.sha256(sources).hexdigest()))
+    return repr((host, config.CPU_NAME, config.CPU_FEATURES, versions, digest(sources)))
 
 
 def _shared_folder() -> Path:

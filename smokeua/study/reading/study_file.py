@@ -141,6 +141,8 @@ def _as_yaml(data: Any) -> str:
 def _output_folder(document: Document, named: str) -> Path:
     if not named.isprintable() or re.search("[{}<>]", named):
         raise document.error(["output"], "'output' cannot hold { } < > or control characters. Choose another folder.")
+    if "\\" in named:
+        raise document.error(["output"], "'output' cannot hold a backslash. Write / between the names of folders.")
     folder = Path(os.path.expanduser(named))  # noqa: PTH111 - pathlib raises for an unknown user
     existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))  # noqa: PTH110 - never raises
     if not existing.is_dir():

@@ -15,7 +15,7 @@ PLAN_OUTPUTS = ("J", "spending", "cases_averted", "converged")
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class ChunkSolver:
     """The part of an entry that solving needs. `with_plans` adds the runs under schedules fixed in advance."""
 
     model: Model

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from smokeua.study.running.chunks import Problem
+    from smokeua.study.running.chunks import ChunkSolver
 
 SECONDS_TO_CONNECT = 5
 CHUNKS_IN_FLIGHT = 64  # bounds the memory of a job; more jobs keep more workers busy
@@ -38,9 +38,9 @@ def connect(address: str) -> Iterator[Client]:
         yield client
 
 
-def on_cluster(address: str, problem: "Problem", chunks: Iterable["pd.DataFrame"]) -> Iterator["xr.Dataset"]:
+def on_cluster(address: str, solver: "ChunkSolver", chunks: Iterable["pd.DataFrame"]) -> Iterator["xr.Dataset"]:
     """Each chunk of samples solved, in order. The scheduler hands the chunks of a lost worker to the others."""
-    packed = pickle.dumps(problem)  # so that a worker checks its version before it unpacks, and unpacks once
+    packed = pickle.dumps(solver)  # so that a worker checks its version before it unpacks, and unpacks once
     with connect(address) as client:
         if not client.nthreads():
             print(f"The dask scheduler at {address} has no workers yet. Waiting for one.", flush=True)
@@ -88,5 +88,5 @@ def _solve_on_worker(identity: str, packed: bytes, samples: "pd.DataFrame") -> "
 
 
 @lru_cache(maxsize=16)
-def _unpack(packed: bytes) -> "Problem":
+def _unpack(packed: bytes) -> "ChunkSolver":
     return pickle.loads(packed)

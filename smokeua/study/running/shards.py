@@ -10,7 +10,7 @@ from time import monotonic
 import dask
 import xarray as xr
 
-from smokeua.study.running.chunks import Problem
+from smokeua.study.running.chunks import ChunkSolver
 from smokeua.study.running.solving import prepare
 from smokeua.study.sampling.designs import design_size, draw
 from smokeua.study.store.netcdf import Provenance, write_parts
@@ -37,13 +37,13 @@ def solve_rows(
     """
     rows, size = range(design_size(entry, design))[start:stop], chunk_size or CHUNK_SIZE
     chunks = [rows[first : first + size] for first in range(0, len(rows), size)]
-    problem = Problem(entry.model, entry.steps, entry.schedule, with_plans=design == "lhs")
+    solver = ChunkSolver(entry.model, entry.steps, entry.schedule, with_plans=design == "lhs")
     if scheduler is None:
-        return _on_threads(problem, entry, design, chunks, threads)
+        return _on_threads(solver, entry, design, chunks, threads)
 
     from smokeua.study.running.cluster import on_cluster
 
-    return on_cluster(scheduler, problem, (draw(entry, design, chunk.start, chunk.stop) for chunk in chunks))
+    return on_cluster(scheduler, solver, (draw(entry, design, chunk.start, chunk.stop) for chunk in chunks))
 
 
 def solve_shard(
@@ -66,10 +66,10 @@ def solve_shard(
 
 
 def _on_threads(
-    problem: Problem, entry: Entry, design: str, chunks: Sequence[range], threads: int
+    solver: ChunkSolver, entry: Entry, design: str, chunks: Sequence[range], threads: int
 ) -> Iterator[xr.Dataset]:
     def solve_chunk(rows: range) -> xr.Dataset:
-        return problem.solve(draw(entry, design, rows.start, rows.stop))
+        return solver.solve(draw(entry, design, rows.start, rows.stop))
 
     def solve_round(some: Sequence[range]) -> tuple[xr.Dataset, ...]:
         tasks = [dask.delayed(partial(solve_chunk, rows), pure=False)() for rows in some]

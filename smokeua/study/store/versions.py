@@ -1,21 +1,17 @@
 """Which code made a result: digests of our own source, and the versions of the libraries."""
 
-import hashlib
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 from smokeua import __version__
+from smokeua.files.digest import digest
 
 PACKAGE = Path(__file__).parents[2]
 SOLVING_LAYERS = ("model", "solver", "study")
 SOLVING_LIBRARIES = ("numba", "numpy", "SALib", "scipy", "sympy")
 LIBRARIES = (*SOLVING_LIBRARIES, "dask", "matplotlib", "netCDF4", "pandas", "scikit-learn", "snakemake", "xarray")
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
 @cache
