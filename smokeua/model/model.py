@@ -13,6 +13,7 @@ import sympy
 from smokeua.errors import InputError, suggest
 from smokeua.files.digest import digest
 from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
+from smokeua.model.expressions.functions import Exp
 from smokeua.model.expressions.parser import number, parse_expression
 
 NO_CONTROL = "none"
@@ -118,7 +119,7 @@ class Model:
         if not self.controls or self.cases is None or self.smokers is None:
             return ""
         factor = self.cases / self.smokers
-        if factor == 1 or (isinstance(factor, sympy.exp) and not factor.has(*map(symbol, self.states))):
+        if factor == 1 or (isinstance(factor, sympy.exp | Exp) and not factor.has(*map(symbol, self.states))):
             unit = self.time_unit.removesuffix("s") or "unit of time"
             return f"A case averted is one fewer of the {self.noun} for one {unit}, not a new case prevented."
         return ""

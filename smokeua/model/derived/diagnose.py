@@ -10,6 +10,7 @@ from smokeua.model.derived.flow import flow_of, gross
 from smokeua.model.derived.next_generation import at_rest, free_states, linearise, reproduction_number
 from smokeua.model.derived.notation import Text
 from smokeua.model.derived.numeric import nominal_values, of_parameters, written_start
+from smokeua.model.expressions.calculus import substitute
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import TIME, Model, symbol
 
@@ -40,8 +41,8 @@ def _negative_states(model: Model) -> Iterator[str]:
         trial[symbol(name)] = np.clip(low + (high - low) * random.uniform(-1, 2, _TRIALS), low, high)
     known = {symbol(name): value for name, value in model.parameters.items()} | trial
     for state, rate in model.equations.items():
-        left = rate.xreplace({symbol(state): sympy.S.Zero})
-        if left.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.AccumBounds):
+        left = substitute(rate, {symbol(state): sympy.S.Zero})
+        if left.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
             continue
         net, size = np.transpose(compile_numpy([left, gross(left)], list(known))(*known.values()))
         if len(negative := np.flatnonzero(net < -1e-12 * size)):

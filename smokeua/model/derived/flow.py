@@ -12,9 +12,12 @@ import scipy.linalg
 import sympy
 from scipy.sparse.csgraph import connected_components
 
-from smokeua.model.derived.next_generation import at_rest, derivative
+from smokeua.model.derived.next_generation import at_rest
 from smokeua.model.derived.numeric import eigenvalues, per_structure
+from smokeua.model.expressions.calculus import derivative
 from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.expressions.functions import Abs, If, Log
+from smokeua.model.expressions.overflow import computable
 from smokeua.model.model import Model, symbol
 
 ROUNDING = 1e-14  # a rate below this share of its terms is zero
@@ -140,11 +143,17 @@ def _without_tallies(model: Model) -> dict[str, sympy.Expr]:
         rates = kept
 
 
-@lru_cache(maxsize=50_000)
 def gross(expression: sympy.Expr) -> sympy.Expr:
     """The size that `expression` would have if no terms cancelled, which is the scale of its rounding error."""
-    if expression.is_Add or expression.is_Mul:
-        return expression.func(*map(gross, expression.args), evaluate=False)
-    if expression.func is sympy.log:  # near log(1), rounding in the argument is all that is left
-        return sympy.Add(1, sympy.Abs(expression, evaluate=False), evaluate=False)
-    return abs(expression) if expression.is_Number else sympy.Abs(expression, evaluate=False)
+    return _gross(computable(expression))
+
+
+@lru_cache(maxsize=50_000)
+def _gross(node: sympy.Expr) -> sympy.Expr:
+    if node.is_Add or node.is_Mul:
+        return node.func(*map(_gross, node.args), evaluate=False)
+    if isinstance(node, If):
+        return If(*node.args[:2], *map(_gross, node.args[2:]))
+    if isinstance(node, Log):  # near log(1), rounding in the argument is all that is left
+        return sympy.Add(1, Abs(node), evaluate=False)
+    return abs(node) if node.is_Number else Abs(node)

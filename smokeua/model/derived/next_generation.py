@@ -12,6 +12,8 @@ import sympy
 
 from smokeua.errors import InputError
 from smokeua.model.derived.numeric import at_start, eigenvalues, of_parameters, per_structure, solve_each
+from smokeua.model.expressions.calculus import derivative, substitute
+from smokeua.model.expressions.functions import Max, Sqrt
 from smokeua.model.expressions.parser import measure, number
 from smokeua.model.model import TIME, Model, Reproduction, symbol
 
@@ -58,7 +60,7 @@ def r0_formula(model: Model) -> sympy.Expr | None:
     if None in radii:
         return None
     radii = [radius for radius in dict.fromkeys(radii) if radius != 0]
-    return sympy.Max(*radii, evaluate=False) if len(radii) > 1 else sympy.Add(*radii)
+    return Max(*radii) if len(radii) > 1 else sympy.Add(*radii)
 
 
 def free_state(model: Model) -> dict[str, sympy.Expr]:
@@ -79,14 +81,7 @@ def _free_state_function(model: Model) -> Callable[[np.ndarray], np.ndarray]:
 
 def at_rest(model: Model, expression: sympy.Expr) -> sympy.Expr:
     """`expression` with every control at rest."""
-    return expression.xreplace({symbol(name): number(value) for name, value in model.resting_controls.items()})
-
-
-def derivative(rate: sympy.Expr, state: sympy.Symbol) -> sympy.Expr:
-    """SymPy's own derivative of I^p is p·I^p/I, which has no value where I is 0."""
-    result = rate.diff(state)
-    general_power = any(not power.exp.is_Number for power in rate.atoms(sympy.Pow))
-    return sympy.powsimp(result, deep=True, combine="exp") if general_power else result
+    return substitute(expression, {symbol(name): number(value) for name, value in model.resting_controls.items()})
 
 
 @per_structure
@@ -96,7 +91,7 @@ def linearise(model: Model) -> Linearisation:
 
     def derivatives(rates: dict[str, sympy.Expr]) -> Matrix:
         entries = {
-            (row, column): derivative(rate, symbol(column)).xreplace(point)
+            (row, column): substitute(derivative(rate, symbol(column)), point)
             for row, rate in rates.items()
             for column in section.infected
             if rate.has(symbol(column))
@@ -162,7 +157,7 @@ def _spectral_radius(block: sympy.Matrix) -> sympy.Expr | None:
         return block[0]
     if block.rows == 2 and block[0, 0] * block[1, 1] != block[0, 1] * block[1, 0]:
         a, b, c, d = block
-        return (a + d) / 2 + sympy.sqrt(((a - d) / 2) ** 2 + b * c)
+        return (a + d) / 2 + Sqrt(((a - d) / 2) ** 2 + b * c)
     # Proportionate mixing gives a matrix of rank one, whose only eigenvalue other than 0 is its trace.
     pairs = [(row, column) for row in range(1, block.rows) for column in range(1, block.rows)]
     if block[0, 0] != 0 and all(block[0, 0] * block[i, j] == block[0, j] * block[i, 0] for i, j in pairs):

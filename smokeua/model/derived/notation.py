@@ -10,6 +10,8 @@ from collections.abc import Mapping
 
 import sympy
 
+from smokeua.model.expressions.functions import Exp, Function, If, is_power
+from smokeua.model.expressions.series import Series
 from smokeua.model.expressions.tokens import is_name
 from smokeua.model.model import TIME, Model, symbol
 
@@ -61,8 +63,10 @@ class Text:
 
         for factor in sorted(factors, key=order):
             side = above
-            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
-                factor, side = sympy.Pow(factor.base, -factor.exp), below
+            if factor.is_Pow and isinstance(factor.base, Exp):
+                factor = Exp(factor.exp * factor.base.args[0])
+            if is_power(factor) and factor.args[1].is_Number and factor.args[1] < 0:
+                factor, side = factor.func(factor.args[0], -factor.args[1]), below
             if factor.is_Add and all(part.as_coeff_Mul()[0] < 0 for part in factor.args):
                 factor, negative = -factor, not negative
             side.append(self.factor(factor))
@@ -71,20 +75,23 @@ class Text:
     def factor(self, factor: sympy.Expr) -> str:
         if factor.is_Symbol or factor is sympy.pi or factor in self.sums:
             return self.name(self.sums.get(factor, factor))
-        if factor is sympy.E:
-            return self.call("exp", ["1"])
-        if factor.is_Pow and factor.exp is sympy.S.Half:
-            return self.call("sqrt", [self(factor.base)])
-        if factor.is_Pow:
-            return self.power(self.enclosed(factor.base), factor.exp)
+        if isinstance(factor, Series):
+            return self.name(symbol(factor.args[1].name))
+        if isinstance(factor, If):
+            return self.choice(*map(self, factor.args))
+        if is_power(factor):
+            base, exponent = factor.args
+            return self.root(self(base)) if exponent is sympy.S.Half else self.power(self.enclosed(base), exponent)
         if factor.is_Add or factor.is_Mul:
             return self.bracket(self(factor))
-        return self.call(type(factor).__name__.lower(), [self(part) for part in factor.args])
+        if not factor.args:
+            return self.number(float(factor))
+        return self.call(Exp if factor.func is sympy.exp else factor.func, [self(part) for part in factor.args])
 
     def enclosed(self, expression: sympy.Expr) -> str:
         if expression in self.sums:
             return self.factor(expression)
-        bare = expression.is_Symbol or (expression.is_Integer and expression >= 0)
+        bare = expression.is_Symbol or isinstance(expression, Series) or (expression.is_Integer and expression >= 0)
         return self(expression) if bare else self.bracket(self(expression))
 
     def name(self, name: sympy.Expr) -> str:
@@ -102,8 +109,14 @@ class Text:
     def fraction(self, above: list[str], below: list[str]) -> str:
         return f"{'*'.join(above)}/{below[0] if len(below) == 1 else self.bracket('*'.join(below))}"
 
-    def call(self, function: str, arguments: list[str]) -> str:
-        return f"{function}({', '.join(arguments)})"
+    def call(self, function: type[Function], arguments: list[str]) -> str:
+        return f"{function.typed or function.__name__.lower()}({', '.join(arguments)})"
+
+    def root(self, inner: str) -> str:
+        return f"sqrt({inner})"
+
+    def choice(self, left: str, right: str, then: str, otherwise: str) -> str:
+        return f"if({left} < {right}, {then}, {otherwise})"
 
 
 class Latex(Text):
@@ -146,11 +159,17 @@ class Latex(Text):
 
         return f"\\frac{{{joined(above)}}}{{{joined(below)}}}"
 
-    def call(self, function: str, arguments: list[str]) -> str:
-        inner = ", ".join(arguments)
-        shapes = {"sqrt": f"\\sqrt{{{inner}}}", "abs": f"\\left|{inner}\\right|"}
-        operator = {"log": "\\ln", "sign": "\\operatorname{sign}"}.get(function, f"\\{function}")
-        return shapes.get(function, operator + self.bracket(inner))
+    def call(self, function: type[Function], arguments: list[str]) -> str:
+        inner, name = ", ".join(arguments), function.typed or function.__name__.lower()
+        shape = function.latex or f"\\operatorname{{{_letters(name)}}}"
+        return shape.replace("#", inner) if "#" in shape else shape + self.bracket(inner)
+
+    def root(self, inner: str) -> str:
+        return f"\\sqrt{{{inner}}}"
+
+    def choice(self, left: str, right: str, then: str, otherwise: str) -> str:
+        rows = f"{then} & \\text{{if }} {left} < {right} \\\\ {otherwise} & \\text{{otherwise}}"
+        return f"\\left\\{{\\begin{{array}}{{ll}} {rows} \\end{{array}}\\right\\}}"
 
 
 def latex_number(number: float) -> str:

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 import sympy
 
+from smokeua.model.expressions.calculus import substitute
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model, symbol
 
@@ -49,7 +50,7 @@ def of_parameters(model: Model, expressions: Sequence[sympy.Expr]) -> Callable[[
 
 def at_start(model: Model, expression: sympy.Expr) -> sympy.Expr:
     """`expression` with each state's value under `initial` in its place."""
-    return expression.xreplace({symbol(state): start for state, start in model.initial.items()})
+    return substitute(expression, {symbol(state): start for state, start in model.initial.items()})
 
 
 def written_start(model: Model, values: np.ndarray) -> np.ndarray:

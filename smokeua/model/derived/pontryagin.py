@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import sympy
 
+from smokeua.model.expressions.calculus import derivative, or_zero, substitute
+from smokeua.model.expressions.functions import If
 from smokeua.model.model import Model, symbol
 
 
@@ -35,17 +37,17 @@ def optimality(model: Model) -> Optimality:
     adjoint = _adjoint_symbols(model)
     running = [part for part in (model.burden, model.spending) if part is not None]
     terms = [*running, *[adjoint[state] * rate for state, rate in model.equations.items()]]
-    terminal = sympy.S.Zero if model.terminal is None else model.terminal
+    terminal = or_zero(model.terminal)
 
-    def derivative(name: str, sign: int = 1) -> sympy.Expr:
-        return sympy.Add(*[sign * term.diff(symbol(name)) for term in terms if term.has(symbol(name))])
+    def slope(name: str, sign: int = 1) -> sympy.Expr:
+        return sympy.Add(*[sign * derivative(term, symbol(name)) for term in terms if term.has(symbol(name))])
 
     return Optimality(
         hamiltonian=sympy.Add(*terms),
         adjoint=adjoint,
-        adjoint_rates={state: derivative(state, -1) for state in model.states},
-        transversality={state: terminal.diff(symbol(state)) for state in model.states},
-        control_laws={name: _control_law(derivative(name), symbol(name)) for name in model.controls},
+        adjoint_rates={state: slope(state, -1) for state in model.states},
+        transversality={state: derivative(terminal, symbol(state)) for state in model.states},
+        control_laws={name: _control_law(slope(name), symbol(name)) for name in model.controls},
     )
 
 
@@ -58,8 +60,12 @@ def _adjoint_symbols(model: Model) -> dict[str, sympy.Symbol]:
     return {state: symbol(f"λ′_{state}") for state in model.states}  # no name holds a prime
 
 
+def _has_corner_in(slope: sympy.Expr, control: sympy.Symbol) -> bool:
+    return any(side.has(control) for choice in slope.atoms(If) for side in choice.args[:2])
+
+
 def _control_law(slope: sympy.Expr, control: sympy.Symbol) -> ControlLaw:
-    curvature = slope.diff(control)
-    if curvature == 0 or curvature.has(control):
+    curvature = derivative(slope, control)
+    if curvature == 0 or curvature.has(control) or _has_corner_in(slope, control):
         return ControlLaw(slope, curvature, None)
-    return ControlLaw(slope, curvature, sympy.factor_terms(-slope.xreplace({control: sympy.S.Zero})) / curvature)
+    return ControlLaw(slope, curvature, sympy.factor_terms(-substitute(slope, {control: sympy.S.Zero})) / curvature)

@@ -11,6 +11,7 @@ from smokeua.model.derived.notation import Latex, Text
 from smokeua.model.derived.numeric import nominal_values, of_parameters
 from smokeua.model.derived.pontryagin import ControlLaw, Optimality, optimality
 from smokeua.model.derived.start import extra_outputs
+from smokeua.model.expressions.functions import Exp
 from smokeua.model.model import TIME, Model, symbol
 
 
@@ -112,7 +113,7 @@ class _Writer:
 
     def sign(self, expression: sympy.Expr) -> float:
         """At the nominal values, or NaN if it depends on more than the parameters."""
-        positive = [factor for factor in sympy.Mul.make_args(expression) if factor.func is sympy.exp]
+        positive = [factor for factor in sympy.Mul.make_args(expression) if isinstance(factor, sympy.exp | Exp)]
         rest = expression / sympy.Mul(*positive)  # a discount changes no sign
         if not rest.free_symbols <= set(map(symbol, self.model.parameters)):
             return np.nan

@@ -8,19 +8,14 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-_FUNCTIONS: dict[type, Callable[..., Any]] = {
+from smokeua.model.expressions.functions import If, Log, is_power, written_out
+from smokeua.model.expressions.overflow import computable
+from smokeua.model.expressions.series import Points
+
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
     sympy.Add: lambda *terms: reduce(np.add, terms),
     sympy.Mul: lambda *factors: reduce(np.multiply, factors),
     sympy.Pow: np.power,
-    sympy.Max: lambda *options: reduce(np.maximum, options),
-    sympy.Min: lambda *options: reduce(np.minimum, options),
-    sympy.exp: np.exp,
-    sympy.log: np.log,
-    sympy.sin: np.sin,
-    sympy.cos: np.cos,
-    sympy.tanh: np.tanh,
-    sympy.Abs: np.abs,
-    sympy.sign: np.sign,
 }
 
 
@@ -42,10 +37,10 @@ def compile_numpy(expressions: Sequence[sympy.Expr], arguments: Sequence[sympy.S
                 inputs = [slot_of(operand) for operand in operands]
                 steps.append((len(constants), function, inputs))
             slots[node] = len(constants)
-            constants.append(None if node.args else np.float64(node if node.is_real else np.nan))
+            constants.append(None if node.args else constant(node))
         return slots[node]
 
-    wanted = [slot_of(sympy.S(expression)) for expression in expressions]
+    wanted = [slot_of(computable(sympy.S(expression))) for expression in expressions]
 
     def evaluate(*columns: ArrayLike) -> np.ndarray:
         if len(columns) != len(arguments):
@@ -65,6 +60,16 @@ def compile_numpy(expressions: Sequence[sympy.Expr], arguments: Sequence[sympy.S
     return evaluate
 
 
+def constant(atom: sympy.Expr) -> Any:
+    """What NumPy takes for a number, or for the points of a series."""
+    return atom if isinstance(atom, Points) else np.float64(atom if atom.is_extended_real else np.nan)
+
+
+def value_of(expression: sympy.Expr) -> float:
+    """Of an expression without names; NaN if it is not finite."""
+    return float(expression) if expression.is_Rational else float(compile_numpy([expression], [])()[0])
+
+
 def _operation(node: sympy.Expr) -> tuple[Callable[..., Any], Sequence[sympy.Expr]]:
     """SymPy stores a/b as a·b⁻¹; a true division is quicker and rounds once."""
     if node.is_Pow and node.exp is sympy.S.NegativeOne:
@@ -75,22 +80,29 @@ def _operation(node: sympy.Expr) -> tuple[Callable[..., Any], Sequence[sympy.Exp
         if above and below:
             split = len(above)
             return lambda *parts: reduce(np.divide, parts[split:], reduce(np.multiply, parts[:split])), above + below
-    return _FUNCTIONS[node.func], node.args
+    return _ARITHMETIC.get(node.func) or node.func.numpy, node.args
 
 
 def why_undefined(expression: sympy.Expr, values: dict[sympy.Symbol, float]) -> str | None:
     """What stops `expression` from being a finite number at `values`, or None if nothing does."""
-    nodes = list(dict.fromkeys(sympy.postorder_traversal(expression)))
-    arguments = [node for node in nodes if node.is_Symbol]
-    results = dict(zip(nodes, compile_numpy(nodes, arguments)(*[values[name] for name in arguments]), strict=True))
-    node = next((node for node in nodes if np.isnan(results[node])), None)
-    if node is None:
+
+    def at(node: sympy.Expr) -> float:
+        return compile_numpy([node], list(values))(*values.values())[0]
+
+    node = written_out(expression)
+    if not np.isnan(at(node)):
         return None
-    inner = f"{node.args[0]} is {results[node.args[0]]:g}" if node.args else ""
-    if node.is_Pow and results[node.base] == 0:
+    parts = node.args
+    if isinstance(node, If):  # the branch that is not taken does no harm
+        parts = (*parts[:2], parts[2] if at(parts[0]) < at(parts[1]) else parts[3])
+    reasons = (why_undefined(part, values) for part in parts if not isinstance(part, Points))
+    if reason := next(filter(None, reasons), None):
+        return reason
+    inner = f"{node.args[0]} is {at(node.args[0]):g}" if node.args else ""
+    if is_power(node) and at(node.args[0]) == 0:
         return f"a division by zero ({inner})"
-    if node.is_Pow and results[node.base] < 0:
+    if is_power(node) and at(node.args[0]) < 0 and at(node.args[1]) % 1:
         return f"a root of a negative number ({inner})"
-    if node.func is sympy.log:
+    if isinstance(node, Log):
         return f"the logarithm of a number that is not positive ({inner})"
     return f"a number too large to hold ({node})"

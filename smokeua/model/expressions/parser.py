@@ -3,35 +3,32 @@
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = {"+" | "-"} atom [("^" | "**") signed]
-atom    = number | name | function "(" sum ")" | "(" sum ")"
+atom    = number | name | function "(" sum {"," sum} ")" | "if(" test "," sum "," sum ")" | "(" sum ")"
+test    = sum ("<" | "<=" | ">" | ">=") sum {("<" | "<=" | ">" | ">=") sum}
 """
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 
 import sympy
 
 from smokeua.errors import InputError, suggest
+from smokeua.model.expressions.evaluate import value_of
 from smokeua.model.expressions.families import Binding, Families
+from smokeua.model.expressions.functions import FUNCTIONS, If, power
+from smokeua.model.expressions.series import Points
 from smokeua.model.expressions.tokens import Token, likely_meaning, same_letters, tokenize
 
 MAX_DEPTH = 30
 MAX_SIZE = 20_000  # numbers, names and operations, with definitions and sums written out
 
-# SymPy computes with whole numbers exactly, however long that takes. Past these sizes they become floats.
+# SymPy computes with whole numbers exactly, however long that takes. Past this size they become floats.
 _LARGEST_EXACT = 10**6
-_LARGEST_EXACT_POWER = 16
 
-FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], Callable[[float], float]]] = {
-    "exp": (sympy.exp, math.exp),
-    "log": (sympy.log, math.log),
-    "sqrt": (sympy.sqrt, math.sqrt),
-    "sin": (sympy.sin, math.sin),
-    "cos": (sympy.cos, math.cos),
-    "tanh": (sympy.tanh, math.tanh),
-}
+_COMPARISONS = ("<", "<=", ">", ">=")
+_IF = "Write if(a < b, x, y), which is x where a < b and y elsewhere."
 _UNIT = re.compile(r"(hour|day|week|month|year|yr|person)s?|people|per")
 _TOO_LARGE = "a number here is beyond the limit of 1.8e308."
 _TOO_DEEP = f"the expression is nested deeper than the limit of {MAX_DEPTH} levels, definitions written out."
@@ -93,7 +90,16 @@ class _Parser:
         result = self.sum()
         if self.token.text == ")":
             raise InputError(f"the ')' in '{self.excerpt(self.position - 5, self.position + 1)}' closes nothing.")
+        self.refuse_stray_sign()
+        if not result.free_symbols and math.isnan(value_of(result)):
+            raise InputError(_TOO_LARGE)
         return result
+
+    def refuse_stray_sign(self) -> None:
+        if self.token.text == ",":
+            raise InputError("',' cannot stand here. Write numbers with a decimal point and no commas.")
+        if self.token.text in _COMPARISONS:
+            raise InputError(f"'{self.token.text}' can only stand in the first argument of if. {_IF}")
 
     def excerpt(self, start: int, stop: int) -> str:
         return "".join(f" {text} " if text in "+-" else text for _, text in self.tokens[max(start, 0) : stop]).strip()
@@ -146,7 +152,7 @@ class _Parser:
             return self.bracketed()
         if kind == "end":
             raise InputError(f"the expression ends after '{self.tokens[-2].text}'. Something is missing.")
-        if kind == "sign":
+        if kind in ("sign", "comma in digits"):
             before = self.excerpt(self.position - 4, self.position)
             raise InputError(f"a number or a name is missing before '{text}'{before and f', after {before!r}'}.")
         self.position += 1
@@ -179,18 +185,62 @@ class _Parser:
         start = self.position
         self.position += 1
         result = self.sum()
-        if not self.take(")"):
-            raise InputError(f"the '(' that starts '{self.excerpt(start, start + 8)}' is never closed. Add a ')'.")
+        self.close(start)
         return result
+
+    def close(self, start: int) -> None:
+        if not self.take(")"):
+            self.refuse_stray_sign()
+            raise InputError(f"the '(' that starts '{self.excerpt(start, start + 8)}' is never closed. Add a ')'.")
+
+    def arguments(self, name: str) -> list[sympy.Expr]:
+        start, (fewest, most) = self.position, FUNCTIONS[name].arguments
+        self.position += 1
+        found, doubtful = [self.sum()], False
+        while len(found) < most and self.token.text == ",":
+            doubtful |= self.token.kind == "comma in digits"
+            self.position += 1
+            found.append(self.sum())
+        self.close(start)
+        if len(found) < fewest:
+            raise InputError(f"{name} needs {fewest} arguments, parted by commas.")
+        if doubtful and len(found) > fewest:
+            raise InputError(
+                f"a comma between two digits in {name}(...) could be part of a number. Write numbers with a decimal "
+                "point and no commas, and put a space after a comma that parts arguments."
+            )
+        return found
+
+    def choice(self) -> sympy.Expr:
+        start = self.position
+        self.position += 1
+        sides, signs, branches = [self.sum()], [], []
+        while sign := self.take(*_COMPARISONS):
+            signs.append(sign)
+            sides.append(self.sum())
+        while self.take(","):
+            branches.append(self.sum())
+        self.close(start)
+        if not signs or len(branches) != 2:
+            raise InputError(f"if needs a comparison and two values. {_IF}")
+        result, otherwise = branches
+        for left, sign, right in reversed(list(zip(sides, signs, sides[1:], strict=False))):
+            compared = (left, right) if sign in ("<", ">=") else (right, left)
+            result = If(*compared, otherwise, result) if "=" in sign else If(*compared, result, otherwise)
+        return _tidy(result)
 
     def call(self, name: str) -> sympy.Expr:
         if name == "sum":
             return self.family_sum()
+        if name == "if":
+            return self.choice()
         if name in FUNCTIONS:
-            return _apply(name, self.bracketed())
+            arguments = self.arguments(name)
+            return _real(FUNCTIONS[name](*arguments), f"{name}({{}})", *arguments)
         if self.families.indices_in(name) or same_letters(name, self.names):
             return self.lookup(name)  # and the product then asks for its operator
-        hint = "Write log for the natural logarithm." if name == "ln" else suggest(name, [*FUNCTIONS, "sum"])
+        known = {"ln": "Write log for the natural logarithm.", "ifelse": _IF, "piecewise": _IF, "heaviside": _IF}
+        hint = known.get(name.lower()) or suggest(name, [*FUNCTIONS, "sum"])
         raise InputError(f"there is no function '{name}'. {hint}")
 
     def family_sum(self) -> sympy.Expr:
@@ -247,40 +297,15 @@ class _Parser:
 
 
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
-    if base is sympy.S.Zero and exponent.is_number and exponent < 0:
+    if base is sympy.S.Zero and exponent.is_Number and exponent < 0:
         raise InputError("there is a division by zero.")
-    if base.is_number and exponent.is_number:
-        value = _computed(math.pow, f"({base})^({exponent})", base, exponent)
-        if not (exponent.is_Integer and abs(exponent) <= _LARGEST_EXACT_POWER):
-            return value
-    if exponent.is_Float and float(exponent) in (0.5, -0.5):
-        exponent = sympy.Rational(exponent)
-    return _tidy(sympy.Pow(base, _cheap_exponent(exponent)))
+    return _real(power(base, exponent), "({})^({})", base, exponent)
 
 
-def _apply(name: str, argument: sympy.Expr) -> sympy.Expr:
-    symbolic, numeric = FUNCTIONS[name]
-    if argument.is_number:
-        value = _computed(numeric, f"{name}({argument})", argument)
-        if not argument.is_Rational:
-            return value
-    if name == "exp" and argument.has(sympy.log):
-        argument = _cheap_exponent(argument)  # SymPy turns exp(c·log x) into a power
-    return _tidy(symbolic(argument))
-
-
-def _computed(function: Callable[..., float], shown: str, *operands: sympy.Expr) -> sympy.Expr:
-    try:
-        return number(function(*map(float, operands)))
-    except (OverflowError, InputError):
-        raise InputError(f"{shown} is beyond the limit of 1.8e308.") from None
-    except ValueError:
-        raise InputError(f"{shown} is not a real number.") from None
-
-
-def _cheap_exponent(exponent: sympy.Expr) -> sympy.Expr:
-    large = [part for part in exponent.atoms(sympy.Rational) if max(abs(part.p), part.q) > _LARGEST_EXACT_POWER]
-    return exponent.xreplace({part: sympy.Float(float(part)) for part in large})
+def _real(result: sympy.Expr, shape: str, *operands: sympy.Expr) -> sympy.Expr:
+    if result.is_Number and not result.is_finite:
+        raise InputError(f"{shape.format(*operands)} is not a real number.")
+    return _tidy(result)
 
 
 def _tidy(expression: sympy.Expr) -> sympy.Expr:
@@ -296,11 +321,9 @@ def _with_plain_numbers(node: sympy.Expr) -> sympy.Expr:
         return node if max(abs(node.p), node.q) <= _LARGEST_EXACT else number(float(node))
     if node.is_Float:
         return node if 0 < abs(float(node)) < math.inf else number(float(node))
-    if node.is_Symbol or node in (sympy.pi, sympy.E):
+    if node.is_Symbol or node is sympy.pi or isinstance(node, Points):
         return node
     if not node.args:
         raise InputError("the expression is never a finite real number.")
     parts = [_with_plain_numbers(part) for part in node.args]
-    if node.is_Pow:
-        parts[1] = _cheap_exponent(parts[1])
     return node if tuple(parts) == node.args else node.func(*parts)

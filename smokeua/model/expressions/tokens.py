@@ -12,22 +12,20 @@ MAX_CHARACTERS = 20_000
 MAX_NAME = 100
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_SIGN = re.compile(r"\*\*|[-+*/^()]")
+_SIGN = re.compile(r"\*\*|[<>]=?|[-+*/^(),]")
 _SUBSCRIPT_IN_BRACES = re.compile(r"(?<=_)\{[\w +-]{1,20}\}")
 # 2 × 10⁵ and 10⁻⁵ copied from a PDF. Read as written, they would give a wrong number and no error.
 _LOST_EXPONENT = re.compile(r"(?<=[0-9])\s*[×·⋅]\s*10([1-9][0-9]?)(?![\w.])|^\s*10([−–][0-9]{1,2})\s*$")
-_NOT_SMOOTH = re.compile(r"\b(min|max|if|ifelse|piecewise)\s*\([^,]*,", re.IGNORECASE)
 _FIXES = {
     "[]{}": "Use round brackets.",
-    ",": "Write numbers with a decimal point and no commas; a function takes one argument.",
-    "=": "Give only the right-hand side.",
+    "=": "Give only the right-hand side. In if(...), compare with <, <=, > or >=.",
     "%": "Write a percentage as a fraction: 0.05 for 5%.",
     "\\": "Write names without LaTeX: beta or β.",
 }
 
 
 class Token(NamedTuple):
-    kind: Literal["number", "name", "sign", "end"]
+    kind: Literal["number", "name", "sign", "comma in digits", "end"]
     text: str
 
 
@@ -49,12 +47,7 @@ def tokenize(text: str) -> list[Token]:
         raise InputError(
             f"'{lost[0].strip()}' looks like {power} pasted from a PDF. Write {power}, or use '*' and '-'."
         )
-    if call := _NOT_SMOOTH.search(text):
-        raise InputError(
-            f"there is no function '{call[1]}', since the solver needs smooth equations. To cap x at c, write "
-            "c*tanh(x/c); to switch on at time s over about w, multiply by (1 + tanh((t - s)/w))/2."
-        )
-    text = plain_arithmetic(text)
+    text = plain_arithmetic(text).replace("≤", "<=").replace("≥", ">=")
     tokens, position = [], 0
     while position < len(text):
         if text[position].isspace():
@@ -69,7 +62,8 @@ def _token_at(text: str, start: int) -> Token:
     if number := _NUMBER.match(text, start):
         return Token("number", number[0])
     if sign := _SIGN.match(text, start):
-        return Token("sign", sign[0])
+        in_digits = start > 0 and re.fullmatch("[0-9],[0-9]", text[start - 1 : start + 2])
+        return Token("comma in digits" if in_digits else "sign", sign[0])
     character = text[start]
     if not character.isidentifier():
         fix = next((fix for group, fix in _FIXES.items() if character in group), "The operators are + - * / ^.")

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from smokeua.errors import InputError, suggest
 from smokeua.files.yaml_file import Document, Keys
+from smokeua.model.expressions.evaluate import value_of
 from smokeua.model.expressions.families import Binding, Families
 from smokeua.model.expressions.parser import UndefinedName, measure, parse_expression
 from smokeua.model.expressions.tokens import is_name
@@ -137,7 +138,7 @@ class Scope:
         return result
 
     def constant(self, text: str | float, entry: Entry, fix: str = "Give a number.") -> float:
-        return float(self.expression(text, entry, (), fix))
+        return value_of(self.expression(text, entry, (), fix))
 
     def _parse(self, text: str | float, entry: Entry) -> sympy.Expr:
         self.size += len(str(text)) // 4  # counted first, since an attempt that fails takes time too

@@ -7,6 +7,7 @@ thousand lines, is skipped, and nothing is left to the auto-vectoriser.
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Iterator
 from math import inf, nan, prod
 from typing import Any
@@ -21,7 +22,7 @@ LANES = 8
 # The address of the lane, the address of the first step, the number of steps, and the bytes from one to the next.
 SIGNATURE = types.void(types.intp, types.intp, types.intp, types.intp)
 
-__all__ = ["cos", "exp", "inf", "log", "nan", "power", "sin", "sqrt", "tanh", "vectorise", "where"]
+__all__ = ["from_c", "inf", "nan", "series", "sqrt", "vectorise", "where"]
 
 _DOUBLE = ir.DoubleType()
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
@@ -62,6 +63,12 @@ class Vector:
     def __lt__(self, other: Vector | float) -> Vector:
         return Vector(self.builder, self.builder.fcmp_ordered("<", self.raw, _raw(other)))
 
+    def __ge__(self, other: Vector | float) -> Vector:
+        return Vector(self.builder, self.builder.fcmp_ordered(">=", self.raw, _raw(other)))
+
+    def __le__(self, other: Vector | float) -> Vector:
+        return Vector(self.builder, self.builder.fcmp_ordered("<=", self.raw, _raw(other)))
+
     def __gt__(self, other: Vector | float) -> Vector:
         return Vector(self.builder, self.builder.fcmp_ordered(">", self.raw, _raw(other)))
 
@@ -76,21 +83,49 @@ def _builtin(name: str, x: Vector) -> Vector:
     return Vector(x.builder, x.builder.call(function, [x.raw]))
 
 
-def _from_c_library(name: str) -> Callable[..., Vector]:
-    def lane_by_lane(*operands: Vector | float) -> Vector:
-        builder = next(operand.builder for operand in operands if isinstance(operand, Vector))
-        kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(operands))
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
-        result = _raw(0.0)
-        for lane in map(ir.IntType(32), range(LANES)):
-            arguments = [builder.extract_element(_raw(operand), lane) for operand in operands]
-            result = builder.insert_element(result, builder.call(function, arguments), lane)
-        return Vector(builder, result)
-
-    return lane_by_lane
+def _lane_by_lane(function: ir.Function, *operands: Vector | float) -> Vector:
+    builder = next(operand.builder for operand in operands if isinstance(operand, Vector))
+    result = _raw(0.0)
+    for lane in map(ir.IntType(32), range(LANES)):
+        arguments = [builder.extract_element(_raw(operand), lane) for operand in operands]
+        result = builder.insert_element(result, builder.call(function, arguments), lane)
+    return Vector(builder, result)
 
 
-exp, log, sin, cos, tanh, power = map(_from_c_library, ["exp", "log", "sin", "cos", "tanh", "pow"])
+def from_c(name: str, *operands: Vector | float) -> Vector:
+    """A function of C's maths library."""
+    module = next(operand.builder.module for operand in operands if isinstance(operand, Vector))
+    kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(operands))
+    return _lane_by_lane(cgutils.get_or_insert_function(module, kind, name), *operands)
+
+
+def series(time: Vector, pieces: str) -> Vector:
+    """`pieces` is the bytes, in hexadecimal, of a row of times, a row of values and a row of slopes."""
+    module, name = time.builder.module, f"series_{hashlib.sha256(pieces.encode()).hexdigest()[:16]}"
+    if name not in module.globals:
+        _define_series(ir.Function(module, ir.FunctionType(_DOUBLE, [_DOUBLE]), name), bytearray.fromhex(pieces))
+    return _lane_by_lane(module.globals[name], time)
+
+
+def _define_series(function: ir.Function, pieces: bytearray) -> None:
+    """A binary search without branches, so that code and time grow with the logarithm of the number of points."""
+    function.linkage = "internal"
+    function.attributes.add("noinline")
+    builder, word, count = ir.IRBuilder(function.append_basic_block()), ir.IntType(64), len(pieces) // 24
+    table = cgutils.global_constant(builder, f"{function.name}_pieces", cgutils.make_bytearray(pieces))
+    table.align = 8
+    first = builder.bitcast(table, _DOUBLE.as_pointer())
+
+    def entry(row: int, place: ir.Value) -> ir.Value:
+        return builder.load(builder.gep(first, [builder.add(place, word(row * count))]))
+
+    (time,), place, left = function.args, word(0), count
+    while half := left // 2:
+        ahead, left = builder.add(place, word(half)), left - half
+        place = builder.select(builder.fcmp_ordered("<=", entry(0, ahead), time), ahead, place)
+    since = builder.fsub(time, entry(0, place))
+    since = builder.select(builder.fcmp_ordered("<", since, _DOUBLE(0)), _DOUBLE(0), since)
+    builder.ret(builder.fadd(entry(1, place), builder.fmul(entry(2, place), since)))
 
 
 def sqrt(x: Vector) -> Vector:

@@ -8,10 +8,10 @@ import numpy as np
 
 from smokeua.model.derived.numeric import per_structure
 from smokeua.model.derived.start import initial_states
+from smokeua.model.expressions.calculus import or_zero
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.integration.explicit import FLOOR, Explicit
-from smokeua.solver.optimisation.problem import or_zero
 from smokeua.solver.status import Status
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ import numpy as np
 import sympy
 
 from smokeua.model.derived.numeric import per_structure, solve_each
+from smokeua.model.expressions.calculus import derivative, jacobian, or_zero
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model, symbol
 from smokeua.solver.integration.integrate import Samples, Schedule, arguments, columns, integrate
 from smokeua.solver.optimisation.grid import split
-from smokeua.solver.optimisation.problem import jacobian, or_zero
 
 _ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
 _FINEST_SPLIT = 64
@@ -82,7 +82,7 @@ class _Formulas:
         slopes = jacobian([*model.equations.values(), or_zero(model.burden) + or_zero(model.spending)], states)
         self.rows, self.columns = np.array(list(slopes), dtype=int).reshape(-1, 2).T
         self.slopes = compile_numpy(list(slopes.values()), arguments(model))
-        self.terminal = compile_numpy([or_zero(model.terminal).diff(state) for state in states], arguments(model))
+        self.terminal = compile_numpy([derivative(or_zero(model.terminal), x) for x in states], arguments(model))
         self.smokers = compile_numpy([or_zero(model.smokers)], arguments(model))
 
 

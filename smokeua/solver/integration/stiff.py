@@ -10,10 +10,11 @@ import numpy as np
 import sympy
 from scipy.integrate import DenseOutput, Radau
 
+from smokeua.model.expressions.calculus import jacobian, substitute
 from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.expressions.functions import Exp
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.integration.explicit import longest_step
-from smokeua.solver.optimisation.problem import jacobian
 from smokeua.solver.status import Status
 
 MOST_STEPS = 20_000
@@ -113,19 +114,9 @@ def _fault(solver: Radau, logged: np.ndarray, steps_left: int) -> Status:
 
 
 def _in_logarithms(rate: sympy.Expr, logarithms: list[sympy.Symbol], own: sympy.Expr) -> sympy.Expr:
-    """rate / exp(own). Each term gets one exponential, so that a ratio of two vanishing states stays finite."""
-    exponentials = {state: sympy.exp(state) for state in logarithms}
-    total = []
-    for term in _terms(rate, set(logarithms)):
-        exponent, rest = -own, []
-        for factor in sympy.Mul.make_args(term):
-            base, power = factor.as_base_exp()
-            if base in exponentials:
-                exponent += power.xreplace(exponentials) * base
-            else:
-                rest.append(factor.xreplace(exponentials))
-        total.append(sympy.Mul(*rest) * sympy.exp(exponent))
-    return sympy.Add(*total)
+    """rate / exp(own), term by term, so that a state cancels from its own outflows."""
+    exponentials = {state: Exp(state) for state in logarithms}
+    return sympy.Add(*[substitute(term, exponentials) / Exp(own) for term in _terms(rate, set(logarithms))])
 
 
 def _terms(expression: sympy.Expr, states: set[sympy.Symbol]) -> list[sympy.Expr]:

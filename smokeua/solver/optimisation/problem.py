@@ -5,29 +5,12 @@ from functools import cached_property
 
 import sympy
 
+from smokeua.model.expressions.calculus import Sparse, derivative, jacobian, or_zero, substitute
 from smokeua.model.model import Model, symbol
 
 ZERO = sympy.S.Zero
 # The sweep keeps this share of its range away from a bound, where the derivatives of √u or u^1.5 are infinite.
 MARGIN = 1e-14
-Sparse = dict[tuple[int, int], sympy.Expr]
-
-
-def or_zero(expression: sympy.Expr | None) -> sympy.Expr:
-    return ZERO if expression is None else expression
-
-
-def jacobian(expressions: Iterable[sympy.Expr], variables: Sequence[sympy.Symbol]) -> Sparse:
-    """The derivatives that are not identically zero, by (expression, variable)."""
-    entries = {}
-    for row, expression in enumerate(expressions):
-        present = expression.free_symbols
-        for column, variable in enumerate(variables):
-            if variable in present and (derivative := expression.diff(variable)) != 0:
-                # SymPy gives the derivative of x^k as k·x^k/x, which is undefined at 0.
-                has_such = any(not power.exp.is_number for power in derivative.atoms(sympy.Pow))
-                entries[row, column] = sympy.powsimp(derivative, deep=True, combine="exp") if has_such else derivative
-    return entries
 
 
 def used_parameters(model: Model, expressions: Iterable[sympy.Expr]) -> list[str]:
@@ -47,9 +30,9 @@ class Problem:
             for name, value in model.resting_controls.items()
             if name not in controls
         }
-        self.cost = (or_zero(model.burden) + or_zero(model.spending)).xreplace(resting)
-        self.terminal = or_zero(model.terminal).xreplace(resting)
-        rates = {name: rate.xreplace(resting) for name, rate in model.equations.items()}
+        self.cost = substitute(or_zero(model.burden) + or_zero(model.spending), resting)
+        self.terminal = substitute(or_zero(model.terminal), resting)
+        rates = {name: substitute(rate, resting) for name, rate in model.equations.items()}
         self.states = _feeding([self.cost, self.terminal], rates)
         self.rates = [rates[name] for name in self.states]
         self.parameters = used_parameters(model, [self.cost, self.terminal, *self.rates])
@@ -82,7 +65,7 @@ class Problem:
 
     @cached_property
     def terminal_slopes(self) -> list[sympy.Expr]:
-        return [self.terminal.diff(state) for state in self.variables[: len(self.states)]]
+        return [derivative(self.terminal, state) for state in self.variables[: len(self.states)]]
 
     @cached_property
     def terminal_curvatures(self) -> Sparse:
