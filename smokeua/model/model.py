@@ -8,13 +8,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sympy
 
 from smokeua.errors import InputError, suggest
 from smokeua.files.digest import digest
+from smokeua.model.expressions.breakpoints import Breakpoints
 from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
 from smokeua.model.expressions.functions import Exp
 from smokeua.model.expressions.parser import number, parse_expression
+from smokeua.model.expressions.series import Points
 
 NO_CONTROL = "none"
 
@@ -85,6 +88,9 @@ class Model:
     title: str = ""
     citation: str = ""
     time_unit: str = ""
+    calendar: float = 0.0  # the date of t = 0. Times in the model count from 0; those that users see are dates.
+    run_in: float = 0.0  # `initial` holds this long before t = 0
+    series: Mapping[str, Points] = field(default_factory=dict)
     noun: str = "smokers"
     assumptions: tuple[str, ...] = ()
     tables: Mapping[str, Path] = field(default_factory=dict)  # the files that its numbers came from, as it names them
@@ -107,6 +113,18 @@ class Model:
     @property
     def states(self) -> tuple[str, ...]:
         return tuple(self.equations)
+
+    @cached_property
+    def breakpoints(self) -> np.ndarray:
+        """The rising times in (0, horizon) at which the equations or the running costs jump or have a corner.
+
+        They are those at the nominal values, and leave out what a state or a control decides.
+        """
+        running = [*self.equations.values(), *[part for part in (self.burden, self.spending) if part is not None]]
+        find = Breakpoints(running, TIME, [symbol(name) for name in self.parameters])
+        times = find(np.array([[*self.parameters.values()]], dtype=float), self.horizon)[0]
+        apart = 1e-10 * self.horizon
+        return times[(np.diff(times, prepend=0) > apart) & (times < self.horizon - apart)]
 
     @property
     def resting_controls(self) -> dict[str, float]:
@@ -135,7 +153,7 @@ class Model:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that affects numbers, the same in every process. Labels and comments do not count."""
-        values = [float(value) for value in (self.horizon, *self.parameters.values())]
+        values = [float(value) for value in (self.horizon, self.calendar, *self.parameters.values())]
         return digest(self.structure, values, list(self.strategies.items()))
 
     def expressions(self) -> Iterator[tuple[tuple[str, ...], sympy.Expr]]:

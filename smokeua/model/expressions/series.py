@@ -1,13 +1,13 @@
 """A quantity that is given at points in time, as a part of an expression."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from smokeua.model.expressions.functions import Function
+from smokeua.files.digest import digest
+from smokeua.model.expressions.functions import ZERO, Function
 
 
 class Points(sympy.AtomicExpr):
@@ -27,7 +27,7 @@ class Points(sympy.AtomicExpr):
         points = super().__new__(cls)
         points.name, points.steps = name, steps
         points.times, points.values = np.array(times, dtype=float), np.array(values, dtype=float)
-        points.digest = hashlib.sha256(np.r_[points.times, points.values, steps].astype("<f8").tobytes()).hexdigest()
+        points.digest = digest(points.times.tobytes(), points.values.tobytes(), steps)
         return points
 
     def __reduce_ex__(self, protocol: Any) -> tuple[type, tuple]:
@@ -65,7 +65,7 @@ class Points(sympy.AtomicExpr):
 
 
 class Series(Function):
-    """Series(time, points). The time holds no state or control, so that no derivative is needed."""
+    """Series(time, points)"""
 
     @staticmethod
     def numpy(time: Any, points: Points) -> Any:  # type: ignore[override]
@@ -74,6 +74,13 @@ class Series(Function):
     @classmethod
     def eval(cls, time: sympy.Expr, points: Points) -> sympy.Expr | None:  # type: ignore[override]
         return sympy.Float(float(points.at(float(time)))) if time.is_Number else None
+
+    def slopes(self) -> list[sympy.Expr]:
+        time, points = self.args
+        if points.steps:
+            return [ZERO, ZERO]
+        times, _, slopes = points.pieces()
+        return [Series(time, Points(f"{points.name}′", np.r_[times[0] - 1, times], np.r_[0, slopes], True)), ZERO]
 
     def _sympystr(self, printer: Any) -> str:
         return self.args[1].name

@@ -7,7 +7,6 @@ thousand lines, is skipped, and nothing is left to the auto-vectoriser.
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Iterator
 from math import inf, nan, prod
 from typing import Any
@@ -17,6 +16,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from smokeua.files.digest import digest
 
 LANES = 8
 # The address of the lane, the address of the first step, the number of steps, and the bytes from one to the next.
@@ -101,7 +102,7 @@ def from_c(name: str, *operands: Vector | float) -> Vector:
 
 def series(time: Vector, pieces: str) -> Vector:
     """`pieces` is the bytes, in hexadecimal, of a row of times, a row of values and a row of slopes."""
-    module, name = time.builder.module, f"series_{hashlib.sha256(pieces.encode()).hexdigest()[:16]}"
+    module, name = time.builder.module, f"series_{digest(pieces)}"
     if name not in module.globals:
         _define_series(ir.Function(module, ir.FunctionType(_DOUBLE, [_DOUBLE]), name), bytearray.fromhex(pieces))
     return _lane_by_lane(module.globals[name], time)

@@ -1,0 +1,100 @@
+"""Corners and jumps, rounded for the sweep, which needs two derivatives and takes steps of a fixed length.
+
+No reported number comes from a rounded form: the integrator runs the sweep's schedule on the model as typed.
+"""
+
+from collections.abc import Collection
+from functools import cache, reduce
+from typing import NamedTuple
+
+import sympy
+
+from smokeua.model.expressions.calculus import substitute, symbols_in
+from smokeua.model.expressions.functions import HALF, ONE, ZERO, Abs, Function, If, Max, Min
+from smokeua.model.expressions.series import Series
+from smokeua.model.model import TIME, symbol
+
+# No name in a model file holds a space.
+STEP_START, STEP_WIDTH = symbol("step start"), symbol("step width")
+# The ends of a step, seen from just inside it, and so from the right side of a jump that is there.
+_FIRST, _LAST = (STEP_START + share * STEP_WIDTH for share in (1e-7, 1 - 1e-7))
+
+
+class Corner(NamedTuple):
+    gap: sympy.Expr  # as typed. The corner or jump is where this is 0.
+    is_jump: bool
+
+
+class Corners:
+    """Rounds expressions in `variables`, the states and active controls.
+
+    `widths` has a new parameter's name for each Corner met so far. The rounding reaches that far on either side.
+    """
+
+    def __init__(self, variables: Collection[sympy.Symbol]) -> None:
+        self._variables = frozenset(variables)
+        self.widths: dict[Corner, str] = {}
+
+    def rounded(self, expression: sympy.Expr, *, in_step: bool = True) -> sympy.Expr:
+        """It also holds the `widths` and, `in_step`, STEP_START and STEP_WIDTH. Without corners it is unchanged."""
+
+        @cache
+        def visit(node: sympy.Expr) -> sympy.Expr:
+            parts = tuple(map(visit, node.args))
+            if isinstance(node, If):
+                gap = node.args[1] - node.args[0]
+                if symbols_in(gap) & self._variables:
+                    return _Blend(_Ramp((parts[1] - parts[0]) / self._width(gap, is_jump=True)), *parts[2:])
+                if in_step and TIME in symbols_in(gap):
+                    return _Blend(_share_of_step(gap), *parts[2:])
+            elif isinstance(node, Series) and in_step and node.args[1].steps:
+                return substitute(node, {TIME: Max(_FIRST, Min(_LAST, TIME))})
+            elif isinstance(node, Abs | Min | Max) and symbols_in(node) & self._variables:
+                return self._corner(node, parts)
+            return node if parts == node.args else node.func(*parts)
+
+        return visit(expression)
+
+    def _corner(self, node: sympy.Expr, parts: tuple[sympy.Expr, ...]) -> sympy.Expr:
+        if isinstance(node, Abs):
+            return _Greater(parts[0], -parts[0], self._width(2 * node.args[0], is_jump=False))
+        sign = 1 if isinstance(node, Max) else -1
+        result = parts[0]
+        for count, part in enumerate(parts[1:], 1):
+            width = self._width(reduce(node.func, node.args[:count]) - node.args[count], is_jump=False)
+            result = sign * _Greater(sign * result, sign * part, width)
+        return result
+
+    def _width(self, gap: sympy.Expr, *, is_jump: bool) -> sympy.Symbol:
+        return symbol(self.widths.setdefault(Corner(gap, is_jump), f"width {len(self.widths)}"))
+
+
+def _share_of_step(gap: sympy.Expr) -> sympy.Expr:
+    """In which `gap` is positive: 0 or 1, unless a sample's jump is not where the grid has the nominal one."""
+    first, last = (substitute(gap, {TIME: time}) for time in (_FIRST, _LAST))
+    return If(ZERO, first, If(ZERO, last, ONE, first / (first - last)), If(ZERO, last, last / (last - first), ZERO))
+
+
+class _Blend(Function):
+    """A share of one branch and the rest of the other. A branch with no share may be undefined."""
+
+    def written_out(self) -> sympy.Expr:
+        share, then, otherwise = self.args
+        return If(ZERO, share, If(share, ONE, share * then + (1 - share) * otherwise, then), otherwise)
+
+
+class _Ramp(Function):
+    """From 0 at -1 to 1 at 1, with two continuous derivatives."""
+
+    def written_out(self) -> sympy.Expr:
+        (z,) = self.args
+        return If(Abs(z), ONE, HALF + z * (15 - 10 * z**2 + 3 * z**4) / 16, If(z, ZERO, ZERO, ONE))
+
+
+class _Greater(Function):
+    """The greater of two, with two continuous derivatives where they are within a width of each other."""
+
+    def written_out(self) -> sympy.Expr:
+        a, b, width = self.args
+        square = (a - b) ** 2 / width**2
+        return If(Abs(a - b), width, (a + b) / 2 + width * (3 + square * (6 - square)) / 16, If(a, b, b, a))
