@@ -38,7 +38,7 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
                 Markup("At the nominal values, J is lowest under {}.").format(_introduced(results, best))
             )
     if output := _main_output(results):
-        sentences["Outcome"] = [] if output == "R0" else _outcome(results, output, best)
+        sentences["Solutions"] = [] if output == "R0" else _outcome(results, output, best)
         sentences["What drives R₀" if output == "R0" else "What drives it"] = _drivers(results, output, best)
     return [Finding(topic, Markup(" ").join(parts)) for topic, parts in sentences.items() if any(parts)]
 

@@ -8,8 +8,8 @@ from smokeua.solver.optimisation.problem import Problem
 # whether the last trial was accepted.
 HORIZON, SHARE, DAMPING, ACCEPTED = range(4)
 # Slots that the kernels write: J, its size were nothing to cancel, the Pontryagin gap, the fall in J that the change
-# promises to first order, what J loses to the grid, and the largest (step × rate)². The inputs follow.
-COST, MAGNITUDE, GAP, PROMISE, LOSS, PACE, FIRST_INPUT = range(4, 11)
+# predicts to first order, what J loses to the grid, the largest (step × rate)², and the concavity. The inputs follow.
+COST, MAGNITUDE, GAP, PREDICTED, LOSS, STIFFNESS, CONCAVITY, FIRST_INPUT = range(4, 12)
 # Slots of a time step.
 START, WIDTH, STEP_LOSS, FIRST_CONTROL = range(4)
 

@@ -104,7 +104,9 @@ class _Backward(_Pass):
         self.write("lane", layout.adjoint, [final(slope) for slope in problem.terminal_slopes], "adjoint")
         self.write("lane", layout.shift, [0.0] * self.size, "shift")
         self.write("lane", layout.later_control, [float("nan")] * len(problem.controls), "later control")
-        self.write("lane", [slots.GAP, slots.PROMISE, slots.LOSS, slots.PACE], [0.0] * 4, "measure")
+        self.write(
+            "lane", [slots.GAP, slots.PREDICTED, slots.LOSS, slots.STIFFNESS, slots.CONCAVITY], [0.0] * 5, "measure"
+        )
         for place in sorted(curved):
             value = final(problem.terminal_curvatures.get(place, sympy.S.Zero))
             tape.write("lane", layout.curvature[place], value, f"curvature {place}")
@@ -113,17 +115,17 @@ class _Backward(_Pass):
             control = self._keep("step", layout.trial_control, layout.control, "control")
             step = self.step(self._keep("step", layout.trial_state, layout.state, "state"), control)
             adjoint = self.read("lane", layout.adjoint)
-            worths, shares = step.reverse(adjoint)
+            stage_adjoints, shares = step.reverse(adjoint)
             gradient = [sum(column, 0.0) for column in zip(*shares, strict=True)]
             self.write("lane", layout.adjoint, [a + g for a, g in zip(adjoint, gradient, strict=False)], "adjoint")
             self._measure(control, gradient[self.size :], shares)
-            self._measure_pace(step)
+            self._measure_stiffness(step)
 
             slope: Vector = [*[0.0] * self.size, *gradient[self.size :]]
             if newton:
-                slope, hessian = self._newton(step, worths, slope, curved)
+                slope, hessian = self._newton(step, stage_adjoints, slope, curved)
             else:
-                hessian = self._control_law(step, worths)
+                hessian = self._control_law(step, stage_adjoints)
             self._minimise(control, slope, hessian)
 
             self.write("lane", layout.shift, slope[: self.size], "shift")
@@ -131,19 +133,19 @@ class _Backward(_Pass):
             for i, j in sorted(curved):
                 tape.write("lane", layout.curvature[i, j], hessian[i][j], f"curvature {i, j}")
 
-    def _newton(self, step: Step, worths: Matrix, slope: Vector, curved: Places) -> tuple[Vector, Matrix]:
+    def _newton(self, step: Step, stage_adjoints: Matrix, slope: Vector, curved: Places) -> tuple[Vector, Matrix]:
         """The quadratic in this step's variables, with every later control answering optimally."""
         later: Curvature = {place: self.tape.read("lane", self.layout.curvature[place]) for place in sorted(curved)}
         tangents = [step.tangent(variable) for variable in range(len(slope))]
         shift = self.read("lane", self.layout.shift)
         slope = [dot(shift, tangent[-1][: self.size], own) for tangent, own in zip(tangents, slope, strict=True)]
-        return slope, pulled_back([*step.stage_curvatures(worths), later], tangents)
+        return slope, pulled_back([*step.stage_curvatures(stage_adjoints), later], tangents)
 
-    def _control_law(self, step: Step, worths: Matrix) -> Matrix:
+    def _control_law(self, step: Step, stage_adjoints: Matrix) -> Matrix:
         """The Hamiltonian's own curvature in each control, as if states and adjoints did not answer to it."""
         count = len(self.problem.variables)
         hessian: Matrix = [[0.0] * count for _ in range(count)]
-        for curvature in step.stage_curvatures(worths):
+        for curvature in step.stage_curvatures(stage_adjoints):
             for i in range(self.size, count):
                 hessian[i][i] = hessian[i][i] + curvature.get((i, i), 0.0)
         return hessian
@@ -173,22 +175,24 @@ class _Backward(_Pass):
         self.tape.write("step", slots.STEP_LOSS, loss, "loss")
         self.write("lane", self.layout.later_control, control, "later control")
 
-    def _measure_pace(self, step: Step) -> None:
+    def _measure_stiffness(self, step: Step) -> None:
         start, width = step.stages[0], self.tape.read("step", slots.WIDTH)
         fastest: Term = 0.0
         for first, second in self.problem.squared_rates:
             fastest = maximum(fastest, abs(start(first) * start(second)))
-        pace = maximum(self.tape.read("lane", slots.PACE), _if_finite(fastest) * width * width)
-        self.tape.write("lane", slots.PACE, pace, "(step × rate)²")
+        stiffness = maximum(self.tape.read("lane", slots.STIFFNESS), _if_finite(fastest) * width * width)
+        self.tape.write("lane", slots.STIFFNESS, stiffness, "(step × rate)²")
 
     def _minimise(self, control: Vector, slope: Vector, hessian: Matrix) -> None:
         """Minimise the quadratic over each control in turn, last first, leaving a quadratic in the states alone."""
         tape, layout = self.tape, self.layout
-        promise: Term = 0.0
+        predicted: Term = 0.0
+        concavity: Term = tape.read("lane", slots.CONCAVITY)
         width = tape.read("step", slots.WIDTH)
         for index, (low, high) in reversed(list(enumerate(self.problem.inner_bounds))):
             last = self.size + index
             bend = hessian[last][last] + tape.constant(slots.DAMPING) / (high - low) ** 2 * width
+            concavity = maximum(hessian[last][last] * (low - high) / abs(slope[last]), concavity)
             down, up = low - control[index], high - control[index]
             # Where the quadratic does not bend upwards, this sends the control downhill to its bound.
             inverse = -1.0 / maximum(bend, 1e-300)
@@ -197,7 +201,7 @@ class _Backward(_Pass):
             # A control that meets its bound stays there, and so has no feedback.
             free = where_less(down, wanted, where_less(wanted, up, where_less(0.0, bend, inverse, 0.0), 0.0), 0.0)
             tape.write("step", layout.change[index], change, f"change of control {index}")
-            promise = promise - change * slope[last]
+            predicted = predicted - change * slope[last]
             for i in range(last):
                 if not is_zero(gain := hessian[i][last] * free):
                     self.gains.add((index, i))
@@ -205,4 +209,5 @@ class _Backward(_Pass):
                 slope[i] = slope[i] + hessian[i][last] * change
                 for j in range(i, last):
                     hessian[i][j] = hessian[i][j] + gain * hessian[j][last]
-        self.add(slots.PROMISE, promise, "first-order fall in J")
+        tape.write("lane", slots.CONCAVITY, concavity, "concavity")
+        self.add(slots.PREDICTED, predicted, "first-order fall in J")

@@ -46,20 +46,20 @@ class Step:
     def reverse(self, adjoint: Vector) -> tuple[Matrix, Matrix]:
         """The step run backwards from the `adjoint` at its end.
 
-        By stage: what a unit of each rate and of the cost is worth, and the stage's share of the gradient.
+        By stage: the adjoint of each rate and of the cost, and the stage's share of the gradient.
         """
-        worths: Matrix = []
+        stage_adjoints: Matrix = []
         shares: Matrix = []
         carried: Vector = [0.0] * self.size
         for stage, advance, weight in reversed(list(zip(self.stages, self.advances, self.weights, strict=True))):
-            worth = [*(weight * value + extra for value, extra in zip(adjoint, carried, strict=True)), weight]
+            stage_adjoint = [*(weight * value + extra for value, extra in zip(adjoint, carried, strict=True)), weight]
             share: Vector = [0.0] * len(self.problem.variables)
             for (row, column), slope in self.problem.slopes.items():
-                share[column] = share[column] + worth[row] * stage(slope)
+                share[column] = share[column] + stage_adjoint[row] * stage(slope)
             carried = [advance * value for value in share[: self.size]]
-            worths.insert(0, worth)
+            stage_adjoints.insert(0, stage_adjoint)
             shares.insert(0, share)
-        return worths, shares
+        return stage_adjoints, shares
 
     def tangent(self, variable: int) -> Matrix:
         """How the variables at each stage, and then at the end, move with one variable at the start."""
@@ -75,12 +75,12 @@ class Step:
             end = [x + weight * rate for x, rate in zip(end, rates, strict=True)]
         return [*moves, end]
 
-    def stage_curvatures(self, worths: Matrix) -> list[Curvature]:
+    def stage_curvatures(self, stage_adjoints: Matrix) -> list[Curvature]:
         """The upper half of each stage's weighted Hamiltonian's Hessian."""
         curvatures: list[Curvature] = [{} for _ in self.stages]
-        for stage, worth, total in zip(self.stages, worths, curvatures, strict=True):
+        for stage, stage_adjoint, total in zip(self.stages, stage_adjoints, curvatures, strict=True):
             for (row, i, j), curvature in self.problem.curvatures.items():
-                total[i, j] = total.get((i, j), 0.0) + worth[row] * stage(curvature)
+                total[i, j] = total.get((i, j), 0.0) + stage_adjoint[row] * stage(curvature)
         return curvatures
 
 

@@ -8,14 +8,18 @@ from smokeua.solver.integration.integrate import Run, Schedule
 from smokeua.solver.status import Status
 
 
-class Outcome:
-    """It starts as one run of all samples; better ones then replace some. A failed sample has NaN outputs."""
+class Solutions:
+    """It starts as one run of all samples; better ones then replace some. A failed sample has NaN outputs.
+
+    `outputs` is (sample, output) and `final_state` is (sample, state). `status`, `iterations`, `steps`, `gap` and
+    `tied` are (sample,). `tied` says that another schedule has the same J, and other outputs.
+    """
 
     def __init__(self, run: Run, schedule: Schedule) -> None:
         count = len(run.status)
         self.outputs, self.final_state, self.status = run.outputs.copy(), run.states[:, -1].copy(), run.status.copy()
         self.iterations, self.steps = np.zeros(count, dtype=np.int32), np.zeros(count, dtype=np.int32)
-        self.gap = np.full(count, np.nan)
+        self.gap, self.tied = np.full(count, np.nan), np.zeros(count, dtype=bool)
         self._schedules = [(np.arange(count), schedule)]
         self._source = np.zeros(count, dtype=int)
 

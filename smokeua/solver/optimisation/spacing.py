@@ -8,9 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.solver.integration.integrate import Samples, arguments, columns, integrate
-from smokeua.solver.optimisation.strategy import Attempt, Strategy
+from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.strategy import Strategy
 
-_PACE = 2.2  # step × rate, with room for samples that are faster than the probes
+_STIFFNESS = 2.2  # step × rate, with room for samples that are faster than the probes
 _REACH = 1 / 50  # of the horizon: other samples switch a little earlier or later than the probes do
 
 
@@ -30,7 +31,7 @@ class Spacing:
         shapes = [_shares(np.cbrt(error)) for error in (trial.step_loss, roughness)]
         self._for_controls = _shares(np.maximum(np.maximum(*shapes), 0.5 / len(self._widths)))
         self._for_states = _shares(self._local_errors() ** (1 / 5))
-        self._for_stability = self._widths * self._fastest_rates() / _PACE
+        self._for_stability = self._widths * self._fastest_rates() / _STIFFNESS
 
     def nodes(self, counts: np.ndarray, steps: int | None = None) -> np.ndarray:
         """`counts` are the steps to lay out for the controls, and for the states. `steps` forces the total."""

@@ -1,7 +1,6 @@
 """One strategy of one model on a given grid: the sweep finds the schedule, and the integrator what it brings."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -10,61 +9,24 @@ from smokeua.model.derived.numeric import nominal_values, per_structure
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import (
     J,
-    Run,
     Samples,
     Schedule,
     integrate,
     integration_tolerance,
     resting_schedule,
 )
+from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.problem import Problem
 from smokeua.solver.optimisation.sweep import TOLERANCE, Sweep, Swept
 from smokeua.solver.status import Status
 
-_ERROR_IN_J = 5e-5
-_ERROR_IN_GAIN = 5e-4  # of what the strategy takes off J: a small gain still needs accurate costs and effects
-_NEGLIGIBLE = 1e-7  # of J
 _SKETCH_TOLERANCE = 1e-6
-STABLE = 2.7  # step × rate. RK4 turns unstable at 2.78, and the sweep finds false optima near there.
-_PACE = 2.5
 _NEAR_ZERO = 1e-6  # of J under no control
 
 
-@dataclass(frozen=True)
-class Attempt:
-    schedule: Schedule
-    swept: Swept
-    run: Run
-    miss: np.ndarray  # how far the sweep's own J is from the integrator's, as a share of J
-    status: np.ndarray
-    step_loss: np.ndarray  # by step, summed over the samples
-
-    def of(self, rows: np.ndarray) -> "Attempt":
-        swept = Swept(*(field[rows] for field in self.swept))
-        return Attempt(
-            self.schedule.of(rows), swept, self.run.of(rows), self.miss[rows], self.status[rows], self.step_loss
-        )
-
-    def or_better(self, other: "Attempt") -> "Attempt":
-        """Overwrites the samples in which `other`, on the same grid, has found a clearly lower J or the only one."""
-        lower = other.run.outputs[:, J] < self.run.outputs[:, J] - _NEGLIGIBLE / 10 * self.swept.scale
-        rows = (other.status == Status.CONVERGED) & (lower | (self.status != Status.CONVERGED))
-        for ours, theirs in zip(self._arrays(), other._arrays(), strict=True):
-            ours[rows] = theirs[rows]
-        return self
-
-    def _arrays(self) -> list[np.ndarray]:
-        run = self.run
-        return [self.schedule.controls, *self.swept, run.states, run.outputs, run.status, self.miss, self.status]
-
-    def too_coarse(self, uncontrolled: np.ndarray) -> np.ndarray:
-        """Given J under no control: (2, sample), whether the controls need shorter steps, and whether the states do."""
-        gain = np.abs(uncontrolled - self.run.outputs[:, J]) / self.swept.scale
-        allowed_loss = np.fmin(_ERROR_IN_J, np.maximum(_ERROR_IN_GAIN * gain, _NEGLIGIBLE))
-        return np.array([self.swept.loss > allowed_loss, (self.miss > _ERROR_IN_J) | (self.swept.pace > _PACE)])
-
-
 class Strategy:
+    """Holds the compiled `sweep`, the `nominal` sample, and `rest`, the schedule of no control."""
+
     def __init__(self, model: Model, controls: tuple[str, ...], *, newton: bool = True) -> None:
         controls = tuple(name for name in model.controls if name in controls)
         self.model, self.sweep = model, _sweeps(model)(controls, newton)
@@ -83,25 +45,20 @@ class Strategy:
             return schedule
         return Schedule(schedule.nodes, schedule.controls.take(self._controls, axis=2))
 
-    def cold_starts(self) -> list[Schedule]:
-        """Controls at rest, halfway, and at their far bounds."""
-        rest = self.own(self.rest).controls
-        low, high = np.transpose(self.problem.bounds)
-        far = np.where(high - rest >= rest - low, high, low)
-        return [Schedule(self.rest.nodes, rest + share * (far - rest)) for share in (0, 0.5, 1)]
-
     def attempt(self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE) -> Attempt:
         own, swept, step_loss = self._sweep(samples, nodes, start, tolerance)
         schedule = self._among_all(nodes, own.controls)
         run = integrate(self.model, samples, schedule, integration_tolerance(tolerance), worth=swept.settled)
         with np.errstate(invalid="ignore"):
-            miss = np.abs(swept.cost - run.outputs[:, J]) / swept.scale
-        miss[run.outputs[:, J] == 0] = 0.0  # nothing to control: the sweep's J is only its margin from the bounds
+            discrepancy = np.abs(swept.cost - run.outputs[:, J]) / swept.scale
+        discrepancy[run.outputs[:, J] == 0] = (
+            0.0  # nothing to control: the sweep's J is only its margin from the bounds
+        )
         unsettled = Status.NOT_SETTLED if self.sweep.newton else Status.TEXTBOOK
         status = np.where(swept.settled, Status.CONVERGED, np.where(np.isfinite(swept.gap), unsettled, Status.UNSTABLE))
         model_is_at_fault = (run.status != Status.CONVERGED) & (swept.settled | (run.status != Status.STIFF))
         status = np.where(model_is_at_fault, run.status, status)
-        return Attempt(schedule, swept, run, miss, status, step_loss)
+        return Attempt(schedule, swept, run, discrepancy, status, step_loss)
 
     def sketch(self, samples: Samples, nodes: np.ndarray, start: Schedule) -> tuple[Schedule, np.ndarray]:
         """A rough optimum to start from, unchecked; and the iterations that it took."""

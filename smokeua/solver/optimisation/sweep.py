@@ -9,6 +9,7 @@ from smokeua.solver.codegen.lanes import LANES, compiled_call, rows
 from smokeua.solver.optimisation.layout import (
     ACCEPTED,
     COST,
+    CONCAVITY,
     DAMPING,
     FIRST_CONTROL,
     FIRST_INPUT,
@@ -16,11 +17,11 @@ from smokeua.solver.optimisation.layout import (
     HORIZON,
     LOSS,
     MAGNITUDE,
-    PACE,
-    PROMISE,
+    PREDICTED,
     SHARE,
     START,
     STEP_LOSS,
+    STIFFNESS,
     WIDTH,
     Layout,
 )
@@ -32,7 +33,7 @@ MOST_ITERATIONS = 1000
 TEXTBOOK_RELAXATION = 0.5
 _ROUND_OFF = 1e-13  # of J; the last iterations change it by less
 _ENOUGH = 1e-4  # of the promised fall in J
-_HOPELESS_PACE = 5.0  # RK4 multiplies an error by 14 in such a step
+_HOPELESS_STIFFNESS = 5.0  # RK4 multiplies an error by 14 in such a step
 _STUCK = 1e15  # times J: at this price no control changes
 _EASE, _TIGHTEN = 10.0, 4.0  # factors on the damping after a success and after a failure
 
@@ -44,10 +45,11 @@ class Swept(NamedTuple):
     scale: np.ndarray
     gap: np.ndarray
     loss: np.ndarray  # what J loses because the controls cannot vary within a step
-    pace: np.ndarray  # the largest step × rate
+    stiffness: np.ndarray  # the largest step × rate
     abruptness: np.ndarray  # the share of a control's use that would change if its jumps moved by half a step
     iterations: np.ndarray
     settled: np.ndarray
+    concavity: np.ndarray  # above 1 where J would stop rising within a control's range, at 1/concavity of it
 
 
 class Sweep:
@@ -113,7 +115,7 @@ def _sweep_samples(
 ) -> None:
     """Each lane holds one sample, and takes the next as soon as that is done. No lane reads another's numbers."""
     cost, scale, gap, loss = record[0], record[1], record[2], record[3]
-    pace, abruptness, iterations, settled = record[4], record[5], record[6], record[7]
+    stiffness, abruptness, iterations, settled, concavity = record[4], record[5], record[6], record[7], record[8]
 
     def begin(at: int, sample: int) -> None:
         for index in range(inputs.shape[1]):
@@ -129,19 +131,19 @@ def _sweep_samples(
     def judge(at: int, sample: int) -> None:
         """Accept a trial that lowers J. After one that does not, make change dearer (Levenberg-Marquardt)."""
         fall = cost[sample] - lane[COST, at] + _ROUND_OFF * scale[sample]
-        promise = lane[PROMISE, at] if lane[PROMISE, at] < lane[GAP, at] else lane[GAP, at]
-        accepted = lane[SHARE, at] == 0 or not newton or (np.isfinite(fall) and fall > _ENOUGH * promise)
+        predicted = lane[PREDICTED, at] if lane[PREDICTED, at] < lane[GAP, at] else lane[GAP, at]
+        accepted = lane[SHARE, at] == 0 or not newton or (np.isfinite(fall) and fall > _ENOUGH * predicted)
         if accepted:
             cost[sample], scale[sample] = lane[COST, at], max(lane[MAGNITUDE, at], least_scale)
             lane[DAMPING, at] /= _EASE
         else:
-            lane[DAMPING, at] = max(lane[DAMPING, at] * _TIGHTEN, promise / lane[HORIZON, at])
+            lane[DAMPING, at] = max(lane[DAMPING, at] * _TIGHTEN, predicted / lane[HORIZON, at])
         lane[ACCEPTED, at] = accepted
         lane[SHARE, at] = 1.0 if newton else TEXTBOOK_RELAXATION
 
     def is_done(at: int, sample: int) -> bool:
         earlier, gap[sample] = gap[sample], lane[GAP, at] / scale[sample]
-        if newton and lane[PACE, at] > _HOPELESS_PACE**2:
+        if newton and lane[STIFFNESS, at] > _HOPELESS_STIFFNESS**2:
             gap[sample] = np.nan
         # Round-off can put a tolerance below the usual one out of reach.
         at_round_off = earlier / 2 < gap[sample] <= earlier <= TOLERANCE and lane[DAMPING, at] == 0
@@ -151,8 +153,8 @@ def _sweep_samples(
         return settled[sample] > 0 or last or not finite
 
     def finish(at: int, sample: int) -> None:
-        abruptness[sample] = 0.0
-        loss[sample], pace[sample] = lane[LOSS, at] / scale[sample], np.sqrt(lane[PACE, at])
+        abruptness[sample], concavity[sample] = 0.0, lane[CONCAVITY, at]
+        loss[sample], stiffness[sample] = lane[LOSS, at] / scale[sample], np.sqrt(lane[STIFFNESS, at])
         for control in range(len(bounds)):
             inner_low, inner_high = bounds[control, 0], bounds[control, 1]
             low, high = bounds[control, 2], bounds[control, 3]

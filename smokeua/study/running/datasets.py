@@ -11,7 +11,7 @@ from smokeua.model.derived.start import extra_outputs
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import CASES, OUTPUTS, Run, Samples
 from smokeua.solver.integration.paths import trace
-from smokeua.solver.optimisation.solutions import Outcome
+from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.status import MESSAGES, Status
 
 # Each path's last dimensions.
@@ -45,7 +45,7 @@ def sample_variables(model: Model, table: pd.DataFrame, given: np.ndarray, sampl
     return variables
 
 
-def outcome_variables(model: Model, outcomes: Sequence[Outcome], uncontrolled: Run) -> dict[str, Variable]:
+def outcome_variables(model: Model, outcomes: Sequence[Solutions], uncontrolled: Run) -> dict[str, Variable]:
     def stacked(name: str) -> np.ndarray:
         return np.stack([getattr(outcome, name) for outcome in outcomes], axis=1)
 
@@ -62,11 +62,17 @@ def outcome_variables(model: Model, outcomes: Sequence[Outcome], uncontrolled: R
         "converged": Variable(_EACH, status == Status.CONVERGED),
         "status": Variable(_EACH, _STATUS_TEXTS[status], fastpath=True),  # or xarray looks at each for a date
         **{name: Variable(_EACH, stacked(name)) for name in ("iterations", "gap", "steps")},
+        "tied": Variable(_EACH, stacked("tied") & (status == Status.CONVERGED)),
     }
 
 
 def path_variables(
-    model: Model, samples: Samples, outcomes: Sequence[Outcome], times: np.ndarray, tolerance: float, wanted: list[str]
+    model: Model,
+    samples: Samples,
+    outcomes: Sequence[Solutions],
+    times: np.ndarray,
+    tolerance: float,
+    wanted: list[str],
 ) -> dict[str, Variable]:
     sizes = {"state": len(model.states), "control": len(model.controls)}
     shape = len(samples), len(outcomes), len(times)

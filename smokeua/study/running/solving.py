@@ -22,7 +22,7 @@ from smokeua.solver.integration.integrate import (
 )
 from smokeua.solver.optimisation.grid import MOST_STEPS
 from smokeua.solver.optimisation.optimise import Optimiser, optimise, optimiser
-from smokeua.solver.optimisation.solutions import Outcome
+from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.sweep import TOLERANCE
 from smokeua.solver.status import Status
 from smokeua.study.running.arguments import Controls, as_samples, as_schedule, as_table, as_times
@@ -89,7 +89,7 @@ def solve(
             found = optimise(optimisers, block, uncontrolled, tolerance)
         else:
             found = {name: _under(model, block, schedule, accuracy) for name, schedule in plans.items()}
-        idle = Outcome(uncontrolled, rest)
+        idle = Solutions(uncontrolled, rest)
         idle.gap[idle.status == Status.CONVERGED] = 0.0  # a sum over no controls
         outcomes = [found.get(name, idle) for name in chosen]
         variables = outcome_variables(model, outcomes, uncontrolled)
@@ -131,7 +131,7 @@ def simulate(
     run = integrate(model, batch, schedule, accuracy)
     compared = controls is not None and model.cases is not None
     uncontrolled = integrate(model, batch, resting_schedule(model), accuracy) if compared else run
-    outcomes = [Outcome(run, schedule)]
+    outcomes = [Solutions(run, schedule)]
     variables = outcome_variables(model, outcomes, uncontrolled)
     if wanted:
         at_times = _path_times(model, at_times, [schedule.nodes])
@@ -157,9 +157,9 @@ def prepare(model: Model, steps: int | None = None) -> None:
             optimiser(model, name, steps)
 
 
-def _under(model: Model, batch: Samples, schedule: Schedule | None, accuracy: float) -> Outcome:
+def _under(model: Model, batch: Samples, schedule: Schedule | None, accuracy: float) -> Solutions:
     applied = schedule or resting_schedule(model)
-    outcome = Outcome(integrate(model, batch, applied, accuracy), applied)
+    outcome = Solutions(integrate(model, batch, applied, accuracy), applied)
     if schedule is None:
         outcome.fail(np.arange(len(batch)), Status.NO_PLAN)
     return outcome

@@ -1,0 +1,67 @@
+"""What one sweep of some samples found, and the checks on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smokeua.solver.integration.integrate import J, Run, Schedule
+from smokeua.solver.optimisation.sweep import Swept
+from smokeua.solver.status import Status
+
+STABLE = 2.7  # step × rate. RK4 turns unstable at 2.78, and the sweep finds false optima near there.
+_ACCURATE = 2.5
+_ERROR_IN_J = 5e-5
+_ERROR_IN_GAIN = 5e-4  # of what the strategy takes off J: a small gain still needs accurate costs and effects
+_NEGLIGIBLE = 1e-7  # of J
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """The optima that some samples reached on one grid. Every array but `step_loss` has a row for each sample."""
+
+    schedule: Schedule  # (sample, step, control), for all the model's controls
+    swept: Swept  # the sweep's own record
+    run: Run  # what the integrator finds under the schedule
+    discrepancy: np.ndarray  # between the sweep's J and the integrator's, as a share of J
+    status: np.ndarray
+    step_loss: np.ndarray  # (step,), summed over the samples
+
+    @property
+    def converged(self) -> np.ndarray:
+        return self.status == Status.CONVERGED
+
+    @property
+    def is_sound(self) -> np.ndarray:
+        """Whether each is an optimum of the model, and not an artefact of steps that are far too long."""
+        return self.converged & (self.discrepancy < 1e-2) & (self.swept.stiffness < STABLE)
+
+    @property
+    def objective(self) -> np.ndarray:
+        return self.run.outputs[:, J]
+
+    def sound_outputs(self) -> np.ndarray:
+        """A copy of the outputs, with NaN for the samples that are not sound."""
+        return np.where(self.is_sound[:, None], self.run.outputs, np.nan)
+
+    def of(self, rows: np.ndarray) -> "Attempt":
+        swept = Swept(*(field[rows] for field in self.swept))
+        schedule, run = Schedule(self.schedule.nodes, self.schedule.controls[rows]), self.run.of(rows)
+        return Attempt(schedule, swept, run, self.discrepancy[rows], self.status[rows], self.step_loss)
+
+    def keep_better(self, other: "Attempt", rows: np.ndarray) -> None:
+        """Overwrites those of `rows` for which `other`, on the same grid, has a clearly lower J or the only one."""
+        lower = other.objective < self.objective[rows] - _NEGLIGIBLE / 10 * self.swept.scale[rows]
+        better = other.converged & (lower | ~self.converged[rows])
+        for ours, theirs in zip(self._arrays(), other._arrays(), strict=True):
+            ours[rows[better]] = theirs[better]
+
+    def _arrays(self) -> list[np.ndarray]:
+        run = self.run
+        return [self.schedule.controls, *self.swept, run.states, run.outputs, run.status, self.discrepancy, self.status]
+
+    def too_coarse(self, uncontrolled: np.ndarray) -> np.ndarray:
+        """Given J under no control: (2, sample), whether the controls need shorter steps, and whether the states do."""
+        gain = np.abs(uncontrolled - self.objective) / self.swept.scale
+        allowed_loss = np.fmin(_ERROR_IN_J, np.maximum(_ERROR_IN_GAIN * gain, _NEGLIGIBLE))
+        states = (self.discrepancy > _ERROR_IN_J) | (self.swept.stiffness > _ACCURATE)
+        return np.array([self.swept.loss > allowed_loss, states])

@@ -1,0 +1,143 @@
+"""Local optima: the starts from which they are sought, and when two of them count as different or as tied."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from smokeua.solver.integration.integrate import J, Samples, Schedule
+from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.probes import FAR, NEAR, probes_within
+from smokeua.solver.optimisation.strategy import Strategy
+from smokeua.solver.optimisation.warm_start import WarmStart
+
+SAME_J = 1e-4  # the accuracy that we promise for J
+SAME_OUTPUT = 5e-3  # half of that for the other outputs, since each of two results has its own error
+_BETTER_J = 2e-5
+_MOST_RIVALS = 4
+CONCAVE = 10.0  # on the usual grid. Of Pang's `a`, 99% of the samples that have a better optimum pass this.
+_PARTS = 8  # of the horizon, in a spread start
+
+
+def spread_starts(strategy: Strategy) -> Schedule:
+    """Sixteen schedules: at rest, halfway to the far bounds, at other levels, falling, rising and random."""
+    low, high = np.transpose(strategy.problem.bounds)
+    rest = np.clip(0.0, low, high)
+    far = np.where(high - rest >= rest - low, high, low)
+    falling = np.linspace(1, 0, _PARTS)
+    shapes = [np.full(_PARTS, share) for share in (0, 0.5, 1, 0.25, 0.75, 0.1, 0.02)]
+    shapes += [falling, falling[::-1], falling.round(), falling[::-1].round()]
+    regular = rest + np.array(shapes)[..., None] * (far - rest)
+    random = np.random.Generator(np.random.PCG64(0))
+    # Each control at a level of its own, and then one that also changes over time.
+    levels = np.concatenate([random.random((3, 1, len(low))).repeat(_PARTS, 1), random.random((2, _PARTS, len(low)))])
+    levels[0], levels[1] = np.arange(len(low)) % 2, 1 - np.arange(len(low)) % 2
+    nodes = np.linspace(0, strategy.model.horizon, _PARTS + 1)
+    return Schedule(nodes, np.concatenate([regular, low + levels * (high - low)]))
+
+
+def with_pauses(strategy: Strategy, schedule: Schedule) -> Iterator[Schedule]:
+    """`schedule` with a short rest in one part of the horizon after another."""
+    parts, within = np.divmod((schedule.nodes[:-1] + schedule.nodes[1:]) / 2 / schedule.nodes[-1] * _PARTS, 1)
+    for part in range(_PARTS):
+        paused = (parts == part) & (np.abs(within - 0.5) < 0.15)
+        yield Schedule(schedule.nodes, np.where(paused[:, None], strategy.rest.controls, schedule.controls))
+
+
+def each_row(schedule: Schedule) -> list[Schedule]:
+    return [Schedule(schedule.nodes, controls[None]) for controls in schedule.controls]
+
+
+def distance(ours: np.ndarray, theirs: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """The largest relative difference in any output but J. `floor` is the size below which each is as good as 0."""
+    shares = np.abs(ours - theirs) / (np.maximum(np.abs(ours), floor) + 1e-300)
+    return np.nan_to_num(np.delete(shares, J, axis=-1)).max(axis=-1, initial=0)
+
+
+def is_tied(best: Attempt, outputs: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """By sample, whether `outputs` have the J of `best`, and yet would be reported differently."""
+    same_objective = np.abs(outputs[:, J] - best.objective) <= SAME_J * best.swept.scale
+    return same_objective & (distance(best.run.outputs, outputs, floor) > SAME_OUTPUT)
+
+
+def distinct_optima(found: Attempt, floor: np.ndarray) -> list[int]:
+    """Among the solves of one sample, the row of each optimum, best first."""
+    rows: list[int] = []
+    for row in sorted(np.flatnonzero(found.is_sound), key=found.objective.__getitem__):
+        if _differs(found.of(np.array(rows, dtype=int)), found.run.outputs[[row]], floor).all():
+            rows.append(row)
+    return rows
+
+
+def _differs(ours: Attempt, theirs: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    in_objective = np.abs(theirs[:, J] - ours.objective) > SAME_J * ours.swept.scale
+    return in_objective | (distance(ours.run.outputs, theirs, floor) > 4 * SAME_OUTPUT)
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """Where else to start, for a problem in which the probes have found several optima."""
+
+    starts: Sequence[Schedule]  # for every sample, unless `only_far`
+    only_far: bool  # every start leads the near probes to one optimum, so samples among them need none
+    concavity: float  # an optimum that is more concave than this is likely to have others nearby
+
+    def needed(self, strategy: Strategy, samples: Samples) -> np.ndarray:
+        """By sample, whether it should try `starts`."""
+        nominal = strategy.nominal.values
+        return (np.abs(samples.values - nominal) > NEAR * np.abs(nominal)).any(axis=1) | (not self.only_far)
+
+
+def choose_rivals(
+    strategy: Strategy,
+    nodes: np.ndarray,
+    warm_start: WarmStart,
+    others: Sequence[Schedule],
+    floor: np.ndarray,
+    concavity: float,
+) -> Rivals | None:
+    """The `others` of the nominal optima, and the spread starts that add most for the probes. None for one optimum."""
+    starts, chosen = spread_starts(strategy), list(others[: _MOST_RIVALS - 1])
+
+    def has_other_optima(spread: float) -> bool:
+        """A quick look, in which each probe tries three of the starts."""
+        probes = probes_within(strategy.model, spread)
+        warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
+        rows = np.arange(len(probes)).repeat(3)
+        cold = strategy.attempt(probes.of(rows), nodes, starts.of(np.arange(len(rows)) % len(starts.controls)))
+        return bool((cold.is_sound & warm.is_sound[rows] & _differs(warm.of(rows), cold.run.outputs, floor)).any())
+
+    near = bool(chosen) or has_other_optima(NEAR)
+    if not (near or has_other_optima(FAR)):
+        return None
+    probes = probes_within(strategy.model, NEAR, FAR)
+    warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
+    if (rows := np.flatnonzero(warm.swept.concavity <= concavity)).size:  # the others try every start anyway
+        candidates = each_row(starts)
+        tried = [strategy.attempt(probes.of(rows), nodes, start) for start in (*chosen, *candidates)]
+        useful = _most_useful(warm.of(rows), tried[: len(chosen)], tried[len(chosen) :], floor)
+        chosen += [candidates[place] for place in useful]
+    return Rivals(chosen, not near, concavity)
+
+
+def _most_useful(best: Attempt, adopted: list[Attempt], candidates: list[Attempt], floor: np.ndarray) -> list[int]:
+    """Greedily, the candidates that give most probes a lower J, or a tie that has not been seen yet."""
+    tied = np.zeros(len(best.status), dtype=bool)
+
+    def news(attempt: Attempt) -> int:
+        outputs = attempt.sound_outputs()
+        lower = outputs[:, J] < best.objective - _BETTER_J * best.swept.scale
+        return np.sum(best.is_sound & (lower | (is_tied(best, outputs, floor) & ~tied)))
+
+    def adopt(attempt: Attempt) -> None:
+        tied[is_tied(best, attempt.sound_outputs(), floor)] = True
+        rows = np.flatnonzero(attempt.is_sound)
+        best.keep_better(attempt.of(rows), rows)
+
+    for attempt in adopted:
+        adopt(attempt)
+    useful: list[int] = []
+    while len(adopted) + len(useful) < _MOST_RIVALS and any(scores := [news(attempt) for attempt in candidates]):
+        useful.append(int(np.argmax(scores)))
+        adopt(candidates[useful[-1]])
+    return useful

@@ -1,0 +1,22 @@
+"""Probes are fixed samples around the nominal values, whose solves choose a strategy's grid and its starts.
+
+They follow from the model alone, so that a sample's result cannot depend on which others are solved with it.
+"""
+
+import numpy as np
+
+from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.model import Model
+from smokeua.solver.integration.integrate import Samples
+
+NEAR, FAR = 0.35, 0.7  # of each nominal value
+_COUNT = 48
+
+
+def probes_within(model: Model, *spreads: float) -> Samples:
+    """The nominal values, then a Latin hypercube around them for each spread."""
+    random, size = np.random.Generator(np.random.PCG64(0)), len(model.parameters)
+    cubes = [(2 * random.random((size, _COUNT - 1)).argsort().T / (_COUNT - 2) - 1) * spread for spread in spreads]
+    shares = np.vstack([np.zeros(size), *cubes])
+    low, high = ([getattr(model.about[name], end) for name in model.parameters] for end in ("low", "high"))
+    return Samples.from_values(model, np.clip(nominal_values(model) * (1 + shares), low, high))

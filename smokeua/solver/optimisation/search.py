@@ -1,0 +1,160 @@
+"""One strategy's optimum for each sample: swept from every start, checked, and swept again where a check fails."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from smokeua.solver.integration.integrate import CASES, SPENDING, J, Run, Samples, Schedule, integration_tolerance
+from smokeua.solver.optimisation.attempt import STABLE, Attempt
+from smokeua.solver.optimisation.grid import MOST_STEPS, Grid, split
+from smokeua.solver.optimisation.optima import Rivals, each_row, with_pauses, is_tied, spread_starts
+from smokeua.solver.optimisation.solutions import Solutions
+from smokeua.solver.optimisation.strategy import Strategy
+from smokeua.solver.status import Status
+
+_REFINEMENTS = (2, 2, 4, 4)  # into how many parts each further try splits a step
+_CONTROLS_AT_ONCE = 2**19  # numbers; this bounds the memory
+_ABRUPT = 1e-2  # the accuracy that we promise for spending
+_CLOSE = 1e-3  # of J: between two strategies this close, the error of two grids would show
+
+
+class Search:
+    """Holds a batch of samples, their `uncontrolled` run, and in `solutions` the best found for each so far.
+
+    `places` are always rows of that batch, and `rows` those of one `Attempt`.
+    """
+
+    def __init__(self, strategy: Strategy, grid: Grid, samples: Samples, uncontrolled: Run, tolerance: float) -> None:
+        self._strategy, self._grid = strategy, grid
+        self._samples, self._uncontrolled, self._tolerance = samples, uncontrolled, tolerance
+        self._is_checked = strategy.sweep.newton and not grid.is_forced
+        self.solutions = Solutions(uncontrolled, strategy.rest)
+
+    def solve(self) -> None:
+        nodes = self._grid.nodes
+        for places in self._blocks(np.flatnonzero(self._uncontrolled.status != Status.BAD_START), nodes):
+            if not self._strategy.sweep.newton:
+                self._record(places, self._sweep(places, nodes, self._strategy.rest))
+                continue
+            start, iterations = self._grid.warm_start(self._samples.of(places))
+            self.solutions.iterations[places] += iterations
+            attempt = self._sweep(places, nodes, start)
+            if self._grid.rivals:
+                self._contest(places, attempt, self._grid.rivals)
+            else:
+                self._check(places, attempt)
+
+    def match(self, fewer: Solutions) -> None:
+        """Where a strategy with only some of our controls does about as well, start from its schedule, on its grid.
+
+        More controls then never cost more, and a control that is of no use gives a tie, not a ratio of two errors.
+        """
+        ours, theirs = self.solutions.outputs[:, J], fewer.outputs[:, J]
+        acts = (fewer.outputs != self._uncontrolled.outputs).any(axis=1)
+        close = np.flatnonzero(acts & (ours > theirs - _CLOSE * np.abs(theirs)))
+        if not close.size or not self._strategy.sweep.newton:
+            return
+        for group, schedule in fewer.schedules():
+            rows = np.flatnonzero(np.isin(group, close))
+            if not rows.size:
+                continue
+            places, schedule = group[rows], schedule.of(rows)
+            attempt = self._sweep(places, schedule.nodes, schedule)
+            no_worse = attempt.objective <= ours[places] + _CLOSE / 10 * attempt.swept.scale
+            rows = np.flatnonzero(attempt.converged & no_worse & ~self._is_rough(places, attempt))
+            self._record(places[rows], attempt.of(rows))
+
+    def _sweep(self, places: np.ndarray, nodes: np.ndarray, start: Schedule) -> Attempt:
+        attempt = self._strategy.attempt(self._samples.of(places), nodes, start, self._tolerance)
+        self.solutions.iterations[places] += attempt.swept.iterations
+        return attempt
+
+    def _challenge(
+        self, places: np.ndarray, best: Attempt, starts: Iterable[tuple[np.ndarray, Schedule]], *earlier: np.ndarray
+    ) -> None:
+        """Sweeps some rows from each start. It keeps the lowest J in `best`, and notes where another ties with that."""
+        found = [(np.arange(len(places)), outputs) for outputs in (best.sound_outputs(), *earlier)]
+        for rows, start in starts:
+            if rows.size:
+                attempt = self._sweep(places[rows], best.schedule.nodes, start)
+                found.append((rows, attempt.sound_outputs()))
+                best.keep_better(attempt, rows)
+        for rows, outputs in found if len(found) > 1 else ():
+            self.solutions.tied[places[rows]] |= is_tied(best.of(rows), outputs, self._grid.floor)
+
+    def _contest(self, places: np.ndarray, attempt: Attempt, rivals: Rivals) -> None:
+        """For a problem with several optima: other starts, and then shorter steps, which can bring yet others out."""
+        concave = ~(attempt.swept.concavity <= rivals.concavity)
+        contested = concave | rivals.needed(self._strategy, self._samples.of(places))
+        rows, thorough = np.flatnonzero(contested), [self._grid.nominal, *each_row(spread_starts(self._strategy))]
+        starts = [(rows, start) for start in rivals.starts] + [(np.flatnonzero(concave), start) for start in thorough]
+        self._challenge(places, attempt, starts)
+        self._check(places[~contested], attempt.of(np.flatnonzero(~contested)))
+        if not rows.size:
+            return
+        places, attempt, concave_rows = places[rows], attempt.of(rows), np.flatnonzero(concave[rows])
+        coarse = attempt.sound_outputs()
+        if self._is_checked:
+            nodes = split(attempt.schedule.nodes, 2)
+            # A final value can hinge on the last moments, which count for next to nothing in J.
+            nodes = np.insert(nodes, -1, nodes[-1] - (nodes[-1] - nodes[-2]) / np.array([2, 4, 8]))
+            attempt = self._sweep(places, nodes, attempt.schedule)
+        pauses = with_pauses(self._strategy, attempt.of(concave_rows).schedule)
+        self._challenge(places, attempt, ((concave_rows, start) for start in pauses), coarse)
+        self._check(places, attempt)
+
+    def _check(self, places: np.ndarray, attempt: Attempt, tries: int = 0) -> None:
+        """Records `attempt`, and solves again on shorter steps those samples that need it."""
+        attempt.status[attempt.converged & self._is_rough(places, attempt)] = Status.ROUGH
+        nodes, failed = attempt.schedule.nodes, ~attempt.converged
+        if tries == 0:
+            self._record(places, attempt)
+        else:  # a result that has passed its checks gives way only to another
+            rows = np.flatnonzero(~failed | (self.solutions.status[places] != Status.CONVERGED))
+            self._record(places[rows], attempt.of(rows))
+        if tries == len(_REFINEMENTS) or (tries > 0 and len(nodes) * _REFINEMENTS[tries] > MOST_STEPS):
+            return
+
+        abrupt = ~failed & (attempt.swept.abruptness > _ABRUPT) & self._is_checked
+        too_long = abrupt | ((attempt.status == Status.ROUGH) & (attempt.swept.stiffness < STABLE))
+        doubtful = failed & ~too_long
+        if tries == 0:
+            # Either may be a local optimum: one that is worse than doing nothing, or far rougher than any probe's.
+            doubtful |= attempt.objective > self._uncontrolled.outputs[places, J] + self._noise(attempt)
+            doubtful |= ~failed & (attempt.swept.loss > self._grid.usual_loss) & self._is_checked
+        elif tries >= 2:  # still shorter steps help only where steps are the trouble
+            doubtful &= (attempt.status == Status.UNSTABLE) | (attempt.swept.stiffness > STABLE)
+        if not (too_long | doubtful).any():
+            return
+        finer = split(nodes, _REFINEMENTS[tries])
+        others = [self._grid.nominal, *each_row(spread_starts(self._strategy))[:2]]
+        for group, more in ((too_long & ~doubtful, []), (doubtful, others)):
+            for rows in self._blocks(np.flatnonzero(group), finer):
+                again = self._sweep(places[rows], finer, attempt.schedule.of(rows))
+                self._challenge(places[rows], again, [(np.arange(len(rows)), start) for start in more])
+                self._check(places[rows], again, tries + 1)
+
+    def _blocks(self, places: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
+        size = max(8, _CONTROLS_AT_ONCE // (len(nodes) * len(self._strategy.model.controls)))
+        return (places[first : first + size] for first in range(0, len(places), size))
+
+    def _is_rough(self, places: np.ndarray, attempt: Attempt) -> np.ndarray:
+        controls, states = attempt.too_coarse(self._uncontrolled.outputs[places, J])
+        return (controls | states) & self._is_checked
+
+    def _noise(self, attempt: Attempt) -> np.ndarray:
+        return integration_tolerance(self._tolerance) * attempt.swept.scale
+
+    def _record(self, places: np.ndarray, attempt: Attempt) -> None:
+        solutions, failed = self.solutions, ~attempt.converged
+        solutions.take(places, attempt.run, attempt.schedule)
+        solutions.gap[places], solutions.steps[places] = attempt.swept.gap, len(attempt.schedule.nodes) - 1
+        solutions.fail(places[failed], attempt.status[failed])
+
+        # Where doing nothing is optimal, spending and effect are solver noise, whose ratio would pass for an ICER.
+        uncontrolled, noise = self._uncontrolled.outputs[places], self._noise(attempt)
+        change = solutions.outputs[places] - uncontrolled
+        same = (np.abs(change[:, [J, SPENDING]]) <= noise[:, None]).all(axis=1)
+        same &= np.abs(change[:, CASES]) <= integration_tolerance(self._tolerance) * np.abs(uncontrolled[:, CASES])
+        if (idle := places[same | (change[:, J] > noise)]).size:
+            solutions.take(idle, self._uncontrolled.of(idle), self._strategy.rest)
