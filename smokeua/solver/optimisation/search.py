@@ -7,7 +7,7 @@ import numpy as np
 from smokeua.solver.integration.integrate import CASES, SPENDING, J, Run, Samples, Schedule, integration_tolerance
 from smokeua.solver.optimisation.attempt import STABLE, Attempt
 from smokeua.solver.optimisation.grid import MOST_STEPS, Grid, split
-from smokeua.solver.optimisation.optima import Rivals, each_row, with_pauses, is_tied, spread_starts
+from smokeua.solver.optimisation.optima import Rivals, each_row, is_tied, spread_starts, with_pauses
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.strategy import Strategy
 from smokeua.solver.status import Status

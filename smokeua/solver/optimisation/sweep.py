@@ -8,8 +8,8 @@ from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.lanes import LANES, compiled_call, rows
 from smokeua.solver.optimisation.layout import (
     ACCEPTED,
-    COST,
     CONCAVITY,
+    COST,
     DAMPING,
     FIRST_CONTROL,
     FIRST_INPUT,
