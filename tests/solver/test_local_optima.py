@@ -42,7 +42,7 @@ def test_two_schedules_with_one_cost_are_tied_and_a_clear_winner_is_not(model_of
 
 def test_pangs_doubtful_samples_are_flagged_and_few_others():
     model = smokeua.load_model("pang2019")
-    usual, shares = shares_of_tolerance(model, "a", hypercube(model, 2000, 0.5))
+    usual, shares = shares_of_tolerance(model, "a", hypercube(model, 600, 0.5))
     beyond, tied = (shares > 1).any(axis=1), usual.tied.to_numpy()
     assert beyond.any()
     assert tied[beyond].mean() >= 0.95

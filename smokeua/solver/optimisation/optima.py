@@ -105,7 +105,9 @@ def choose_rivals(
         warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
         rows = np.arange(len(probes)).repeat(3)
         cold = strategy.attempt(probes.of(rows), nodes, starts.of(np.arange(len(rows)) % len(starts.controls)))
-        return bool((cold.is_sound & warm.is_sound[rows] & _differs(warm.of(rows), cold.run.outputs, floor)).any())
+        # On steps that are too long for it, one optimum can look like several.
+        accurate = cold.is_sound & warm.is_sound[rows] & (np.maximum(cold.swept.loss, warm.swept.loss[rows]) < SAME_J)
+        return bool((accurate & _differs(warm.of(rows), cold.run.outputs, floor)).any())
 
     near = bool(chosen) or has_other_optima(NEAR)
     if not (near or has_other_optima(FAR)):
