@@ -17,7 +17,7 @@ class Health:
     def __init__(self, strategies: list[str]) -> None:
         self.strategies = strategies
         self.solves = 0
-        self.converged, self.iterations = np.zeros((2, len(strategies)), dtype=int)
+        self.converged, self.tied, self.iterations = np.zeros((3, len(strategies)), dtype=int)
         self.largest = {name: np.full(len(strategies), np.nan) for name in RECORDS}
         self.statuses: list[Counter[str]] = [Counter() for _ in strategies]
 
@@ -28,6 +28,8 @@ class Health:
         converged = record["converged"]
         self.solves += part.sizes["sample"]
         self.converged += converged.sum(axis=1)
+        if "tied" in part:  # not in solves that an earlier release stored
+            self.tied += part["tied"].sum("sample").to_numpy()
         self.iterations += record["iterations"].sum(axis=1, where=converged).astype(int)
         for name, largest in self.largest.items():
             np.fmax(largest, np.fmax.reduce(np.where(converged, record[name], np.nan), axis=1), out=largest)
@@ -40,6 +42,7 @@ class Health:
             {
                 "solves": ("strategy", np.full(len(self.strategies), self.solves)),
                 "failed": ("strategy", self.solves - self.converged),
+                "tied": ("strategy", self.tied, {"long_name": "solves whose J another schedule equals"}),
                 "status_count": (("strategy", "status"), counts.to_numpy()),
                 "mean_iterations": ("strategy", ratio(self.iterations, self.converged, self.converged > 0)),
                 **{f"max_{name}": ("strategy", largest) for name, largest in self.largest.items()},

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from smokeua.model.model import Model
+from smokeua.model.outputs import outputs_of
 
 OWN_DIMENSIONS = ("strategy", "perspective")
 SOLVER_NOISE = 1e-7  # relative: an output that varies less is constant, as far as the solver can tell
@@ -27,8 +28,7 @@ class Series(NamedTuple):
 
 def sensitivity_outputs(model: Model, results: xr.Dataset) -> list[str]:
     """The outputs that get sensitivities, in the order of the tables."""
-    dynamic = ("final_smokers", "smoker_time", "J", "spending", "cases_averted", "icer", "icer_rank", "net_benefit")
-    return [name for name in ("R0", "equilibrium_smokers", *model.outputs, *dynamic) if name in results]
+    return [name for name, output in outputs_of(model).items() if output.sensitivities and name in results]
 
 
 def series_of(results: xr.Dataset, outputs: Iterable[str]) -> list[Series]:

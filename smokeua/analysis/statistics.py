@@ -10,6 +10,11 @@ FRACTIONS = (0.25, 0.5, 1.0)  # of a design, to see whether its indices have set
 _DUMMY_STREAM = 100  # apart from the streams of the designs
 
 
+def masked_as_nan(values: ArrayLike) -> np.ndarray:
+    """As floats. `np.asarray` would drop a mask, and let the values under it count."""
+    return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+
+
 def varies(values: np.ndarray, tolerance: float = ROUND_OFF) -> np.ndarray:
     """Whether each column differs by more than round-off, whose ranks and variance would pass for a signal."""
     low, high = values.min(axis=0), values.max(axis=0)

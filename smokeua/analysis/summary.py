@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from smokeua.analysis.series import by_output, columns, sensitivity_outputs
+from smokeua.analysis.series import by_output, columns
 from smokeua.analysis.statistics import TAILS, mean_error, probability_error
 from smokeua.model.model import Model
+from smokeua.model.outputs import outputs_of
 
 STATISTICS = ("mean", "error", "sd", "median", "low", "high", "count", "left_out")
-ALSO = ("cost", "benefit_rank", "regret", "own_plan_regret")
 YES_OR_NO = ("equilibrium_stable", "R0_above_1")
 
 
@@ -16,7 +16,7 @@ def summarise(lhs: xr.Dataset, model: Model) -> xr.Dataset:
     """One variable per output, over `statistic`. Only one output is in memory at a time."""
     if "R0" in lhs:
         lhs = lhs.assign(R0_above_1=(lhs["R0"] > 1).where(lhs["R0"].notnull()))
-    outputs = sensitivity_outputs(model, lhs) + [name for name in (*ALSO, *YES_OR_NO) if name in lhs]
+    outputs = [name for name in (*outputs_of(model), *YES_OR_NO) if name in lhs]
     rows = [_statistics(values, name in YES_OR_NO) for name in outputs for values in columns(lhs, [name]).T]
     table = xr.DataArray(
         np.reshape(rows, (-1, len(STATISTICS))).T, dims=("statistic", "series"), coords={"statistic": list(STATISTICS)}

@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from smokeua.analysis.statistics import masked_as_nan
 from smokeua.errors import InputError, suggest
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class CostsAndEffects:
     """Cost and effect, each of shape (strategy, sample), without gaps."""
 
     strategies: pd.Index
@@ -26,7 +27,7 @@ class Outcomes:
         return willingness_to_pay * self.effect - self.cost
 
 
-def read_outcomes(table: pd.DataFrame) -> Outcomes:
+def read_costs_and_effects(table: pd.DataFrame) -> CostsAndEffects:
     """Read the columns strategy, cost, effect and perhaps sample. Strategies come cheapest first, in any row order."""
     table = pd.DataFrame(table)
     table = table.reset_index(
@@ -53,7 +54,7 @@ def read_outcomes(table: pd.DataFrame) -> Outcomes:
     cost, effect = np.empty((2, *rows_given.shape))
     cost[row, column], effect[row, column] = finite_numbers(table[["cost", "effect"]], "The table").T
     order = np.lexsort((-effect.mean(axis=1), cost.mean(axis=1)))
-    return Outcomes(pd.Index(strategies[order], name="strategy"), pd.Index(samples), cost[order], effect[order])
+    return CostsAndEffects(pd.Index(strategies[order], name="strategy"), pd.Index(samples), cost[order], effect[order])
 
 
 def as_frame(inputs: Any) -> pd.DataFrame:
@@ -85,7 +86,7 @@ def finite_numbers(table: pd.DataFrame, what: str) -> np.ndarray:
 def read_thresholds(willingness_to_pay: ArrayLike) -> np.ndarray:
     """One or more values of the willingness to pay, each once."""
     try:
-        values = np.atleast_1d(np.asarray(willingness_to_pay, dtype=float))
+        values = np.atleast_1d(masked_as_nan(willingness_to_pay))
     except (TypeError, ValueError):
         values = np.empty(0)
     if values.ndim != 1 or not values.size or not np.isfinite(values).all() or (values < 0).any():

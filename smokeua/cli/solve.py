@@ -39,7 +39,7 @@ def solve(
     decimal: DecimalOption = None,
     format: FormatOption = Format.table,
 ) -> None:
-    """Print J, spending, final smokers and ICER for each strategy. Exit status 1 if any solve fails."""
+    """Print J, spending, the outputs and the ICER of each strategy. Exit status 1 if any solve fails."""
     from rich.console import Console
 
     from smokeua.analysis.economics.costs import with_economics
@@ -62,19 +62,24 @@ def solve(
     if table is None and format == Format.table and "R0" in frame:
         title += f": R0 = {frame.pop('R0').iloc[0]:.5g}"
     failed = int((~result["converged"]).sum())
-    notes = [_ICER_NOTE] if "icer" in result and format == Format.table else []
+    notes = [_icer_note(loaded)] if "icer" in result and format == Format.table else []
     notes += [f"{failed} of {result['converged'].size} solves failed: see their status."] if failed else []
     print_table(frame, format, title=title, note="\n".join(notes))
     if failed:
         raise typer.Exit(1)
 
 
-_ICER_NOTE = "ICER: cost per case averted, against none. The cost is spending (programme), or J (total)."
+def _icer_note(model: "Model") -> str:
+    from smokeua.model.derived.perspectives import perspectives
+
+    bought = f"unit of effect, the gain in {model.economics.effect}" if model.economics.effect else "case averted"
+    costs = ", or ".join(f"{cost} ({name})" for name, cost in perspectives(model).items())
+    return f"ICER: cost per {bought}, against none. The cost is {costs}."
 
 
 def _table(result: "xr.Dataset", model: "Model", format: Format) -> "pd.DataFrame":
     """A row for each sample and strategy. Programs get the results' own names, and people the model's words."""
-    names = ["R0", "J", "spending", "final_smokers", "cases_averted"]
+    names = ["R0", "J", "spending", "final_smokers", "cases_averted", *model.outputs_over_time, "effect"]
     columns = result[["converged", "status", *(name for name in names if name in result)]]
     words = {"final_smokers": f"final {model.noun}", "cases_averted": "cases averted"}
     for perspective in result["perspective"].to_numpy() if "icer" in result else ():

@@ -18,6 +18,7 @@ from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
 from smokeua.model.expressions.functions import Exp
 from smokeua.model.expressions.parser import number, parse_expression
 from smokeua.model.expressions.series import Points
+from smokeua.model.readings import Economics, Reading
 
 NO_CONTROL = "none"
 
@@ -82,6 +83,8 @@ class Model:
     text: str = ""
     reproduction: Reproduction | None = None
     outputs: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    outputs_over_time: Mapping[str, Reading] = field(default_factory=dict)
+    economics: Economics = field(default_factory=Economics)
     sizes: Mapping[str, int] = field(default_factory=dict)
     about: Mapping[str, About] = field(default_factory=dict)
     about_strategy: Mapping[str, About] = field(default_factory=dict)
@@ -99,7 +102,7 @@ class Model:
     named_sums: Mapping[str, sympy.Expr] = field(default_factory=dict)  # definitions such as N, for printing
 
     def __post_init__(self) -> None:
-        names = (*self.parameters, *self.equations, *self.controls, *self.outputs)
+        names = (*self.parameters, *self.equations, *self.controls, *self.outputs, *self.outputs_over_time)
         for key, covered in (("about", names), ("about_strategy", self.strategies)):
             given = getattr(self, key)
             object.__setattr__(self, key, {name: given.get(name) or About(name) for name in covered})
@@ -134,7 +137,7 @@ class Model:
     @property
     def note_on_cases(self) -> str:
         """A sentence where `cases` is `smokers`, discounted or not, since readers expect new cases; otherwise ""."""
-        if not self.controls or self.cases is None or self.smokers is None:
+        if not self.controls or self.cases is None or self.smokers is None or self.economics.effect:
             return ""
         factor = self.cases / self.smokers
         if factor == 1 or (isinstance(factor, sympy.exp | Exp) and not factor.has(*map(symbol, self.states))):
@@ -145,9 +148,11 @@ class Model:
     @cached_property
     def structure(self) -> str:
         """A hash of the formulas, shared by models that differ only in nominal values, horizon or strategies."""
-        expressions = [(keys, sympy.srepr(expression)) for keys, expression in self.expressions()]
+        expressions: list[object] = [(keys, sympy.srepr(expression)) for keys, expression in self.expressions()]
         infected = self.reproduction and self.reproduction.infected
         switches = self.signed, self.starts_at_equilibrium
+        readings = [(reading.kind, reading.at) for reading in self.outputs_over_time.values()]
+        expressions += [readings, self.economics.effect, self.economics.better]
         return digest(list(self.parameters), list(self.controls.items()), switches, infected, expressions)
 
     @cached_property
@@ -163,7 +168,8 @@ class Model:
             ("equations",): self.equations,
             ("objective",): {"burden": self.burden, "spending": self.spending, "terminal": self.terminal},
             (): {"smokers": self.smokers, "cases": self.cases},
-            ("outputs",): self.outputs,
+            ("outputs",): {**self.outputs, **{name: each.expression for name, each in self.outputs_over_time.items()}},
+            ("economics", "perspectives"): self.economics.perspectives,
             ("reproduction", "new_cases"): self.reproduction.new_cases if self.reproduction else {},
             ("reproduction", "free_state"): self.reproduction.free_state if self.reproduction else {},
         }
@@ -192,6 +198,9 @@ class Model:
         horizon = self.horizon if horizon is None else self._finite("the horizon", horizon)
         if horizon <= 0:
             raise InputError(f"{self.name}: the horizon is {horizon:g}, but must be positive.")
+        for name, reading in self.outputs_over_time.items():
+            if reading.at is not None and reading.at > horizon:
+                raise InputError(f"{self.name}: '{name}' is taken at {reading.at:g}, beyond the horizon {horizon:g}.")
         kept = self.strategies if strategies is None else self._only(strategies)
         changed = dataclasses.replace(self, horizon=horizon, parameters=values, initial=starts, strategies=kept)
         if (parameters is not None or initial is not None) and (fault := changed.fault_at_start()):
@@ -225,11 +234,12 @@ class Model:
             if reason := self.about[state].outside_range(value):
                 return keys, f"the starting value of '{state}' {reason}."
         # The terminal cost is not needed at the start, and R0 and outputs may be undefined without harm to a solve.
+        tracked = [("outputs", n) for n, each in self.outputs_over_time.items() if each.kind not in ("final", "value")]
         needed = {
             keys: expression
             for keys, expression in self.expressions()
             if keys[0] in ("equations", "smokers", "cases")
-            or keys in (("objective", "burden"), ("objective", "spending"))
+            or keys in (("objective", "burden"), ("objective", "spending"), *tracked)
         }
         results = compile_numpy(list(needed.values()), list(start))(*start.values())
         for (place, expression), value in zip(needed.items(), results, strict=True):

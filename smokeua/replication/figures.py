@@ -15,7 +15,7 @@ from smokeua.model.model import NO_CONTROL, About, Model, symbol
 from smokeua.replication.elimination import eliminate
 from smokeua.replication.indices import r0_indices
 from smokeua.replication.paper import Paper
-from smokeua.replication.runs import Run
+from smokeua.replication.runs import SolvedScenario
 from smokeua.replication.schema import Drawing
 from smokeua.replication.units import unit_of
 from smokeua.report.colours import GREY
@@ -150,7 +150,7 @@ def _paths(paper: Paper, panels: Mapping[str, sympy.Expr], drawing: Drawing | No
     return figure, pd.concat(tables, ignore_index=True)
 
 
-def _is_resting_control(run: Run, formula: sympy.Expr) -> bool:
+def _is_resting_control(run: SolvedScenario, formula: sympy.Expr) -> bool:
     name = formula.name if formula.is_Symbol else None
     return name in run.model.controls and name not in (*run.model.strategies[run.strategy], *run.controls)
 
@@ -174,7 +174,7 @@ def _labelled_bars(
     return drawn[0]
 
 
-def _runs(paper: Paper, drawing: Drawing | None) -> tuple[dict[str, Run], dict[str, str]]:
+def _runs(paper: Paper, drawing: Drawing | None) -> tuple[dict[str, SolvedScenario], dict[str, str]]:
     """A strategy keeps the colour that it has everywhere, and a scenario takes one that no strategy here has."""
     known = strategy_colours(paper.model.strategies)
     names = drawing.scenarios if drawing and drawing.scenarios else list(known)
@@ -183,7 +183,7 @@ def _runs(paper: Paper, drawing: Drawing | None) -> tuple[dict[str, Run], dict[s
     return {name: paper.runs[name] for name in names}, {name: known.get(name) or next(spare) for name in names}
 
 
-def _label(run: Run) -> str:
+def _label(run: SolvedScenario) -> str:
     if run.label != run.strategy:
         return run.label
     about = run.model.about_strategy[run.strategy]

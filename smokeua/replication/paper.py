@@ -14,7 +14,7 @@ from smokeua.model.expressions.tokens import is_name
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.model.reading.load import load_model
 from smokeua.replication.locate import claims_path
-from smokeua.replication.runs import RESULTS, Run, join_alike, start_name
+from smokeua.replication.runs import SolvedScenario, join_alike, results_of, start_name
 from smokeua.replication.schema import ClaimsFile, Drawing, Quantity, Scenario
 
 # Every model gets these, so a claims file cannot use their names.
@@ -28,7 +28,7 @@ class Paper:
 
     model: Model
     file: ClaimsFile
-    runs: Mapping[str, Run]
+    runs: Mapping[str, SolvedScenario]
 
     def failures(self) -> list[str]:
         """A sentence for each run that has been needed and has failed."""
@@ -39,8 +39,7 @@ class Paper:
         model = self.model
         names: dict[str, sympy.Expr] = {start_name(state): symbol(start_name(state)) for state in model.states}
         if measure == "value":
-            results = [name for name, needs in RESULTS.items() if any(getattr(model, key) is not None for key in needs)]
-            names |= {name: symbol(name) for name in (*results, *self.file.quantities, *model.outputs)}
+            names |= {name: symbol(name) for name in (*results_of(model), *self.file.quantities)}
             return parse_expression(text, names | {name: symbol(name) for name in model.parameters})
         counts = {"smokers": model.smokers, "cases": model.cases}
         names |= {name: count for name, count in counts.items() if count is not None} | dict(model.outputs)
@@ -53,13 +52,13 @@ def load_paper(name_or_path: str | Path) -> Paper:
     model, path = load_model(name_or_path), claims_path(name_or_path)
     document = read_yaml(path) if path else Document({}, model.name)
     file = document.validate(ClaimsFile)
-    runs = {name: Run(model, name, strategy=name) for name in model.strategies}
+    runs = {name: SolvedScenario(model, name, strategy=name) for name in model.strategies}
     runs |= {name: _run(model, name, scenario, document) for name, scenario in file.scenarios.items()}
     join_alike(runs.values())
     paper = Paper(model, file, runs)
     checker = _Checker(paper, document)
     for position, (name, quantity) in enumerate(file.quantities.items()):
-        if not is_name(name) or name in {*RESULTS, *model.about, *map(start_name, model.states)}:
+        if not is_name(name) or name in {*results_of(model), *model.about, *map(start_name, model.states)}:
             message = (
                 f"'{name}' cannot name a quantity. Use letters, digits and _, and no name of the model or a result."
             )
@@ -74,7 +73,7 @@ def load_paper(name_or_path: str | Path) -> Paper:
     return paper
 
 
-def _run(model: Model, name: str, scenario: Scenario, document: Document) -> Run:
+def _run(model: Model, name: str, scenario: Scenario, document: Document) -> SolvedScenario:
     try:
         if name in model.strategies:
             raise InputError(f"'{name}' is a strategy of the model, and so already a scenario. Rename this one.")
@@ -87,7 +86,7 @@ def _run(model: Model, name: str, scenario: Scenario, document: Document) -> Run
         changed = model.replace(horizon=scenario.horizon, parameters=scenario.parameters, initial=scenario.initial)
     except InputError as error:
         raise document.error(("scenarios", name), str(error)) from None
-    return Run(changed, scenario.label or name, scenario.strategy, scenario.controls)
+    return SolvedScenario(changed, scenario.label or name, scenario.strategy, scenario.controls)
 
 
 @dataclass(frozen=True)

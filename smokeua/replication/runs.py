@@ -1,4 +1,4 @@
-"""One run of a model, solved when it is first needed, and what can be read from it."""
+"""One scenario of a paper, solved when it is first needed, and what can be read from it."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -13,18 +13,11 @@ from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.derived.start import extra_outputs, initial_states
 from smokeua.model.expressions.evaluate import compile_numpy
-from smokeua.model.model import NO_CONTROL, Model
+from smokeua.model.model import NO_CONTROL, Model, symbol
+from smokeua.model.outputs import run_outputs
+from smokeua.solver.integration.integrate import Samples
+from smokeua.solver.integration.paths import along
 from smokeua.study.running.solving import simulate, solve
-
-# A result exists if the model has any of these parts.
-RESULTS = {
-    "R0": ["reproduction"],
-    "J": ["burden", "spending", "terminal"],
-    "spending": ["spending"],
-    "final_smokers": ["smokers"],
-    "smoker_time": ["smokers"],
-    "cases_averted": ["cases"],
-}
 
 # Papers print five digits, one more than the solver's own choice of steps aims for.
 _STEPS = 2000
@@ -32,19 +25,24 @@ _STEPS = 2000
 _TIMES = np.union1d(np.linspace(0, 1, 2 * _STEPS + 1), np.geomspace(1e-8, 0.05, 800))
 
 
+def results_of(model: Model) -> list[str]:
+    """The outputs that a claim may use."""
+    return [*["R0"] * (model.reproduction is not None), *model.outputs, *run_outputs(model)]
+
+
 def start_name(state: str) -> str:
     return f"{state}_0"
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class SolvedScenario:
     """The model under an optimised `strategy`, or under constant `controls`. A failed run reads as NaN throughout."""
 
     model: Model
     label: str
     strategy: str = NO_CONTROL
     controls: Mapping[str, float] = field(default_factory=dict)
-    alike: list["Run"] = field(default_factory=list, repr=False)  # see `join_alike`
+    alike: list["SolvedScenario"] = field(default_factory=list, repr=False)  # see `join_alike`
 
     @property
     def controlled(self) -> bool:
@@ -76,7 +74,7 @@ class Run:
         return (longest if longest.solution["converged"] else self).solution.sel(time=self.times)
 
     def result(self, name: str) -> float:
-        """A parameter, a starting value, an output of the model, or one of RESULTS."""
+        """A parameter, a starting value, an output of the model, or one of `results_of` it."""
         if name in self._constants:
             return self._constants[name]
         if name in self.model.outputs:
@@ -87,10 +85,13 @@ class Run:
 
     def path(self, formula: sympy.Expr) -> np.ndarray:
         """Its value at each of `times`."""
-        columns = {"t": self.times}
-        for kind, names in (("state", self.model.states), ("control", self.model.controls)):
-            columns |= {name: self._paths[f"{kind}_path"].sel({kind: name}).to_numpy() for name in names}
-        values = np.broadcast_to(evaluate(formula, self._constants | columns), self.times.shape)
+        model, paths, starts = self.model, self._paths, self._starts
+        states = paths["state_path"].to_numpy()[None]
+        controls = paths["control_path"].to_numpy()[None] if model.controls else states[..., :0]
+        formula = formula.xreplace({symbol(name): sympy.Float(value) for name, value in starts.items()})
+        values = along(model, formula, Samples.from_values(model, nominal_values(model)), controls, states, self.times)[
+            0
+        ]
         return np.where(self._paths["converged"].item(), values, np.nan)
 
     def integral(self, formula: sympy.Expr) -> float:
@@ -106,12 +107,18 @@ class Run:
         return long_run(self.model, nominal_values(self.model)).state[0]
 
     @cached_property
-    def _constants(self) -> dict[str, float]:
+    def _starts(self) -> dict[str, float]:
         starts = initial_states(self.model, nominal_values(self.model))[0].tolist()
-        return dict(zip(map(start_name, self.model.states), starts, strict=True)) | dict(self.model.parameters)
+        # The model's own names come first.
+        named = zip(map(start_name, self.model.states), starts, strict=True)
+        return {name: value for name, value in named if name not in self.model.about}
+
+    @property
+    def _constants(self) -> dict[str, float]:
+        return self._starts | dict(self.model.parameters)
 
 
-def join_alike(runs: Collection[Run]) -> None:
+def join_alike(runs: Collection[SolvedScenario]) -> None:
     """Tell each run that optimises nothing of those that differ from it only in their horizon."""
     fixed = [
         (run, (run.model.parameters, run.model.initial, run.controls)) for run in runs if run.strategy == NO_CONTROL

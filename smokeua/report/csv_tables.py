@@ -61,7 +61,7 @@ def _settling(results: Results) -> Made:
 def _solver(results: Results) -> Made:
     if not results.designs:
         return None
-    names = ("solves", "failed", "mean_iterations", "max_iterations", "max_gap", "max_steps")
+    names = ("solves", "failed", "tied", "mean_iterations", "max_iterations", "max_gap", "max_steps")
     frame = tidy(present(results.diagnostics, *names))
     return frame.assign(left_out=frame["failed"]), basis.for_all_designs(results)
 

@@ -8,7 +8,7 @@ from smokeua.report import basis
 from smokeua.report.blocks import Block, Table, Text, chip
 from smokeua.report.drivers import switching_values
 from smokeua.report.numbers import MISSING, chance, change, exact, interval, listed, number, with_error
-from smokeua.report.results import Results, as_sentence, present, tidy
+from smokeua.report.results import Results, as_sentence, capitalised, present, tidy, with_aside
 
 _OFF_THE_FRONTIER = {"dominated": "dominated", "extended": "extended dominance"}
 
@@ -18,7 +18,7 @@ def frontier(results: Results, perspective: str) -> list[Block]:
         return []
     names = ("status", "icer", "icer_error", "icer_low", "icer_high")
     means = tidy(results.at_wtp(perspective)[["effect", "cost", "icer", *(f"frontier_{name}" for name in names)]])
-    rows = []
+    terms, rows = results.terms, []
     for row in means.sort_values("effect", kind="stable").itertuples():
         step = [_OFF_THE_FRONTIER.get(row.frontier_status, "cheapest"), ""]
         if not math.isnan(row.frontier_icer):
@@ -26,16 +26,31 @@ def frontier(results: Results, perspective: str) -> list[Block]:
                 with_error(row.frontier_icer, row.frontier_icer_error),
                 interval(row.frontier_icer_low, row.frontier_icer_high),
             ]
-        rows.append([chip(results, row.strategy), number(row.effect), number(row.cost), number(row.icer), *step])
+        rows.append(
+            [
+                chip(results, row.strategy),
+                number(row.effect),
+                terms.money(number(row.cost)),
+                terms.price(number(row.icer)),
+                *step,
+            ]
+        )
     note = (
-        "An ICER is the added mean cost for each added mean case averted. On the frontier it is taken against the "
-        "previous strategy there, and its interval holds that step's ratio in 95% of samples. "
+        f"An ICER is the added mean cost for each added mean {terms.unit} {terms.verb}. On the frontier it is "
+        "taken against the previous strategy there, and its interval holds that step's ratio in 95% of samples. "
     )
     if (means["frontier_status"] == "dominated").any():
-        note += "A dominated strategy averts no more than another that costs no more. "
+        note += f"A dominated strategy {terms.gains} no more than another that costs no more. "
     if (means["frontier_status"] == "extended").any():
         note += "Under extended dominance, a mix of two other strategies does at least as well. "
-    columns = ["Strategy", "Cases averted", "Cost", "ICER against no control", "ICER on the frontier", "95% interval"]
+    columns = [
+        "Strategy",
+        capitalised(terms.effect),
+        "Cost",
+        "ICER against no control",
+        with_aside("ICER on the frontier", terms.currency),
+        "95% interval",
+    ]
     return [Table("The frontier of means", columns, rows, note=note + basis.for_decision(results).note)]
 
 
@@ -105,15 +120,19 @@ def plans(results: Results, perspective: str) -> list[Block]:
     decision = results.at_wtp(perspective)
     names = ("rank", "expected_net_benefit", "ceac", "ceac_error")
     fixed = tidy(decision[["rank", *(f"nominal_plan_{name}" for name in names)]])
-    regret = results.summary["regret"].sel(statistic="mean").to_series()
+    in_benefit = "benefit_regret" in results.summary
+    regrets = (
+        results.summary["benefit_regret"].sel(perspective=perspective) if in_benefit else results.summary["regret"]
+    )
+    regret, money = regrets.sel(statistic="mean").to_series(), results.terms.money
     rows = [
         [
             chip(results, row.strategy),
             exact(row.nominal_plan_rank),
             exact(row.rank),
-            number(row.nominal_plan_expected_net_benefit),
+            money(number(row.nominal_plan_expected_net_benefit)),
             chance(row.nominal_plan_ceac, row.nominal_plan_ceac_error),
-            number(regret[row.strategy]),
+            money(number(regret[row.strategy])),
         ]
         for row in fixed.sort_values("nominal_plan_rank").itertuples()
     ]
@@ -123,7 +142,7 @@ def plans(results: Results, perspective: str) -> list[Block]:
         "Rank if tailored",
         "Expected net benefit",
         "Chance of being best",
-        "Mean regret, in J",
+        f"Mean regret, in {'net benefit' if in_benefit else 'J'}",
     ]
     blocks: list[Block] = [
         Table("The ranking under the nominal schedules", columns, rows, note=basis.for_plans(results).note)
@@ -134,8 +153,8 @@ def plans(results: Results, perspective: str) -> list[Block]:
         mean_regret = float(results.summary["own_plan_regret"].sel(statistic="mean"))
         sentence = (
             f"Against these, the study's own schedule would take place {rank:.0f}, with an expected net benefit of "
-            f"{number(benefit)} and a {chance(share, error)} chance of being best. Its mean regret, against the lowest "
-            f"J of any strategy, is {number(mean_regret)}."
+            f"{money(number(benefit))} and a {chance(share, error)} chance of being best. Its mean regret, against "
+            f"the lowest J of any strategy, is {number(mean_regret)}."
         )
         blocks.append(Text(sentence))
     return blocks

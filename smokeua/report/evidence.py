@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from smokeua.files.slug import slug
 from smokeua.report import decision_tables, model_tables
 from smokeua.report.blocks import Block, Points, Section, Table, Text, picture
 from smokeua.report.methods import methods
@@ -26,7 +27,9 @@ def model_sections(results: Results) -> list[Section]:
         """Figures by name and tables by function, once for each perspective."""
         parts = []
         for perspective in results.perspectives:
-            made = [figures(f"{i}_{perspective}") if isinstance(i, str) else i(results, perspective) for i in items]
+            made = [
+                figures(f"{i}_{slug(perspective)}") if isinstance(i, str) else i(results, perspective) for i in items
+            ]
             parts.append((perspective, [block for blocks in made for block in blocks]))
         return parts
 

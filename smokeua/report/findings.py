@@ -10,7 +10,10 @@ from markupsafe import Markup, escape
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
 from smokeua.report.numbers import chance, counted, exact, how_often, interval, listed, number, percent
+from smokeua.report.prices import cost_per_effect, other_price
 from smokeua.report.results import Results, capitalised, tidy, with_aside
+
+MOST_OUTPUTS = 8  # of a model's own, with a finding each
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,10 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
     if perspective:
         decision = results.at_wtp(perspective)
         best = str(decision["best" if results.has_curves else "nominal_best"].item()) or "none"
-        sentences["Choice"] = _choice(results, decision)
+        sentences["Choice"] = _choice(results, decision) + _ties(results, results.strategies, "the costs and effects")
+        if results.terms.are_own:
+            sentences[f"Cost {results.terms.per_unit}"] = cost_per_effect(results, perspective, best)
+        sentences["Price in the objective"] = other_price(results)
         reach = [_reach(results, decision, best)] if results.has_curves else []
         sentences["What would flip it"] = [*reach, *_flip(results, perspective, best)]
         sentences["Worth measuring"] = _measure(results, perspective) if results.has_curves else []
@@ -37,10 +43,39 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
             sentences["Choice"].append(
                 Markup("At the nominal values, J is lowest under {}.").format(_introduced(results, best))
             )
-    if output := _main_output(results):
-        sentences["Solutions"] = [] if output == "R0" else _outcome(results, output, best)
+    if output := results.main_output:
+        sentences["Result"] = [] if output == "R0" else _result(results, output, best)
         sentences["What drives R₀" if output == "R0" else "What drives it"] = _drivers(results, output, best)
-    return [Finding(topic, Markup(" ").join(parts)) for topic, parts in sentences.items() if any(parts)]
+    topics = list(sentences.items())
+    for name in [name for name in results.own_outputs if name != output][:MOST_OUTPUTS]:
+        topics.append(
+            (
+                results.output(name),
+                [*_result(results, name, best), *_drivers(results, name, best, "It depends most on")],
+            )
+        )
+    return [Finding(topic, Markup(" ").join(parts)) for topic, parts in topics if any(parts)]
+
+
+def _ties(results: Results, strategies: list[str], what: str) -> list[str]:
+    """A warning where a strategy's optimum is one of several with the same J."""
+    if "lhs" in results.designs and "tied" in results.diagnostics:
+        counts = results.diagnostics["tied"].sel(design="lhs", strategy=strategies).to_series()
+        size = int(results.about["lhs_samples"])
+        places = [
+            Markup("in {} of {} samples under {}").format(f"{n:,}", f"{size:,}", chip(results, str(name)))
+            for name, n in counts.items()
+            if n
+        ]
+    elif "tied" in results.nominal:
+        tied = results.nominal["tied"].sel(strategy=strategies).to_series()
+        places = [Markup("under {}").format(chip(results, name)) for name in tied.index[tied]]
+    else:
+        return []
+    sentence = Markup(
+        "Another schedule is as good in J but has other outputs {}, so there the optimum does not settle {}."
+    )
+    return [sentence.format(Markup(listed(places)), what)] if places else []
 
 
 def _stated(results: Results, output: str, strategy: str) -> pd.Series | None:
@@ -78,7 +113,7 @@ def _introduced(results: Results, strategy: str) -> Markup:
 
 
 def _choice(results: Results, decision: xr.Dataset) -> list[str]:
-    price = f"At {'an assumed' if results.wtp_is_ours else 'a'} willingness to pay of {exact(results.wtp, 3)}"
+    price = f"At {'an assumed' if results.wtp_is_ours else 'a'} willingness to pay of {results.stated_wtp}"
     if not results.has_curves:
         if not (best := str(decision["nominal_best"].item())):
             return ["No strategy can be recommended, because solves failed."]
@@ -101,7 +136,9 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
         sentences.append(sentence.format(chip(results, fixed)))
     if harmful := [_introduced(results, name) for name, effect in decision["effect"].to_series().items() if effect < 0]:
         sentences.append(
-            Markup("On average there are more cases under {} than with no control.").format(Markup(listed(harmful)))
+            Markup("On average there are {} {} under {} than with no control.").format(
+                "fewer" if results.terms.verb == "gained" else "more", results.terms.units, Markup(listed(harmful))
+            )
         )
     if "own_plan_rank" in decision and decision["own_plan_rank"] == 1:
         sentences.append("The study's own schedule beats every nominal schedule.")
@@ -119,19 +156,16 @@ def _reach(results: Results, decision: xr.Dataset, best: str) -> Markup:
     if not turns:
         return Markup("It is best on average at any willingness to pay.")
     sides = [
-        Markup("{} if {} {} {}").format(_introduced(results, name), subject, way, number(ratio[name]))
+        Markup("{} if {} {} {}").format(
+            _introduced(results, name), subject, way, results.terms.price(number(ratio[name]))
+        )
         for subject, (way, name) in zip(("the willingness to pay", "that"), turns, strict=False)
     ]
     return Markup("The best becomes {}.").format(Markup(", and ").join(sides))
 
 
-def _main_output(results: Results) -> str | None:
-    outputs = [str(name) for name in results.sensitivity.data_vars]
-    return next((name for name in ("final_smokers", "J", *outputs) if name in outputs), None)
-
-
-def _outcome(results: Results, output: str, best: str) -> list[str]:
-    subject = results.output(output, explained=True)
+def _result(results: Results, output: str, best: str) -> list[str]:
+    subject = with_aside(results.output(output, explained=True), results.output_unit(output))
     if output == "final_smokers":
         end, unit = exact(results.about["horizon"]), results.about["time_unit"]
         counted_in = "" if results.output_unit(output) == "people" else results.output_unit(output)
@@ -143,10 +177,11 @@ def _outcome(results: Results, output: str, best: str) -> list[str]:
         sentence += Markup(" under {}").format(chip(results, best))
         if best != "none":
             sentence += f", against {_estimate(results, output, brief=True)} with no control"
+        return [sentence + ".", *(_ties(results, [best], "this number") if output != "J" else [])]
     return [sentence + "."]
 
 
-def _drivers(results: Results, output: str, best: str) -> list[str]:
+def _drivers(results: Results, output: str, best: str, opening: str = "Most of all") -> list[str]:
     leading = leading_parameters(results, output, best if "strategy" in results.nominal[output].dims else "")
     if leading.empty:
         return []
@@ -155,7 +190,7 @@ def _drivers(results: Results, output: str, best: str) -> list[str]:
     trends = [f"{ways[sign]} {results.label(name)}" for name, sign in signs.items() if sign]
     if len(trends) == 2 and leading["sign"].nunique() == 1:
         trends = [f"{ways[leading['sign'].iloc[0]]} both"]
-    sentences = [f"Most of all {listed([results.explained(name) for name in signs])}."]
+    sentences = [f"{opening} {listed([results.explained(name) for name in signs])}."]
     if trends and len(signs) == 1:
         sentences = [f"It {ways[leading['sign'].iloc[0]]} {results.explained(next(iter(signs)))}, which matters most."]
     elif trends:
@@ -196,20 +231,22 @@ def _flip(results: Results, perspective: str, best: str) -> list[str]:
 
 def _measure(results: Results, perspective: str) -> list[str]:
     decision, doubtful = results.at_wtp(perspective), most_in_doubt(results, perspective)
-    evpi, worth = float(decision["evpi"]), worth_measuring(decision)
+    evpi, worth, money = float(decision["evpi"]), worth_measuring(decision), results.terms.money
     if evpi == 0:
         sentence = "Nothing, for this choice: no sample favours another strategy."
     else:
-        sentence = f"Knowing every parameter before choosing would add {number(evpi)} to the expected net benefit"
+        sentence = (
+            f"Knowing every parameter before choosing would add {money(number(evpi))} to the expected net benefit"
+        )
         if (benefit := float(decision["expected_net_benefit"].max())) > 0:
-            sentence += f" of {number(benefit)}"
+            sentence += f" of {money(number(benefit))}"
         if not worth.empty:
             share = percent(min(worth.iloc[0] / evpi, 1))
             return [f"{sentence}. Knowing {results.explained(worth.index[0])} alone would bring {share} of that gain."]
         sentence += "; no single one stands out." if decision["evppi"].notnull().any() else "."
     if doubtful is None or (there := worth_measuring(doubtful)).empty:
         return [sentence]
-    price, parameter = exact(float(doubtful["wtp"]), 2), results.explained(there.index[0])
+    price, parameter = results.terms.price(exact(float(doubtful["wtp"]), 2)), results.explained(there.index[0])
     return [
         sentence,
         f"Near a willingness to pay of {price}, where the choice is least sure, {parameter} is worth most.",

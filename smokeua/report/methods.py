@@ -1,7 +1,9 @@
 """A methods paragraph that an author can adapt, saying only what this study did."""
 
+import numpy as np
+
 from smokeua.report.basis import assumed_spread
-from smokeua.report.numbers import counted, exact
+from smokeua.report.numbers import counted, exact, listed
 from smokeua.report.results import Results
 
 
@@ -48,10 +50,12 @@ def _sampling(results: Results) -> list[str]:
             f"{spread} of the nominal value, truncated to the valid range."
         )
     solves, failed = (int(results.diagnostics[name].sum()) for name in ("solves", "failed"))
-    outcome = (
+    failures = (
         f"Of {solves:,} solves, {failed:,} failed and were left out." if failed else f"All {solves:,} solves converged."
     )
-    return [*sentences, outcome]
+    if tied := int(results.diagnostics.get("tied", np.zeros(1)).sum()):
+        failures += f" In {tied:,}, another schedule had the same J but other outputs."
+    return [*sentences, failures]
 
 
 def _sensitivity(results: Results) -> list[str]:
@@ -70,12 +74,14 @@ def _sensitivity(results: Results) -> list[str]:
 def _decision(results: Results) -> list[str]:
     if not results.perspectives:
         return []
+    terms = results.terms
+    costs = [f"{results.cost_under(name)} ({name} perspective)" for name in results.perspectives]
     sentences = [
-        "A strategy's effect was the cases it averted against no control. Its cost, counted from that of no control, "
-        "was its spending (programme perspective) or J (total perspective).",
+        f"A strategy's effect was the {terms.units} it {terms.verb} against no control. Its cost, counted from that of "
+        f"no control, was {listed(costs, 'or')}.",
         f"We ranked strategies by {'expected ' if results.has_curves else ''}net benefit at "
-        f"{'an assumed' if results.wtp_is_ours else 'a'} willingness to pay of {exact(results.wtp, 3)} for a "
-        "case averted, and found switching values by varying one parameter at a time.",
+        f"{'an assumed' if results.wtp_is_ours else 'a'} willingness to pay of {terms.money(exact(results.wtp, 3))} "
+        f"{terms.per_unit}, and found switching values by varying one parameter at a time.",
     ]
     if results.has_curves:
         sentences.append(

@@ -149,7 +149,7 @@ def solver(results: Results) -> list[Block]:
     blocks: list[Block] = [Text(sentence) for sentence in nominal_failures(results)]
     if not results.designs:
         return blocks
-    names = ("solves", "failed", "mean_iterations", "max_iterations", "max_gap", "max_steps")
+    names = ("solves", "failed", "tied", "mean_iterations", "max_iterations", "max_gap", "max_steps")
     health = tidy(present(results.diagnostics, *names).transpose("design", "strategy"))
     rows = [
         [
@@ -157,6 +157,7 @@ def solver(results: Results) -> list[Block]:
             chip(results, row.strategy),
             f"{row.solves:,.0f}",
             f"{row.failed:,.0f}",
+            *([f"{row.tied:,.0f}"] if "tied" in health else []),
             *(
                 [MISSING] * 3
                 if row.strategy == "none"
@@ -165,8 +166,18 @@ def solver(results: Results) -> list[Block]:
         ]
         for row, repeated in zip(health.itertuples(), health["design"].duplicated(), strict=True)
     ]
-    columns = ["Design", "Strategy", "Solves", "Failed", "Mean iterations", "Most iterations", "Most time steps"]
+    columns = [
+        "Design",
+        "Strategy",
+        "Solves",
+        "Failed",
+        *["Tied"] * ("tied" in health),
+        "Mean iterations",
+        "Most iterations",
+        "Most time steps",
+    ]
     note = "A failed solve is left out of every number that needs it, and never filled in."
+    note += " In a tied solve, another schedule has the same J but other outputs." * ("tied" in health)
     blocks.append(Table("Solves", columns, rows, (0, 1), note))
     causes = results.diagnostics["status_count"].sum(["design", "strategy"]).to_series()
     if failures := [

@@ -32,6 +32,7 @@ def render(models: Sequence[Results], paper_folders: Sequence[Path]) -> str:
         papers=[paper(folder) for folder in paper_folders],
         warnings=[f"{results.name}: {warning}" for results in models for warning in warnings(results)],
         deciding=bool(deciding),
+        perspectives=list(dict.fromkeys(name for results in deciding for name in results.perspectives)),
         assumed_wtp=any(results.wtp_is_ours for results in deciding),
         seeds=sorted({str(results.about["seed"]) for results in models}),
         version=__version__,
@@ -52,6 +53,17 @@ def warnings(results: Results) -> list[str]:
     return sentences
 
 
+def _net_benefit(results: Results, perspective: str) -> str:
+    """What counts as the effect and as the cost."""
+    cost = {"programme": "spending alone", "total": "the change in J: spending, less the burden it removes"}.get(
+        perspective, f"the change in {results.cost_under(perspective)}"
+    )
+    sentence = f"The effect is {results.terms.effect}. Under the {perspective} perspective, cost is {cost}."
+    if perspective == "total" and not results.terms.are_own:
+        sentence += " If that burden already prices the cases, a willingness to pay above 0 values them twice."
+    return sentence
+
+
 def _model(results: Results) -> dict[str, Any]:
     if "lhs" in results.designs:
         left_out = results.diagnostics["failed"].sel(design="lhs")
@@ -65,6 +77,7 @@ def _model(results: Results) -> dict[str, Any]:
         "title": results.about["title"],
         "citation": results.about["citation"],
         "findings": {view: findings(results, view) for view in results.perspectives or [""]},
+        "perspectives": {name: _net_benefit(results, name) for name in results.perspectives},
         "note": f"{counted(len(results.uncertain), 'uncertain parameter')} · {rests_on.note}",
         "ranking": ranking(results),
         "sections": model_sections(results),

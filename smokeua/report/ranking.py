@@ -18,6 +18,8 @@ def ranking(results: Results) -> dict[str, Any] | None:
     views = {name: results.decision.sel(perspective=name).transpose("wtp", ...) for name in results.perspectives}
     return {
         "start": int(np.abs(grid - results.wtp).argmin()),
+        "label": results.wtp_label,
+        "currency": results.terms.currency,
         "wtp": [exact(value, 3) for value in grid],
         "strategies": [(name, chip(results, name), results.strategy_meaning(name)) for name in results.strategies],
         "steps": {name: _steps(view) for name, view in views.items()},

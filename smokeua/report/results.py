@@ -6,31 +6,16 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from smokeua.model.derived.perspectives import USUAL
+from smokeua.model.outputs import BUILT_IN
 from smokeua.report.colours import strategy_colours
-from smokeua.report.numbers import listed
+from smokeua.report.numbers import exact, listed
+from smokeua.report.terms import Terms
 from smokeua.study.store.netcdf import open_results
 
 MOST_SAMPLES = 20_000  # drawn in a figure; every number in a table comes from all of them
-# Under `none` these are 0 or undefined by definition.
-AGAINST_NONE = ("spending", "cases_averted", "icer", "icer_rank", "net_benefit", "regret")
+AGAINST_NONE = [name for name, output in BUILT_IN.items() if output.against_none]
 SERIES = ["output", "strategy", "perspective"]
-
-_OUTPUTS = {
-    "R0": "R₀",
-    "equilibrium_smokers": "{Noun} at equilibrium",
-    "final_smokers": "{Noun} at the horizon",
-    "smoker_time": "{Noun}, summed over time",
-    "J": "Objective J",
-    "spending": "Spending",
-    "cases_averted": "Cases averted",
-    "cost": "Cost",
-    "icer": "ICER against no control",
-    "icer_rank": "Rank by ICER",
-    "net_benefit": "Net benefit",
-    "benefit_rank": "Rank by net benefit",
-    "regret": "Regret",
-    "own_plan_regret": "Regret of the study's own schedule",
-}
 
 
 def capitalised(text: str) -> str:
@@ -77,6 +62,7 @@ class Results:
         self.about = self.assumptions.attrs
         self.name: str = self.about["name"]
         self.noun: str = self.about["noun"]
+        self.terms = Terms.stored(self.about)
         self.strategies = _labels(self.assumptions, "strategy")
         self.controls = _labels(self.assumptions, "control")
         self.uncertain = _labels(self.assumptions.isel(parameter=self.assumptions["uncertain"]), "parameter")
@@ -115,26 +101,48 @@ class Results:
 
     def _strategy_meaning(self, strategy: str) -> str:
         # Where something else has the strategy's name, the words under that name are the other thing's.
-        others = {
-            *_labels(self.assumptions, "parameter"),
-            *_labels(self.nominal, "state"),
-            *self.controls,
-            *self.nominal,
-        }
+        others = {*self._inputs, *self.controls, *self.nominal}
         if strategy not in {*others, "none"} and self.meaning(strategy):
             return self.meaning(strategy)
         meanings = list(dict.fromkeys(self.meaning(name) or self.label(name) for name in self.controls_of(strategy)))
         return " + ".join(meanings) if len(meanings) <= 4 else f"{len(self.controls_of(strategy))} controls"
 
     def output(self, name: str, explained: bool = False) -> str:
-        if name in _OUTPUTS:
-            return _OUTPUTS[name].format(Noun=capitalised(self.noun))
+        if self.is_built_in(name):
+            return BUILT_IN[name].title.format(Noun=capitalised(self.noun), Effect=capitalised(self.terms.effect))
         return self.spelt_out(name) if explained else self.label(name)
 
+    def is_built_in(self, output: str) -> bool:
+        """An output that the model defined before smokeua did keeps its own words."""
+        own = output in self._words and output not in {*self.strategies, *self.controls, *self._inputs}
+        return output in BUILT_IN and not own
+
     def output_unit(self, name: str) -> str:
-        if name in ("final_smokers", "equilibrium_smokers"):
-            return self.about.get("smokers_unit", "")
-        return "" if name in _OUTPUTS else self.unit(name)
+        if not self.is_built_in(name):
+            return self.unit(name)
+        unit = self.nominal[name].attrs.get("units", "") if name in self.nominal and name != "effect" else ""
+        return "" if unit == "1" else unit
+
+    @property
+    def own_outputs(self) -> list[str]:
+        """The model's own outputs over time."""
+        by_strategy = [str(name) for name, variable in self.sensitivity.items() if "strategy" in variable.dims]
+        return [name for name in by_strategy if not self.is_built_in(name)]
+
+    @property
+    def main_output(self) -> str:
+        outputs = [str(name) for name in self.sensitivity.data_vars]
+        return next((name for name in ("final_smokers", *self.own_outputs, "J", *outputs) if name in outputs), "")
+
+    @property
+    def _inputs(self) -> list[str]:
+        return [*_labels(self.assumptions, "parameter"), *_labels(self.nominal, "state")]
+
+    def cost_under(self, perspective: str) -> str:
+        """A perspective's formula."""
+        if "perspective_cost" not in self.assumptions:
+            return str(USUAL[perspective])
+        return str(self.assumptions["perspective_cost"].sel(perspective=perspective).item())
 
     def series(self, output: str, strategy: str, perspective: str) -> str:
         """One output under one strategy and perspective, either of which may be ""."""
@@ -158,6 +166,14 @@ class Results:
     @property
     def wtp(self) -> float:
         return float(self.decision["willingness_to_pay"])
+
+    @property
+    def stated_wtp(self) -> str:
+        return self.terms.price(exact(self.wtp, 3))
+
+    @property
+    def wtp_label(self) -> str:
+        return with_aside(f"Willingness to pay {self.terms.per_unit}", self.terms.currency)
 
     @property
     def wtp_is_ours(self) -> bool:

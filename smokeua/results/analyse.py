@@ -17,6 +17,7 @@ from smokeua.analysis.sensitivity.designs import prcc_of_design, sobol_of_design
 from smokeua.analysis.sensitivity.indices import normalised_indices
 from smokeua.analysis.series import Series, by_output, sensitivity_outputs, series_of
 from smokeua.analysis.summary import summarise
+from smokeua.model.derived.perspectives import objective_price
 from smokeua.results.assumptions import assumptions, omissions
 from smokeua.results.descriptions import described
 from smokeua.results.extra_solves import make_extra_solves, read_extra_solves, write_extra_solves
@@ -41,7 +42,8 @@ def analyse(
     model, folder, extra = entry.model, Path(folder), read_extra_solves(extra_solves)
     threshold = willingness_to_pay = None
     if has_choice(extra.nominal):
-        threshold = study_threshold(entry.willingness_to_pay, with_economics(extra.nominal, model))
+        price = objective_price(model).value if model.economics.effect else np.nan
+        threshold = study_threshold(entry.willingness_to_pay, with_economics(extra.nominal, model), price)
         willingness_to_pay = float(threshold)
     nominal = with_economics(extra.nominal, model, willingness_to_pay).squeeze("sample", drop=True)
     stencil = with_economics(extra.stencil, model, willingness_to_pay)

@@ -1,10 +1,14 @@
 """What went into a model's analysis, and what was left out."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from smokeua.model.derived.equilibria import why_no_equilibrium
-from smokeua.results.descriptions import smokers_unit
+from smokeua.model.derived.perspectives import counting_twice, objective_price, perspectives
+from smokeua.model.model import About, Model
+from smokeua.model.outputs import effect_name, effect_unit, outputs_of, smokers_unit
 from smokeua.study.study import Entry
 
 
@@ -18,6 +22,8 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
     uses = [[control in used for control in model.controls] for used in model.strategies.values()]
     sampling = "given" if entry.table is not None else "correlated" if entry.correlations else "independent"
     notes = [*model.assumptions, *filter(None, [model.note_on_cases]), *entry.notes]
+    costs, left_out = perspectives(model), {} if omitted["decision"] else counting_twice(model)
+    notes += [f"The perspective '{name}' is left out: {reason}." for name, reason in left_out.items()]
     return xr.Dataset(
         {
             **{key: ("name", [getattr(each, key) for each in about.values()]) for key in ("label", "meaning", "unit")},
@@ -32,6 +38,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             "spread_assumed": ("parameter", [bool(each and each.assumed) for each in spreads]),
             "low": ("parameter", low),
             "high": ("parameter", high),
+            "perspective_cost": ("perspective", [str(cost) for cost in costs.values()]),
             "assumption": ("note", np.array(notes, dtype=str)),
             "omitted": ("topic", list(omitted.values())),
         },
@@ -40,6 +47,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             "strategy": list(model.strategies),
             "control": np.array(list(model.controls), dtype=str),
             "parameter": list(model.parameters),
+            "perspective": list(costs),
             "topic": list(omitted),
         },
         attrs={
@@ -48,8 +56,22 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             **{f"{design}_samples": entry.samples.get(design, 0) for design in ("lhs", "sobol")},
             "sampling": sampling,
             "smokers_unit": smokers_unit(model),
+            **_economics(model),
         },
     )
+
+
+def _economics(model: Model) -> dict[str, Any]:
+    given, price = model.economics, objective_price(model)
+    counted = given.effect and (effect_unit(model) or model.about.get(given.effect, About(given.effect)).label)
+    return {
+        "effect": given.effect or "cases_averted",
+        "effect_unit": counted or "cases",
+        "effect_is": "gained" if outputs_of(model)[effect_name(model)].better == "more" else "averted",
+        "currency": given.currency,
+        "objective_price": price.value,
+        "objective_discounts_alike": price.discounted_alike,
+    }
 
 
 def omissions(entry: Entry, nominal: xr.Dataset, has_complete_samples: bool) -> dict[str, str]:
@@ -65,7 +87,7 @@ def omissions(entry: Entry, nominal: xr.Dataset, has_complete_samples: bool) -> 
     against_deciding = (
         no_choice if nominal.sizes["strategy"] == 1 else "",
         why["J"],
-        why["cases_averted"],
+        "" if entry.model.economics.effect else why["cases_averted"],
         "" if has_complete_samples else "in every sample, the solve of some strategy failed",
     )
     return {

@@ -1,23 +1,19 @@
 """CF long names and units of the variables that the analysis adds."""
 
-import sympy
 import xarray as xr
 
 from smokeua.analysis.economics.costs import NOMINAL_PLAN, OWN_PLAN
-from smokeua.model.model import Model, symbol
-from smokeua.study.store.conventions import PLANS
+from smokeua.model.model import Model
+from smokeua.model.outputs import currency, effect_name, outputs_of, smokers_unit
+from smokeua.study.store.conventions import PLANS, output_attributes
 
 QUANTITIES = {
-    "cost": "cost, counted from that of no control",
-    "icer": "cost per case averted, against no control",
     "frontier_status": "on the frontier, dominated, or extendedly dominated",
-    "frontier_icer": "cost per case averted, against the previous strategy on the frontier",
+    "frontier_icer": "cost for each unit of effect, against the previous strategy on the frontier",
     "frontier_icer_low": "2.5th percentile of the samples' own ratios for that step",
     "frontier_icer_high": "97.5th percentile of the samples' own ratios for that step",
-    "net_benefit": "willingness to pay times cases averted, less cost",
-    "regret": "J under the nominal schedule, less J under the sample's own",
-    "wtp": "willingness to pay for a case averted",
-    "effect": "mean cases averted",
+    "wtp": "willingness to pay for a unit of effect",
+    "expected_net_benefit": "mean net benefit",
     "expected_loss": "mean shortfall in net benefit from each sample's winner",
     "evpi": "expected value of perfect information",
     "evppi": "expected value of knowing one parameter",
@@ -25,9 +21,9 @@ QUANTITIES = {
     "group_evppi": "expected value of knowing a group of parameters",
     "switching_value": "nearest value at which the nominal winner loses",
 }
+IN_MONEY = ("expected_net_benefit", "expected_loss", "evpi", "evppi", "evppi_dummy", "group_evppi")
+PRICES = ("wtp", "frontier_icer", "frontier_icer_low", "frontier_icer_high")
 PURE_NUMBERS = {
-    "icer_rank": "place by cost per case averted",
-    "benefit_rank": "place by net benefit",
     "R0_above_1": "whether the reproduction number exceeds 1",
     "rank": "place by expected net benefit",
     "ceac": "probability of the highest net benefit",
@@ -49,34 +45,34 @@ PURE_NUMBERS = {
 
 def described(dataset: xr.Dataset, model: Model) -> xr.Dataset:
     """`dataset` with those attributes that `store` cannot know."""
-    dataset = dataset.copy()
+    dataset, outputs = dataset.copy(), outputs_of(model)
     for name, variable in dataset.variables.items():
-        if name in model.outputs:
-            about = model.about[str(name)]
-            variable.attrs |= {"long_name": about.meaning or about.label, "units": about.unit}
+        plan = next((plan for plan in (NOMINAL_PLAN, OWN_PLAN) if str(name).startswith(plan)), "")
+        quantity = str(name).removeprefix(plan)
+        if name == "effect" and "wtp" in dataset.dims:
+            variable.attrs |= output_attributes(model, effect_name(model))
+            variable.attrs["long_name"] = f"mean {variable.attrs['long_name']}"
+        elif name in outputs:
+            variable.attrs |= output_attributes(model, str(name))
+        elif quantity in outputs:
+            variable.attrs |= output_attributes(model, quantity)
+            variable.attrs["long_name"] += f", {PLANS[plan]}"
         elif name == "time":
             variable.attrs["units"] = model.time_unit
-        elif name in ("final_smokers", "equilibrium_smokers", "smokers_path"):
+        elif name == "smokers_path":
             variable.attrs["units"] = smokers_unit(model)
         else:
-            variable.attrs |= _attributes(str(name))
+            variable.attrs |= _attributes(model, str(name), plan)
         if "measure" in variable.dims and name != "measure":
             variable.attrs |= {"long_name": f"sensitivities of {name}", "units": "1"}
     return dataset
 
 
-def smokers_unit(model: Model) -> str:
-    """Known only where `smokers` is a plain sum of states that share a unit."""
-    units = {symbol(state): model.about[state].unit for state in model.states}
-    found = {units.get(term, "") for term in sympy.Add.make_args(model.smokers)} if model.smokers is not None else {""}
-    return found.pop() if len(found) == 1 else ""
-
-
-def _attributes(name: str) -> dict[str, str]:
-    plan = next((plan for plan in (NOMINAL_PLAN, OWN_PLAN) if name.startswith(plan)), "")
+def _attributes(model: Model, name: str, plan: str) -> dict[str, str]:
     quantity = name.removeprefix(plan).removesuffix("_error")
     if not (words := QUANTITIES.get(quantity) or PURE_NUMBERS.get(quantity)):
         return {}
     words += f", {PLANS[plan]}" if plan else ""
     words += ": Monte Carlo standard error" if name.endswith("_error") else ""
-    return {"long_name": words} | ({"units": "1"} if quantity in PURE_NUMBERS else {})
+    unit = "1" if quantity in PURE_NUMBERS else currency(model) if quantity in IN_MONEY else ""
+    return {"long_name": words, "units": outputs_of(model)["icer"].unit(model) if quantity in PRICES else unit}

@@ -11,6 +11,8 @@ import xarray as xr
 from smokeua.analysis.economics.costs import has_choice, with_economics
 from smokeua.analysis.economics.scans import scan
 from smokeua.analysis.sensitivity.bands import PATHS, path_bands
+from smokeua.model.derived.perspectives import perspectives
+from smokeua.model.outputs import effect_name
 from smokeua.results.stencil import TOLERANCE, fine_steps, solve_stencil
 from smokeua.study.running.chunks import solve_with_equilibria
 from smokeua.study.running.solving import solve
@@ -37,7 +39,7 @@ def make_extra_solves(entry: Entry) -> ExtraSolves:
     scans, bands = xr.Dataset(), xr.Dataset()
     if has_choice(nominal):
         ranges = {name: distribution.plausible_range for name, distribution in entry.uncertain.items()}
-        scans = scan(partial(_costs_and_effect, entry), model.parameters, ranges)
+        scans = scan(partial(_costs_and_effect, entry), model.parameters, ranges, list(perspectives(model)))
     if entry.samples.get("lhs"):
         # Some of the solver's own times, which crowd where the paths change fast.
         times = nominal["time"].to_numpy()
@@ -52,7 +54,7 @@ def make_extra_solves(entry: Entry) -> ExtraSolves:
 def _costs_and_effect(entry: Entry, samples: pd.DataFrame) -> np.ndarray:
     solves = with_economics(solve(entry.model, samples, steps=entry.steps, tolerance=TOLERANCE), entry.model)
     cost = solves["cost"].transpose("sample", "perspective", "strategy").to_numpy()
-    return np.hstack([cost, solves["cases_averted"].transpose("sample", "strategy").to_numpy()[:, None]])
+    return np.hstack([cost, solves[effect_name(entry.model)].transpose("sample", "strategy").to_numpy()[:, None]])
 
 
 def write_extra_solves(solves: ExtraSolves, path: Path, provenance: Provenance) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smokeua.analysis.economics.costs import NOMINAL_PLAN, OWN_PLAN, PERSPECTIVES, costs
+from smokeua.analysis.economics.costs import NOMINAL_PLAN, OWN_PLAN, costs
 from smokeua.analysis.economics.evppi import fewest_samples, partial_information
 from smokeua.analysis.economics.frontier import frontier_of_means
 from smokeua.analysis.economics.net_benefit import decision_curves
@@ -12,7 +12,9 @@ from smokeua.analysis.economics.rules import where_it_loses
 from smokeua.analysis.economics.switching import switching_values
 from smokeua.analysis.economics.thresholds import threshold_grid
 from smokeua.analysis.statistics import dummy_parameter, probability_error, ratio
-from smokeua.analysis.user_tables import Outcomes
+from smokeua.analysis.user_tables import CostsAndEffects
+from smokeua.model.model import Model
+from smokeua.model.outputs import effect_name
 from smokeua.study.study import Entry
 
 RANKINGS = ("icer_rank", "benefit_rank")
@@ -24,9 +26,12 @@ def study_decision(
 ) -> xr.Dataset:
     """`nominal` and `lhs` have their economics; `lhs` has a sample in which every solve converged."""
     strategies = nominal["strategy"].to_numpy().tolist()
+    perspectives = nominal["perspective"].to_numpy().tolist()
     first = nominal["benefit_rank"].transpose("perspective", "strategy").to_numpy() == 1
     favourites = [strategies[row.argmax()] if row.any() else "" for row in first]
-    decision = _by_perspective([switching_values(scans, strategies, name, float(threshold)) for name in PERSPECTIVES])
+    decision = _by_perspective(
+        {name: switching_values(scans, strategies, name, float(threshold)) for name in perspectives}
+    )
     decision = decision.assign(willingness_to_pay=threshold, nominal_best=("perspective", favourites))
     if lhs is None:
         return decision
@@ -34,29 +39,29 @@ def study_decision(
     grid = threshold_grid(float(threshold), nominal)
     complete = complete_samples(lhs)
     inputs = lhs["value"].transpose("sample", "parameter").to_numpy()[complete]
-    effect = lhs["cases_averted"]
-    parts = []
-    for perspective, favourite in zip(PERSPECTIVES, favourites, strict=True):
-        outcomes = _outcomes(lhs["cost"].sel(perspective=perspective), effect)
-        curves = decision_curves(outcomes, grid, share_ties=False)
+    effect = lhs[effect_name(entry.model)]
+    parts = {}
+    for perspective, favourite in zip(perspectives, favourites, strict=True):
+        table = _costs_and_effects(lhs["cost"].sel(perspective=perspective), effect)
+        curves = decision_curves(table, grid, share_ties=False)
         pieces = [
             curves,
-            _frontier(outcomes),
-            _information(entry, outcomes, inputs, curves["evpi"]),
+            _frontier(table),
+            _information(entry, table, inputs, curves["evpi"]),
             _losses(
                 entry,
-                outcomes.strategies.to_numpy()[outcomes.net_benefit(float(threshold)).argmax(axis=0)],
+                table.strategies.to_numpy()[table.net_benefit(float(threshold)).argmax(axis=0)],
                 inputs,
                 favourite,
             ),
             _rank_probabilities(lhs.sel(perspective=perspective), complete),
         ]
-        parts.append(xr.merge(pieces, join="exact", compat="no_conflicts"))
-    decision = decision.assign(_by_perspective(parts)).assign(_under_plans(lhs, grid))
+        parts[perspective] = xr.merge(pieces, join="exact", compat="no_conflicts")
+    decision = decision.assign(_by_perspective(parts)).assign(_under_plans(lhs, entry.model, grid))
     if entry.groups:
         decision["group_members"] = "group", [", ".join(members) for members in entry.groups.values()]
     return decision.assign(
-        effect=("strategy", outcomes.effect.mean(axis=1)),
+        effect=("strategy", table.effect.mean(axis=1)),
         samples_used=complete.sum(),
         samples_left_out=(~complete).sum(),
     )
@@ -67,27 +72,27 @@ def complete_samples(lhs: xr.Dataset) -> np.ndarray:
     return lhs["benefit_rank"].isel(strategy=0).notnull().all("perspective").to_numpy()
 
 
-def _by_perspective(parts: list[xr.Dataset]) -> xr.Dataset:
-    return xr.concat(parts, pd.Index(PERSPECTIVES, name="perspective"), data_vars="all", join="exact")
+def _by_perspective(parts: dict[str, xr.Dataset]) -> xr.Dataset:
+    return xr.concat(list(parts.values()), pd.Index(list(parts), name="perspective"), data_vars="all", join="exact")
 
 
-def _outcomes(cost: xr.DataArray, effect: xr.DataArray) -> Outcomes:
+def _costs_and_effects(cost: xr.DataArray, effect: xr.DataArray) -> CostsAndEffects:
     """Of the samples in which no strategy lacks either."""
     paid, gained = (array.compute().transpose("strategy", "sample").to_numpy() for array in (cost, effect))
     kept = ~np.isnan(paid + gained).any(axis=0)
     strategies = pd.Index(cost["strategy"].to_numpy(), name="strategy")
-    return Outcomes(strategies, pd.Index(np.flatnonzero(kept)), paid.compress(kept, 1), gained.compress(kept, 1))
+    return CostsAndEffects(strategies, pd.Index(np.flatnonzero(kept)), paid.compress(kept, 1), gained.compress(kept, 1))
 
 
-def _frontier(outcomes: Outcomes) -> xr.Dataset:
-    table = frontier_of_means(outcomes).reindex(columns=["cost", "effect", "status", "icer", "error", "low", "high"])
-    cost, effect = table["cost"].to_numpy(), table["effect"].to_numpy()
+def _frontier(table: CostsAndEffects) -> xr.Dataset:
+    means = frontier_of_means(table).reindex(columns=["cost", "effect", "status", "icer", "error", "low", "high"])
+    cost, effect = means["cost"].to_numpy(), means["effect"].to_numpy()
     variables = {
         "cost": cost,
         "icer": ratio(cost, effect, effect > 0),
-        "frontier_status": table["status"].to_numpy(object),
-        "frontier_icer": table["icer"].to_numpy(),
-        **{f"frontier_icer_{name}": table[name].to_numpy() for name in ("error", "low", "high")},
+        "frontier_status": means["status"].to_numpy(object),
+        "frontier_icer": means["icer"].to_numpy(),
+        **{f"frontier_icer_{name}": means[name].to_numpy() for name in ("error", "low", "high")},
     }
     return xr.Dataset({name: ("strategy", values) for name, values in variables.items()})
 
@@ -110,12 +115,12 @@ def _rank_probabilities(lhs: xr.Dataset, complete: np.ndarray) -> xr.Dataset:
     )
 
 
-def _information(entry: Entry, outcomes: Outcomes, inputs: np.ndarray, evpi: xr.DataArray) -> xr.Dataset:
+def _information(entry: Entry, table: CostsAndEffects, inputs: np.ndarray, evpi: xr.DataArray) -> xr.Dataset:
     def estimate(values: np.ndarray) -> np.ndarray:
         """(value or error, wtp)"""
         if len(values) < fewest_samples(values.shape[1]):
             return np.full((2, len(evpi)), np.nan)
-        return np.array(partial_information(outcomes, values, evpi))
+        return np.array(partial_information(table, values, evpi))
 
     names = list(entry.uncertain)
     value, error = np.stack([estimate(column[:, None]) for column in inputs.T], axis=-1)
@@ -143,18 +148,18 @@ def _losses(entry: Entry, winners: np.ndarray, inputs: np.ndarray, favourite: st
     return rules.assign(loses=share, loses_error=probability_error(share, len(winners)))
 
 
-def _under_plans(lhs: xr.Dataset, grid: np.ndarray) -> xr.Dataset:
+def _under_plans(lhs: xr.Dataset, model: Model, grid: np.ndarray) -> xr.Dataset:
     """The decision when no schedule adapts to the sample."""
     plans = xr.Dataset()
     if f"{NOMINAL_PLAN}J" not in lhs:
         return plans
-    cost, effect = costs(lhs, NOMINAL_PLAN), lhs[f"{NOMINAL_PLAN}cases_averted"]
+    cost, effect = costs(lhs, model, NOMINAL_PLAN), lhs[NOMINAL_PLAN + effect_name(model)]
     curves = _curves(cost, effect, grid)
     plans.update({NOMINAL_PLAN + name: curves[name] for name in (*UNDER_A_PLAN, "best", "samples_left_out")})
     if f"{OWN_PLAN}J" in lhs:
         cost, effect = (
             xr.concat([rivals.drop_vars("strategy"), own.expand_dims("strategy")], "strategy")
-            for rivals, own in ((cost, costs(lhs, OWN_PLAN)), (effect, lhs[f"{OWN_PLAN}cases_averted"]))
+            for rivals, own in ((cost, costs(lhs, model, OWN_PLAN)), (effect, lhs[OWN_PLAN + effect_name(model)]))
         )
         curves = _curves(cost, effect, grid).isel(strategy=-1, drop=True)
         plans.update({OWN_PLAN + name: curves[name] for name in (*UNDER_A_PLAN, "samples_left_out")})
@@ -162,16 +167,16 @@ def _under_plans(lhs: xr.Dataset, grid: np.ndarray) -> xr.Dataset:
 
 
 def _curves(cost: xr.DataArray, effect: xr.DataArray, grid: np.ndarray) -> xr.Dataset:
-    parts = []
-    for perspective in PERSPECTIVES:
-        outcomes = _outcomes(cost.sel(perspective=perspective), effect)
-        parts.append(
-            decision_curves(outcomes, grid, share_ties=False) if len(outcomes.samples) else _unknown(outcomes, grid)
+    parts = {}
+    for perspective in cost["perspective"].to_numpy().tolist():
+        table = _costs_and_effects(cost.sel(perspective=perspective), effect)
+        parts[perspective] = (
+            decision_curves(table, grid, share_ties=False) if len(table.samples) else _unknown(table, grid)
         )
-    return _by_perspective(parts).assign(samples_left_out=cost.sizes["sample"] - len(outcomes.samples))
+    return _by_perspective(parts).assign(samples_left_out=cost.sizes["sample"] - len(table.samples))
 
 
-def _unknown(outcomes: Outcomes, grid: np.ndarray) -> xr.Dataset:
+def _unknown(table: CostsAndEffects, grid: np.ndarray) -> xr.Dataset:
     """The curves when every sample has a failed run."""
-    unknown = xr.DataArray(np.nan, coords=[("wtp", grid), ("strategy", outcomes.strategies.to_numpy())])
+    unknown = xr.DataArray(np.nan, coords=[("wtp", grid), ("strategy", table.strategies.to_numpy())])
     return xr.Dataset({**dict.fromkeys(UNDER_A_PLAN, unknown), "best": ("wtp", np.full(len(grid), "", dtype=object))})

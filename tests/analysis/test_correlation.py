@@ -98,3 +98,19 @@ def test_only_a_relation_that_rises_and_falls_is_flagged():
 def test_an_unusable_output_is_refused(rows, output, message):
     with pytest.raises(smokeua.InputError, match=message):
         smokeua.prcc(uniform(rows), output)
+
+
+def test_masked_samples_are_left_out_whether_the_output_or_an_input_has_the_mask():
+    random = np.random.default_rng(0)
+    inputs, hidden = random.random((40, 3)), np.arange(40) % 4 == 0
+    output = np.where(hidden, 1e20, inputs @ [1, -1, 0.2] + random.random(40))
+    expected = smokeua.prcc(inputs[~hidden], output[~hidden]).to_numpy()
+    in_one_column = np.ma.array(inputs, mask=np.outer(hidden, [0, 1, 0]))
+    for arguments in (
+        (inputs, np.ma.array(output, mask=hidden)),
+        (in_one_column, output),
+        (dict(enumerate(in_one_column.T)), output),
+    ):
+        found = smokeua.prcc(*arguments)
+        np.testing.assert_allclose(found, expected)
+        assert found.attrs == {"used": 30, "left_out": 10}

@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 import smokeua
 from smokeua.analysis.economics.evppi import partial_information
-from smokeua.analysis.user_tables import read_outcomes
+from smokeua.analysis.user_tables import read_costs_and_effects
 
 PRICES = [0, 0.5, 1, 3]
 
@@ -35,8 +35,8 @@ def test_a_small_table_comes_out_as_worked_by_hand():
 
 
 @given(arrays(int, st.tuples(st.just(2), st.integers(1, 5), st.integers(1, 8)), elements=st.integers(-3, 3)))
-def test_probabilities_sum_to_one_in_any_order_of_rows_even_with_ties(outcomes):
-    table = long_table(*outcomes)
+def test_probabilities_sum_to_one_in_any_order_of_rows_even_with_ties(pairs):
+    table = long_table(*pairs)
     result = smokeua.decide(table, PRICES)
     assert result["ceac"].sum("strategy").values == pytest.approx(1)
     assert (result["evpi"] >= 0).all()
@@ -85,7 +85,9 @@ def test_the_error_of_evppi_matches_its_scatter():
     estimates = []
     for x, y in np.random.default_rng(3).normal(size=(80, 2, 1000)):
         table = gamble(x + 2 * y - 0.5)
-        estimates.append(partial_information(read_outcomes(table), x[:, None], smokeua.decide(table, 1)["evpi"]))
+        estimates.append(
+            partial_information(read_costs_and_effects(table), x[:, None], smokeua.decide(table, 1)["evpi"])
+        )
     value, error = np.squeeze(estimates).T
     assert error.mean() == pytest.approx(value.std(), rel=0.25)
 

@@ -18,7 +18,7 @@ def switch(*effects, price=1.0, within=(0.1, 10.0), nominal=1.0, cost=1.0):
         paid = cost * (effect != 0)
         return np.stack([paid, paid, effect], axis=1)
 
-    scans = scan(evaluate, {"p": nominal}, {"p": within})
+    scans = scan(evaluate, {"p": nominal}, {"p": within}, ["programme", "total"])
     result = switching_values(scans, ["none", "a", "b"], "programme", price).sel(parameter="p")
     return {name.removeprefix("switching_"): value.item() for name, value in result.items()}
 

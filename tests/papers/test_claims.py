@@ -13,7 +13,7 @@ from smokeua.replication.claims import check_claims, count_verdicts
 from smokeua.replication.paper import load_paper
 from smokeua.replication.printed import RULE, Printed
 from smokeua.replication.reproduce import write_folder
-from smokeua.replication.runs import Run
+from smokeua.replication.runs import SolvedScenario
 
 PAGE = (Path(__file__).parents[2] / "docs" / "papers.md").read_text(encoding="utf-8")
 
@@ -97,7 +97,7 @@ def test_qubatuls_values_are_ours_plus_spending_plus_one_constant():
 
 def test_pangs_counts_for_b_are_near_those_of_a_constant_media_coverage():
     pang = paper("pang2019")
-    run = Run(pang.model, "", controls={"u1": 0.95})
+    run = SolvedScenario(pang.model, "", controls={"u1": 0.95})
     averted = [run.integral(pang.formula(f"{state}_0 - {state}")) for state in "LSC"]
     assert averted == pytest.approx([1.8916e8, 9.3533e9, 2.4397e10], rel=0.02)
     assert averted[0] == pytest.approx(1.93e8, abs=5e5)
@@ -106,14 +106,14 @@ def test_pangs_counts_for_b_are_near_those_of_a_constant_media_coverage():
 
 def test_pangs_counts_for_c_exceed_those_of_full_treatment():
     pang = paper("pang2019")
-    run = Run(pang.model, "", controls={"u2": 4})
+    run = SolvedScenario(pang.model, "", controls={"u2": 4})
     for state, printed in {"L": 4.0424e8, "S": 9.1958e9, "C": 2.0816e10}.items():
         assert run.integral(pang.formula(f"{state}_0 - {state}")) < 0.999 * printed
 
 
 def test_herdianas_functional_is_far_above_the_printed_value_at_full_control():
     model = paper("herdiana2023").model
-    assert Run(model, "", controls={"v1": 1, "v2": 1}).result("J") == pytest.approx(9497, abs=0.5)
+    assert SolvedScenario(model, "", controls={"v1": 1, "v2": 1}).result("J") == pytest.approx(9497, abs=0.5)
 
 
 def test_herdianas_stiff_claims_match_an_independent_integration():
@@ -124,7 +124,7 @@ def test_herdianas_stiff_claims_match_an_independent_integration():
 
 def test_no_horizon_gives_smounis_values_without_control():
     smouni = paper("smouni2023")
-    run = Run(smouni.model.replace(horizon=2000), "")
+    run = SolvedScenario(smouni.model.replace(horizon=2000), "")
     for state, printed in {"D": 39.8222, "Cpv": 53.76, "S_1": 83.68572, "S_2": 69.73809}.items():
         assert run.path(smouni.formula(state)).min() > 5 * printed
         assert run.path(smouni.formula(state))[-1] == pytest.approx(run.at_equilibrium(smouni.formula(state)), 1e-5)

@@ -10,13 +10,14 @@ import xarray as xr
 from matplotlib.text import Text
 from PIL import Image
 
-from smokeua.report.figures.catalogue import NAMES, draw
+from smokeua.report.figures.catalogue import draw, figure_names
 from smokeua.report.figures.chart import strategy_keys
 from smokeua.report.results import Results
 from smokeua.report.style import lay_out, styled
 from smokeua.report.write import draw_model
 
 ODD_NAME = "<b>$x_&"
+NAMES = figure_names(["programme", "total"])
 
 
 @pytest.fixture(scope="module")

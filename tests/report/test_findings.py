@@ -78,10 +78,10 @@ def test_what_is_worth_measuring_starts_from_the_value_of_perfect_information(cl
 
 def test_the_outcome_and_its_driver_use_the_models_words(close, lhs):
     final = lhs["final_smokers"].median("sample")
-    assert close["Solutions"].startswith(
+    assert close["Result"].startswith(
         f"Infected </script> people after 20 weeks: {float(final.sel(strategy=best_on_average(lhs, WTP))):#.3g} ("
     )
-    assert close["Solutions"].endswith(f"against {float(final.sel(strategy='none')):#.3g} with no control.")
+    assert close["Result"].endswith(f"against {float(final.sel(strategy='none')):#.3g} with no control.")
     assert r"It falls with $\gamma$" in close["What drives it"]
 
 

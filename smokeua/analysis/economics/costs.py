@@ -7,9 +7,11 @@ import xarray as xr
 
 from smokeua.analysis.economics.frontier import frontiers
 from smokeua.analysis.statistics import places, ratio
-from smokeua.model.model import NO_CONTROL, Model
+from smokeua.model.derived.perspectives import economic_outputs, perspectives
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.model import NO_CONTROL, Model, symbol
+from smokeua.model.outputs import EFFECT, effect_name
 
-PERSPECTIVES = ("programme", "total")
 DIMENSIONS = ("sample", "strategy", "perspective")
 NOMINAL_PLAN, OWN_PLAN = "nominal_plan_", "own_plan_"
 SAME_OPTIMUM = 1e-8  # a share of J: ten times the gap at which a solve stops
@@ -17,7 +19,7 @@ SAME_OPTIMUM = 1e-8  # a share of J: ten times the gap at which a solve stops
 
 def has_choice(solves: xr.Dataset) -> bool:
     """Whether there are strategies to choose between, each with a cost and an effect."""
-    return "J" in solves and "cases_averted" in solves and solves.sizes["strategy"] > 1
+    return "J" in solves and ("cases_averted" in solves or EFFECT in solves) and solves.sizes["strategy"] > 1
 
 
 def with_economics(solves: xr.Dataset, model: Model, willingness_to_pay: float | None = None) -> xr.Dataset:
@@ -25,30 +27,41 @@ def with_economics(solves: xr.Dataset, model: Model, willingness_to_pay: float |
     if "J" not in solves or solves.sizes["strategy"] == 1:
         return solves
     solves = _with_regret(_with_twins_equal(solves, model, ""))
-    solves = _with_twins_equal(solves, model, NOMINAL_PLAN).assign(cost=costs(solves).transpose(*DIMENSIONS))
+    solves = _with_twins_equal(solves, model, NOMINAL_PLAN).assign(cost=costs(solves, model).transpose(*DIMENSIONS))
     if not has_choice(solves):
         return solves
 
-    cost, effect = solves["cost"].to_numpy(), solves["cases_averted"].transpose("sample", "strategy").to_numpy()
-    comparisons = [_compare(cost[..., index], effect) for index in range(len(PERSPECTIVES))]
+    cost, effect = solves["cost"].to_numpy(), solves[effect_name(model)].transpose("sample", "strategy").to_numpy()
+    comparisons = [_compare(cost[..., index], effect) for index in range(cost.shape[-1])]
     solves = solves.assign(
         {name: (DIMENSIONS, np.stack([each[name] for each in comparisons], axis=-1)) for name in comparisons[0]}
     )
-    return solves if willingness_to_pay is None else _with_net_benefit(solves, willingness_to_pay)
+    return solves if willingness_to_pay is None else _with_net_benefit(solves, model, willingness_to_pay)
 
 
-def costs(solves: xr.Dataset, plan: str = "") -> xr.DataArray:
+def costs(solves: xr.Dataset, model: Model, plan: str = "") -> xr.DataArray:
     """Cost under each perspective, counted from that of `none`. `plan` is the prefix of a fixed schedule's outputs."""
-    total = solves[f"{plan}J"] - solves["J"].sel(strategy=NO_CONTROL, drop=True)
-    programme = total - total  # nothing is spent, unless the solve failed
-    if "spending" in solves:
-        programme = solves[f"{plan}spending"] - solves["spending"].sel(strategy=NO_CONTROL, drop=True)
-    return xr.concat([programme, total], "perspective").assign_coords(perspective=list(PERSPECTIVES)).drop_attrs()
+    formulas = perspectives(model)
+    names = sorted({str(name) for cost in formulas.values() for name in cost.free_symbols})
+    function = compile_numpy(list(formulas.values()), [*map(symbol, names)])
+    varied = solves["parameter"].to_numpy().tolist() if "value" in solves else []
+
+    def term(name: str, prefix: str) -> xr.DataArray | float:
+        if name in model.parameters:
+            return solves["value"].sel(parameter=name, drop=True) if name in varied else model.parameters[name]
+        return solves[name if name in model.outputs else prefix + name].compute()
+
+    def under(prefix: str) -> xr.DataArray:
+        return xr.apply_ufunc(function, *(term(name, prefix) for name in names), output_core_dims=[["perspective"]])
+
+    paid = under("")
+    paid = (under(plan) if plan else paid) - paid.sel(strategy=NO_CONTROL, drop=True)
+    return paid.assign_coords(perspective=list(formulas)).drop_attrs()
 
 
 def _with_twins_equal(solves: xr.Dataset, model: Model, plan: str) -> xr.Dataset:
     """Where more controls gain nothing, two strategies have one optimum, and solver noise must not rank them."""
-    names = [plan + name for name in ("J", "spending", "cases_averted") if plan + name in solves]
+    names = [plan + name for name in economic_outputs(model) if plan + name in solves]
     if not names:
         return solves
     arrays = {name: solves[name].transpose("strategy", ...).copy() for name in names}
@@ -83,10 +96,13 @@ def _compare(cost: np.ndarray, effect: np.ndarray) -> dict[str, np.ndarray]:
     return {"icer": icer, "icer_rank": rank, "frontier_status": status, "frontier_icer": step}
 
 
-def _with_net_benefit(solves: xr.Dataset, willingness_to_pay: float) -> xr.Dataset:
-    benefit = (willingness_to_pay * solves["cases_averted"] - solves["cost"]).transpose(..., "strategy")
+def _with_net_benefit(solves: xr.Dataset, model: Model, willingness_to_pay: float) -> xr.Dataset:
+    benefit = (willingness_to_pay * solves[effect_name(model)] - solves["cost"]).transpose(..., "strategy")
     rank = benefit.copy(data=places(-benefit.to_numpy())).where(benefit.notnull().all("strategy"))
     stamp = {"willingness_to_pay": willingness_to_pay}
+    if f"{NOMINAL_PLAN}J" in solves and (model.economics.effect or model.economics.perspectives):
+        fixed = willingness_to_pay * solves[NOMINAL_PLAN + effect_name(model)] - costs(solves, model, NOMINAL_PLAN)
+        solves = solves.assign(benefit_regret=(DIMENSIONS, (benefit - fixed).transpose(*DIMENSIONS).data, stamp))
     return solves.assign(
         net_benefit=(DIMENSIONS, benefit.transpose(*DIMENSIONS).data, stamp),
         benefit_rank=(DIMENSIONS, rank.transpose(*DIMENSIONS).data, stamp),

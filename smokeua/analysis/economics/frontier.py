@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smokeua.analysis.statistics import TAILS, mean_error, ratio
-from smokeua.analysis.user_tables import Outcomes, read_outcomes
+from smokeua.analysis.user_tables import CostsAndEffects, read_costs_and_effects
 
 STATUSES = np.array(["frontier", "extended", "dominated"], dtype=object)
 COLLINEAR = 1e-10  # ratios this close differ by round-off, and all their strategies stay on the frontier
@@ -20,19 +20,19 @@ def icer(table: pd.DataFrame) -> pd.DataFrame:
     the first by name stands for all. With several samples it adds `error`, the ratio's Monte Carlo standard error,
     and `low` and `high`, between which 95% of the samples' own ratios lie (infinite where a sample gains nothing).
     """
-    return frontier_of_means(read_outcomes(table))
+    return frontier_of_means(read_costs_and_effects(table))
 
 
-def frontier_of_means(outcomes: Outcomes) -> pd.DataFrame:
-    cost, effect = outcomes.cost.mean(axis=1), outcomes.effect.mean(axis=1)
+def frontier_of_means(sampled: CostsAndEffects) -> pd.DataFrame:
+    cost, effect = sampled.cost.mean(axis=1), sampled.effect.mean(axis=1)
     status, ratios = (row[0] for row in frontiers(cost[None], effect[None]))
-    table = pd.DataFrame({"cost": cost, "effect": effect, "icer": ratios, "status": status}, index=outcomes.strategies)
-    if len(outcomes.samples) > 1:
+    table = pd.DataFrame({"cost": cost, "effect": effect, "icer": ratios, "status": status}, index=sampled.strategies)
+    if len(sampled.samples) > 1:
         steps = [index for index in np.argsort(effect) if status[index] == "frontier"]
         spread = np.full((len(cost), 3), np.nan)
         for previous, index in pairwise(steps):
-            paid = outcomes.cost[index] - outcomes.cost[previous]
-            gained = outcomes.effect[index] - outcomes.effect[previous]
+            paid = sampled.cost[index] - sampled.cost[previous]
+            gained = sampled.effect[index] - sampled.effect[previous]
             own_ratios = np.divide(paid, gained, out=np.full(len(paid), np.inf), where=gained > 0)
             error = mean_error(paid - ratios[index] * gained) / gained.mean()  # the delta method
             spread[index] = error, *np.quantile(own_ratios, TAILS, method="inverted_cdf")

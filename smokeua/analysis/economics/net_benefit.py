@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from smokeua.analysis.statistics import mean_error, places, probability_error
-from smokeua.analysis.user_tables import Outcomes, read_outcomes, read_thresholds
+from smokeua.analysis.user_tables import CostsAndEffects, read_costs_and_effects, read_thresholds
 
 
 def decide(table: pd.DataFrame, willingness_to_pay: ArrayLike) -> xr.Dataset:
@@ -16,16 +16,16 @@ def decide(table: pd.DataFrame, willingness_to_pay: ArrayLike) -> xr.Dataset:
     share; and `expected_loss`. Overall: `best`; `ceaf`, the probability that it is; and `evpi`, the expected value
     of perfect information. `ceac_error` and `evpi_error` are Monte Carlo standard errors.
     """
-    return decision_curves(read_outcomes(table), read_thresholds(willingness_to_pay), share_ties=True)
+    return decision_curves(read_costs_and_effects(table), read_thresholds(willingness_to_pay), share_ties=True)
 
 
-def decision_curves(outcomes: Outcomes, thresholds: np.ndarray, *, share_ties: bool) -> xr.Dataset:
+def decision_curves(sampled: CostsAndEffects, thresholds: np.ndarray, *, share_ties: bool) -> xr.Dataset:
     """Unless ties are shared, they go to the strategy listed first: one that does nothing is no rival to `none`."""
-    count = len(outcomes.samples)
-    expected, loss, ceac = np.empty((3, len(thresholds), len(outcomes.strategies)))
+    count = len(sampled.samples)
+    expected, loss, ceac = np.empty((3, len(thresholds), len(sampled.strategies)))
     evpi_error = np.empty(len(thresholds))
     for row, threshold in enumerate(thresholds):
-        benefit = outcomes.net_benefit(threshold)
+        benefit = sampled.net_benefit(threshold)
         shortfall = benefit.max(axis=0) - benefit
         if share_ties:
             wins = shortfall == 0
@@ -41,7 +41,7 @@ def decision_curves(outcomes: Outcomes, thresholds: np.ndarray, *, share_ties: b
         {
             "expected_net_benefit": (by_strategy, expected),
             "rank": (by_strategy, places(-expected)),
-            "best": ("wtp", outcomes.strategies.to_numpy()[best[1]]),
+            "best": ("wtp", sampled.strategies.to_numpy()[best[1]]),
             "ceac": (by_strategy, ceac),
             "ceac_error": (by_strategy, probability_error(ceac, count)),
             "ceaf": ("wtp", ceac[best]),
@@ -49,5 +49,5 @@ def decision_curves(outcomes: Outcomes, thresholds: np.ndarray, *, share_ties: b
             "evpi": ("wtp", loss[best]),
             "evpi_error": ("wtp", evpi_error),
         },
-        coords={"wtp": thresholds, "strategy": outcomes.strategies.to_numpy()},
+        coords={"wtp": thresholds, "strategy": sampled.strategies.to_numpy()},
     )

@@ -4,7 +4,7 @@ A ray runs from a parameter's nominal value to one end of its range. It is cut i
 which stands for a parabola. A panel is halved until its parabola predicts the points that halving adds.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 
@@ -17,7 +17,6 @@ ROUNDS = 14
 HALVED_AT_ONCE = 4  # on one ray, so that a noisy output cannot multiply the work
 ACCURACY = 3e-5  # as a share of an output's change along the ray, or of its size in the panel if that is less
 NOISE = 1e-6  # as a share of its size
-OUTPUTS = ("programme", "total", "effect")
 
 Evaluate = Callable[[pd.DataFrame], np.ndarray]
 
@@ -58,11 +57,11 @@ class _Ray:
         points = self.outputs[(self.positions >= low) & (self.positions <= high)]
         change, size = np.fmax.reduce(self.outputs) - np.fmin.reduce(self.outputs), np.abs(points).max(axis=0)
         allowed = ACCURACY * np.minimum(change, size) + NOISE * size + 1e-300
-        miss = np.nan_to_num(np.abs(parabola(points[::2], np.array([0.25, 0.75])) - points[1::2]) / allowed).max()
+        error = np.nan_to_num(np.abs(parabola(points[::2], np.array([0.25, 0.75])) - points[1::2]) / allowed).max()
         middle = (low + high) / 2
         for panel, half in (((low, middle), points[:3]), ((middle, high), points[2:])):
-            # A short panel may miss by more, since it pins down a crossing anyway: so ripples end the halving early.
-            doubt = np.inf if _has_edge(half) else miss * (high - low) * FIRST_PANELS
+            # A short panel pins down a crossing anyway, so it may err more: ripples then end the halving early.
+            doubt = np.inf if _has_edge(half) else error * (high - low) * FIRST_PANELS
             if doubt > 1:
                 self.doubts[panel] = doubt
 
@@ -74,8 +73,16 @@ def _has_edge(panel: np.ndarray) -> bool:
     return any(condition.any() and not condition.all() for condition in conditions)
 
 
-def scan(evaluate: Evaluate, nominal: Mapping[str, float], ranges: Mapping[str, tuple[float, float]]) -> xr.Dataset:
-    """The points of all rays, one after another. `evaluate` maps samples to (sample, output, strategy)."""
+def scan(
+    evaluate: Evaluate,
+    nominal: Mapping[str, float],
+    ranges: Mapping[str, tuple[float, float]],
+    perspectives: Sequence[str],
+) -> xr.Dataset:
+    """The points of all rays, one after another.
+
+    `evaluate` maps samples to (sample, output, strategy). The outputs are each perspective's cost, then the effect.
+    """
     centre = {name: nominal[name] for name in ranges}
     at_centre = evaluate(pd.DataFrame([centre]))
     edges = np.linspace(0, 1, FIRST_PANELS + 1)
@@ -104,7 +111,7 @@ def scan(evaluate: Evaluate, nominal: Mapping[str, float], ranges: Mapping[str, 
             "position": ("point", np.concatenate([ray.positions for ray in rays])),
             "outputs": (("point", "output", "strategy"), np.concatenate([ray.outputs for ray in rays])),
         },
-        coords={"output": list(OUTPUTS)},
+        coords={"output": [*perspectives, "effect"]},
     )
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from smokeua.analysis.economics.scans import OUTPUTS, along, parabola
+from smokeua.analysis.economics.scans import along, parabola
 
 FOUND, NONE, FAILED = "found", "none within its range", "a solve failed"
 WITHIN_PANEL = np.linspace(0, 1, 129)
@@ -28,7 +28,7 @@ def switching_values(
 ) -> xr.Dataset:
     """The `switching_*` variables by parameter, from the result of `scans.scan`."""
     outputs = scans["outputs"].to_numpy()
-    benefit = willingness_to_pay * outputs[:, OUTPUTS.index("effect")] - outputs[:, OUTPUTS.index(perspective)]
+    benefit = willingness_to_pay * outputs[:, -1] - outputs[:, list(scans["output"].to_numpy()).index(perspective)]
     cuts = np.cumsum(scans["points"].to_numpy())[:-1]
     rays = zip(
         *(scans[name].to_numpy().tolist() for name in ("varied", "start", "end")),

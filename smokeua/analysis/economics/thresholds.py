@@ -7,26 +7,31 @@ import xarray as xr
 
 POINTS_PER_DECADE = 20
 MOST_POINTS = 120
+_OPENING = "The study gives no willingness to pay, so this is"
 
 
-def study_threshold(given: float | None, nominal: xr.Dataset) -> xr.DataArray:
-    """The study's own value, or else one from the nominal frontier, with attributes that say which."""
-    value, comment = _default(nominal) if given is None else (given, "The study gives this value.")
+def study_threshold(given: float | None, nominal: xr.Dataset, in_objective: float = math.nan) -> xr.DataArray:
+    """The study's own value, or else the objective's price, or one from the nominal frontier. Attributes say which."""
+    if given is not None:
+        value, comment = given, "The study gives this value."
+    elif in_objective > 0:
+        value, comment = in_objective, f"{_OPENING} the price that the objective puts on the effect."
+    else:
+        value, comment = _default(nominal)
     return xr.DataArray(float(value), attrs={"source": "default" if given is None else "study", "comment": comment})
 
 
 def _default(nominal: xr.Dataset) -> tuple[float, str]:
     """Never a ratio of the frontier itself, where two strategies tie and any change at all flips the choice."""
-    ratios = _positive(nominal["frontier_icer"].sel(perspective="programme"))
-    opening = "The study gives no willingness to pay, so this is"
+    ratios = _positive(nominal["frontier_icer"].isel(perspective=0))
     if len(ratios) > 1:
         low, high = ratios[len(ratios) // 2 - 1 :][:2]
         middle = math.sqrt(low * high)
         rounded = next((value for digits in range(2, 12) if low < (value := _round(middle, digits)) < high), middle)
-        return rounded, f"{opening} midway, on a logarithmic scale, between two ratios of the nominal frontier."
+        return rounded, f"{_OPENING} midway, on a logarithmic scale, between two ratios of the nominal frontier."
     if len(ratios) == 1:
-        return _round(2 * ratios[0], 2), f"{opening} about twice the only ratio of the nominal frontier."
-    return 1.0, f"{opening} an arbitrary 1: the nominal frontier has no ratio to take it from."
+        return _round(2 * ratios[0], 2), f"{_OPENING} about twice the only ratio of the nominal frontier."
+    return 1.0, f"{_OPENING} an arbitrary 1: the nominal frontier has no ratio to take it from."
 
 
 def threshold_grid(own: float, nominal: xr.Dataset) -> np.ndarray:

@@ -21,14 +21,14 @@ def normalised_indices(stencil: xr.Dataset, outputs: Sequence[str]) -> xr.Datase
     changes = values[:, 1:].reshape(len(series), *offsets.shape) - nominal
     slopes = ratio(changes, nominal * offsets, nominal * offsets != 0)
     narrow, _ = _slope_at_nominal(offsets[:, :2], slopes[..., :2])
-    wide, misfit = _slope_at_nominal(offsets[:, 2:], slopes[..., 2:])
+    wide, residual = _slope_at_nominal(offsets[:, 2:], slopes[..., 2:])
 
-    # A control that switches abruptly can do so only between time steps, so that its outputs climb in small stairs.
-    # The narrow pair then measures one tread or one riser, while the wide pairs agree on the slope of the staircase.
+    # A control that switches abruptly can do so only between time steps, so that its outputs move in small jumps.
+    # The narrow pair then measures one jump or the level between two, while the wide pairs agree on the mean slope.
     optimised = np.array([each.strategy not in ("", NO_CONTROL) for each in series], dtype=bool)[:, None]
-    stairs = optimised & (np.abs(narrow - wide) > 0.005 + 4 * misfit)
-    index = np.where(stairs, wide, narrow)
-    bend = np.where(stairs, 0, np.ptp(slopes[..., :2], axis=-1))
+    stepwise = optimised & (np.abs(narrow - wide) > 0.005 + 4 * residual)
+    index = np.where(stepwise, wide, narrow)
+    bend = np.where(stepwise, 0, np.ptp(slopes[..., :2], axis=-1))
     jumps, bends = bend > 0.5 + 0.2 * np.abs(index), bend > 0.1 + 0.05 * np.abs(index)
 
     is_rank = np.array([each.output == "icer_rank" for each in series], dtype=bool)
@@ -51,7 +51,7 @@ def normalised_indices(stencil: xr.Dataset, outputs: Sequence[str]) -> xr.Datase
 
 
 def _slope_at_nominal(offsets: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The intercept of a line through the secants' slopes, exact for a parabola; and the line's largest miss."""
+    """The intercept of a line through the secants' slopes, exact for a parabola; and the line's largest residual."""
     offset, slope = (each - each.mean(axis=-1, keepdims=True) for each in (offsets, slopes))
     spread = (offset**2).sum(axis=-1)
     trend = ratio((offset * slope).sum(axis=-1), spread, spread > 0)

@@ -1,5 +1,6 @@
 """Partial rank correlation (PRCC): Marino, Hogue, Ray and Kirschner (2008), J. Theor. Biol. 254, 178-196."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special, stats
 
-from smokeua.analysis.statistics import Z95, ratio, varies
+from smokeua.analysis.statistics import Z95, masked_as_nan, ratio, varies
 from smokeua.analysis.user_tables import as_frame, finite_numbers
 from smokeua.errors import InputError
 
@@ -21,12 +22,15 @@ def prcc(inputs: Any, output: Any, *, ranks: bool = True, diagnostics: bool = Fa
     """The partial rank correlation of `output` with each column of `inputs`, given the other columns.
 
     Returns a table by parameter: `prcc`, `p_value`, and the 95% interval `low`, `high`. What is undefined is NaN.
-    Samples whose output is NaN are left out; `attrs` has the counts `used` and `left_out`.
+    Samples whose output is NaN, or in which anything is masked, are left out; `attrs` counts `used` and `left_out`.
     `ranks=False` correlates the values themselves. `diagnostics=True` adds `p_adjusted` (Benjamini-Hochberg),
     `not_monotone` (PRCC misleads here) and `reason` (why a row is NaN).
     """
-    inputs = as_frame(inputs)
-    values, output = finite_numbers(inputs, "The table of inputs"), _matching(output, inputs.index)
+    given, inputs = inputs, as_frame(inputs)
+    unmasked = ~_masked_rows(given, len(inputs))
+    values = np.zeros(inputs.shape)
+    values[unmasked] = finite_numbers(inputs[unmasked], "The table of inputs")
+    output = np.where(unmasked, _matching(output, inputs.index), np.nan)
     known = ~np.isnan(output)
     used, count = int(known.sum()), values.shape[1]
     if not count or used < count + SPARE_ROWS:
@@ -60,6 +64,16 @@ def prcc(inputs: Any, output: Any, *, ranks: bool = True, diagnostics: bool = Fa
     return table
 
 
+def _masked_rows(inputs: Any, count: int) -> np.ndarray:
+    """Of a masked array, or of a mapping whose columns are."""
+    masked = np.zeros(count, dtype=bool)
+    for array in inputs.values() if isinstance(inputs, Mapping) else [inputs]:
+        if np.ma.isMaskedArray(array):
+            for part in [array[name] for name in array.dtype.names] if array.dtype.names else [array]:
+                masked |= np.ma.getmaskarray(part).reshape(count, -1).any(axis=1)
+    return masked
+
+
 def _matching(output: Any, samples: pd.Index) -> np.ndarray:
     """The output in the order of `samples`: by label where it has the same labels, else by position."""
     if isinstance(output, xr.DataArray) and output.ndim == 1:
@@ -67,7 +81,7 @@ def _matching(output: Any, samples: pd.Index) -> np.ndarray:
     if isinstance(output, pd.Series) and samples.is_unique and output.index.is_unique:
         output = output.loc[samples] if samples.isin(output.index).all() and len(output) == len(samples) else output
     try:
-        numbers = np.asarray(output, dtype=float).squeeze()
+        numbers = masked_as_nan(output).squeeze()
     except (TypeError, ValueError) as error:
         raise InputError(f"The output must hold numbers, with NaN for a failed sample: {error}.") from None
     if np.atleast_1d(numbers).shape != samples.shape:

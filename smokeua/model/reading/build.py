@@ -17,6 +17,7 @@ from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.derived.start import initial_states
 from smokeua.model.expressions.families import Families, numbered
 from smokeua.model.model import NO_CONTROL, TIME, About, Model, Reproduction
+from smokeua.model.reading.outputs import output_entries, with_outputs
 from smokeua.model.reading.schema import MAX_FAMILY_SIZE, ModelFile, NextGeneration, Objective
 from smokeua.model.reading.scope import ANYTHING, Entry, Scope
 from smokeua.model.reading.tables import ModelTables
@@ -24,13 +25,6 @@ from smokeua.model.reading.tables import ModelTables
 _FOLDER_NAME = re.compile(r"\w([\w .,()+-]{0,98}[\w)+])?")
 _NO_CONTROLS = ("time", "parameter", "state")
 _AT_THE_START = ("parameter", "state")
-
-# An output is stored beside these variables and dimensions of the results.
-_RESULT_NAMES = re.compile(
-    r"R0(_above_1)?|J|value|spending|final_(smokers|state)|smoker_time|cases_averted|converged|status|iterations|gap"
-    r"|steps|.*_path|state|control|sample|parameter|strategy|time|perspective|measure|statistic|wtp|cost|effect|regret"
-    r"|icer(_rank)?|frontier_(status|icer)|net_benefit|benefit_rank|equilibrium_(smokers|stable)|(nominal|own)_plan_.*"
-)
 
 
 def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[str, Path] | None = None) -> Model:
@@ -43,7 +37,7 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
     controls = _declared(scope, "control", "controls", file.controls)
     definitions = _declared(scope, "definition", "definitions", file.definitions)
     scope.define(definitions)
-    outputs = _outputs(scope, file)
+    outputs = output_entries(scope, file)
     initial = _starting_entries(scope, file, equations)
     strategies, about_strategy = _strategies(scope, file, list(controls))
 
@@ -67,7 +61,6 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
         signed=file.signed,
         text=document.text,
         reproduction=_reproduction(scope, file.reproduction, equations) if file.reproduction else None,
-        outputs={name: scope.expression(_value(scope, entry), entry, _AT_THE_START) for name, entry in outputs.items()},
         sizes=scope.families.sizes,
         about=about,
         about_strategy=about_strategy,
@@ -81,6 +74,7 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
         starts_at_equilibrium=file.start == "equilibrium",
         named_sums={name: scope.names[name] for name in definitions if scope.names[name].is_Add},
     )
+    model = with_outputs(model, scope, file, outputs, about)
     if fault := model.fault_at_start():
         keys, message = fault
         entry = {"parameters": parameters, "initial": initial, "equations": equations}.get(keys[0], {}).get(keys[-1])
@@ -108,16 +102,6 @@ def _declared(scope: Scope, kind: str, key: str, section: Mapping[str, object]) 
     entries = scope.entries((key,), section)
     for name, entry in entries.items():
         scope.declare(kind, name, entry.keys)
-    return entries
-
-
-def _outputs(scope: Scope, file: ModelFile) -> dict[str, Entry]:
-    entries = scope.entries(("outputs",), file.outputs)
-    for name, entry in entries.items():
-        if _RESULT_NAMES.fullmatch(name):
-            raise scope.document.error(entry.keys, f"the results already have a '{name}'. Rename this output.")
-        if scope.kinds.get(name) != "definition":  # `outputs: {N: N}` reports a definition
-            scope.declare("result", name, entry.keys)
     return entries
 
 

@@ -67,13 +67,39 @@ class Described(Section):
     """What it is, in a few words."""
 
 
-class Output(Described):
+class Valued(Described):
     value: Expression | None = None
     """A number or an expression."""
     unit: Text = ""
 
 
-class Quantity(Output):
+class Output(Valued):
+    at: Expression | None = None
+    """The time at which `value` is taken. Without it, states stand for their starting values."""
+    total: Expression | None = None
+    """The integral of this over time."""
+    discount: Expression | None = None
+    """The continuous rate at which `total` is discounted. Without it, it is not."""
+    final: Expression | None = None
+    """The value of this at the horizon."""
+    peak: Expression | None = None
+    """The highest value of this."""
+    peak_time: Expression | None = None
+    """The time at which this is highest."""
+    better: Literal["more", "less"] | None = None
+    """Which is wanted, if this is the effect. The default is more."""
+
+
+class EconomicsSection(Section):
+    effect: Text = ""
+    """The output whose gain over the strategy none takes the place of cases averted."""
+    perspectives: dict[Text, Expression] = Field(default={}, max_length=10)
+    """Name: its cost, in outputs and parameters. The first leads the report."""
+    currency: Text = ""
+    """The unit of costs. The default is the unit of the outputs in the perspectives."""
+
+
+class Quantity(Valued):
     range: Annotated[list[RangeEnd], Field(min_length=2, max_length=2)] = Field(default=[None, None])
     """The valid values, [low, high]; .inf or null leaves an end open."""
     assumed: StrictBool = False
@@ -162,7 +188,9 @@ class ModelFile(Section):
     reproduction: NextGeneration | None = None
     """What R0 is derived from."""
     outputs: dict[str, Annotated[Output, _short_for("value", Expression | Output)]] = Field(default={})
-    """Name: a further result, in the parameters and the states' starting values."""
+    """Name: a further result, from the start of a run or from its course."""
+    economics: EconomicsSection | None = None
+    """The model's own effect, and further ways to count costs."""
     signed: StrictBool = False
     """True if states may be negative."""
 

@@ -1,18 +1,18 @@
 """Every figure that a model may have, and saving those that it does."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
 from smokeua.files.atomic import replacing
+from smokeua.files.slug import slug
+from smokeua.model.derived.perspectives import USUAL
 from smokeua.report.figures import changes, decision, outputs, sensitivity
 from smokeua.report.figures.chart import Chart
-from smokeua.report.numbers import exact
 from smokeua.report.results import Results
 from smokeua.report.style import add_note, save, styled
 
-PERSPECTIVES = ("programme", "total")
 CAPTIONS = "captions.json"
 
 _OF_THE_MODEL: dict[str, Callable[[Results], Chart | None]] = {
@@ -38,18 +38,22 @@ _OF_A_PERSPECTIVE: dict[str, Callable[[Results, str], Chart | None]] = {
     "sobol": partial(sensitivity.tornado, sensitivity.SOBOL),
     "indices": partial(sensitivity.tornado, sensitivity.INDEX),
 }
-NAMES = [*_OF_THE_MODEL, *(f"{kind}_{perspective}" for perspective in PERSPECTIVES for kind in _OF_A_PERSPECTIVE)]
+
+
+def figure_names(perspectives: Iterable[str]) -> list[str]:
+    return [*_OF_THE_MODEL, *(f"{kind}_{slug(name)}" for name in perspectives for kind in _OF_A_PERSPECTIVE)]
 
 
 @styled()
 def draw(results: Results, name: str) -> Chart | None:
-    """One of `NAMES`, with a note at its foot that says what it rests on."""
-    kind, _, perspective = name.rpartition("_")
+    """One of `figure_names`, with a note at its foot that says what it rests on."""
+    kind, _, ending = name.rpartition("_")
+    perspective = {slug(each): each for each in results.perspectives}.get(ending)
     if name in _OF_THE_MODEL:
         chart, subject = _OF_THE_MODEL[name](results), results.name
-    elif perspective in results.perspectives:
+    elif perspective:
         chart = _OF_A_PERSPECTIVE[kind](results, perspective)
-        price = f"{'assumed ' if results.wtp_is_ours else ''}willingness to pay {exact(results.wtp, 3)}"
+        price = f"{'assumed ' if results.wtp_is_ours else ''}willingness to pay {results.stated_wtp}"
         subject = f"{results.name}, {perspective} perspective, {price}"
     else:
         return None
@@ -61,7 +65,7 @@ def draw(results: Results, name: str) -> Chart | None:
 @styled()
 def save_figures(results: Results, folder: Path) -> None:
     captions = {}
-    for name in NAMES:
+    for name in figure_names(dict.fromkeys([*results.perspectives, *USUAL])):
         if chart := draw(results, name):
             save(chart.figure, folder / name, chart.basis.stamp(chart.table))
             captions[name] = {"title": chart.title, "caption": chart.caption, "note": chart.basis.note}

@@ -134,14 +134,14 @@ def information(results: Results, perspective: str) -> Chart | None:
     caption += " The grey band is what a random number appears to be worth." if now["evppi_dummy"] > 0 else ""
 
     figure, (left, right) = new_figure(2, 2, height=2.4)
-    worth = _worth(results, now)
+    worth, value = _worth(results, now), with_aside("Value of information", results.terms.currency)
     rows = np.arange(len(worth))
     bars(left, rows, worth["evppi"], 0.66, [GREY, *[SLATE] * (len(worth) - 1)])
     whiskers(left, rows, worth["evppi"] - 2 * worth["evppi_error"], worth["evppi"] + 2 * worth["evppi_error"])
     left.axvspan(0, np.nan_to_num(float(now["evppi_dummy"])), color=NOISE, linewidth=0, zorder=0)
     zero_line(left)
     label_rows(left, worth["label"].tolist(), room=4)
-    left.set(title=f"At a willingness to pay of {exact(float(now['wtp']), 3)}", xlabel="Value of information")
+    left.set(title=f"At a willingness to pay of {results.terms.money(exact(float(now['wtp']), 3))}", xlabel=value)
     left.set_xlim(left=0)
 
     wtp = data["wtp"].to_numpy()
@@ -154,7 +154,7 @@ def information(results: Results, perspective: str) -> Chart | None:
     for name, style in styles.items():
         right.plot(wtp, data["evppi"].sel(parameter=name), **style)
         keys.append(line_key(shortened(results.label(name)), **style))
-    right.set(title="Over the willingness to pay", ylabel="Value of information")
+    right.set(title="Over the willingness to pay", ylabel=value)
     wtp_axis(right, results)
     decades = np.log10([*wtp[data["evpi"] > 0], results.wtp or wtp[0]])
     right.set_xlim(max(wtp[0], 10 ** np.floor(decades.min() - 0.05)), min(wtp[-1], 10 ** np.ceil(decades.max() + 0.05)))

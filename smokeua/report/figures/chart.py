@@ -56,13 +56,13 @@ def line_key(label: str, **style: Any) -> Key:
 
 
 def wtp_key(results: Results) -> Key:
-    return line_key(f"willingness to pay: {exact(results.wtp, 3)}", **WTP_LINE)
+    return line_key(f"willingness to pay: {results.terms.money(exact(results.wtp, 3))}", **WTP_LINE)
 
 
 def wtp_axis(ax: Axes, results: Results) -> None:
     grid = results.decision["wtp"].to_numpy()
     log_scale(ax.xaxis)
-    ax.set(xlim=(grid[grid > 0].min(), grid.max()), xlabel="Willingness to pay for a case averted")
+    ax.set(xlim=(grid[grid > 0].min(), grid.max()), xlabel=results.wtp_label)
     if results.wtp > 0:
         ax.axvline(results.wtp, **WTP_LINE)
 

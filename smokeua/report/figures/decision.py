@@ -20,7 +20,7 @@ from smokeua.report.figures.chart import (
     wtp_key,
 )
 from smokeua.report.numbers import percent
-from smokeua.report.results import Results, present, tidy
+from smokeua.report.results import Results, capitalised, present, tidy, with_aside
 from smokeua.report.style import add_legend, add_side_legend, log_scale, new_figure
 
 MOST_POINTS = 1000
@@ -32,8 +32,9 @@ def plane(results: Results, perspective: str) -> Chart | None:
     if not results.has_curves:
         return None
     means = tidy(results.at_wtp(perspective)[["effect", "cost", "frontier_status"]]).set_index("strategy")
-    samples = results.samples[["cases_averted", "cost"]].sel(perspective=perspective).rename(cases_averted="effect")
-    samples = samples.dropna("sample")
+    terms = results.terms
+    samples = xr.Dataset({"effect": results.samples[terms.variable], "cost": results.samples["cost"]})
+    samples = samples.sel(perspective=perspective).dropna("sample")
     samples = samples.isel(sample=slice(None, None, max(1, -(-samples.sizes["sample"] // MOST_POINTS))))
     points = tidy(samples.drop_sel(strategy="none").transpose("sample", "strategy"))
 
@@ -45,7 +46,8 @@ def plane(results: Results, perspective: str) -> Chart | None:
     ax.plot(frontier["effect"], frontier["cost"], color=INK, linewidth=1)
     for name, mean in means.iterrows():
         ax.plot(mean["effect"], mean["cost"], markerfacecolor=results.colours[str(name)], **_MEAN)
-    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), xlabel="Cases averted", ylabel="Cost, against no control")
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), xlabel=capitalised(terms.effect))
+    ax.set_ylabel(with_aside("Cost, against no control", terms.currency))
     best = means.loc[str(results.at_wtp(perspective)["best"].item())]
     across = np.array(ax.get_xlim())
     ax.plot(across, best["cost"] + results.wtp * (across - best["effect"]), **WTP_LINE)
@@ -78,7 +80,7 @@ def acceptability(results: Results, perspective: str) -> Chart | None:
     left.plot(wtp, data["ceaf"], **_HALO)
     left.set(title="Acceptability", ylabel="Probability of being best", ylim=(-0.03, 1.03))
     right.plot(wtp, loss.sel(strategy=data["best"]), **_HALO)
-    right.set(title="Expected loss", ylabel="Net benefit forgone")
+    right.set(title="Expected loss", ylabel=with_aside("Net benefit forgone", results.terms.currency))
     if logarithmic:
         log_scale(right.yaxis)
         right.set_ylim(bottom=max(right.get_ylim()[0], 1e-8 * float(loss.max())))

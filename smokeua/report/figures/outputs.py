@@ -124,7 +124,7 @@ def _ridges(ax: Axes, results: Results, output: str, perspective: str) -> pd.Dat
     if output == "R0" and low < 1 < high:
         ax.axvline(1, **WTP_LINE)
     label_rows(ax, [results.strategy(name) if name and _rows_are_named(results) else "" for name in names])
-    title = f"ICER, {perspective}" if perspective else with_aside(results.output(output), results.output_unit(output))
+    title = with_aside(f"ICER, {perspective}" if perspective else results.output(output), results.output_unit(output))
     ax.set_title(title)
     return pd.concat(rows)
 

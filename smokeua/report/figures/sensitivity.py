@@ -196,7 +196,7 @@ def settling(design: str, results: Results) -> Chart | None:
     judged = results.checks[results.checks[f"{design}_drift"].notna() & ~_hopeless(results.checks, design)]
     if judged.empty:
         return None
-    main = (judged["output"] == "final_smokers").idxmax()
+    main = (judged["output"] == results.main_output).idxmax()
     positions = list(dict.fromkeys([main, judged[f"{design}_drift"].idxmax()]))
     sizes = np.round(results.diagnostics["fraction"].to_numpy() * results.about[f"{design}_samples"])
 

@@ -25,8 +25,14 @@ modelChoice.addEventListener("change", () => {
   (document.getElementById(`${modelChoice.value}-${key}`) ?? document.getElementById("evidence")).scrollIntoView();
 });
 
+// A model that lacks the chosen perspective shows its own first.
 perspectiveChoice.addEventListener("change", () => {
-  document.body.dataset.view = perspectiveChoice.value;
+  for (const article of document.querySelectorAll("article")) {
+    const views = [...article.querySelectorAll("[data-perspective]")];
+    const own = views.map((view) => view.dataset.perspective);
+    const shown = own.includes(perspectiveChoice.value) ? perspectiveChoice.value : own[0];
+    for (const view of views) view.toggleAttribute("hidden", view.dataset.perspective !== shown);
+  }
 });
 
 function follow(hash) {
@@ -47,8 +53,8 @@ for (const ranking of document.querySelectorAll(".ranking")) {
     ranking.querySelector(".shares").style.setProperty("--at", `${(100 * at) / slider.max}%`);
     slider.setAttribute("aria-valuetext", data.wtp[at]);
     back.disabled = at === data.start;
-    for (const [perspective, steps] of Object.entries(data.steps)) {
-      const view = ranking.querySelector(`div[data-perspective="${perspective}"]`);
+    for (const view of ranking.querySelectorAll("div[data-perspective]")) {
+      const steps = data.steps[view.dataset.perspective];
       view.querySelector(".evpi").textContent = steps[at].evpi;
       for (const { strategy, cells } of steps[at].rows) {
         const row = view.querySelector(`tr[data-position="${strategy}"]`);

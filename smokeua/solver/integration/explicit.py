@@ -13,6 +13,7 @@ from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.lanes import LANES, compiled_call, rows
 from smokeua.solver.codegen.tape import Tape, Term, apply, dot, maximum, minimum, where_less
+from smokeua.solver.integration.peaks import End, Peak, peak_after_step, rate_along
 from smokeua.solver.status import Status
 
 # Cash and Karp (1990), ACM Transactions on Mathematical Software 16, 201-222.
@@ -40,13 +41,13 @@ def longest_step(rates: Sequence[sympy.Expr]) -> float:
 
 
 class Explicit:
-    def __init__(self, model: Model, integrands: Sequence[sympy.Expr]) -> None:
-        self._size = len(model.states) + len(integrands)
+    def __init__(self, model: Model, integrands: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr] = ()) -> None:
+        self._size = len(model.states) + len(integrands) + len(Peak._fields) * len(peaks)
         rates = [*model.equations.values(), *integrands]
         self._longest = longest_step(rates)
         names = list(model.parameters), list(model.controls), model.states
-        description = f"integrator {model.signed} {names} {sympy.srepr(rates)}"
-        (self.kernel,) = compile_generated(description, ["attempt"], lambda: _generate(model, rates))
+        description = f"integrator {model.signed} {names} {sympy.srepr(rates)} {sympy.srepr(peaks)}"
+        (self.kernel,) = compile_generated(description, ["attempt"], lambda: _generate(model, rates, peaks))
         self._loop = compile_loop(_integrate_samples, _SIGNATURE)
 
     def __call__(
@@ -56,27 +57,30 @@ class Explicit:
         nodes: np.ndarray,
         controls: np.ndarray,
         tolerance: float,
-        path: bool,
+        kept: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """States then integrals, as (sample, every node or only the last, quantity); and each sample's Status."""
+        """States, integrals and peaks at the `kept` nodes, as (sample, node, quantity); and each sample's Status.
+
+        `kept` has rising places in `nodes`, and ends with the last.
+        """
         lane = rows(_FIRST_PARAMETER + values.shape[1] + controls.shape[2] + self._size)
         lane[_TOLERANCE], lane[_TINY_STEP] = tolerance, 1e-12 * nodes[-1]
         lane[_LONGEST_STEP] = self._longest * nodes[-1]
-        result = np.empty((len(values), len(nodes) if path else 1, self._size))
+        result = np.empty((len(values), len(kept), self._size))
         status = np.empty(len(values), dtype=np.int8)
         arrays = (np.require(array, float, ("C", "W")) for array in (values, initial, nodes, controls))
-        self._loop(self.kernel.address, lane, *arrays, result, status)
+        self._loop(self.kernel.address, lane, *arrays, kept, result, status)
         return result, status
 
 
-def _generate(model: Model, rates: Sequence[sympy.Expr]) -> str:
+def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr]) -> str:
     """Source of `attempt`, which tries one step towards the interval's end, and keeps it if its error is small."""
     tape = Tape("attempt")
     names = [*model.parameters, *model.controls]
     given = [(symbol(name), tape.constant(slot)) for slot, name in enumerate(names, _FIRST_PARAMETER)]
     fixed = dict(given[: len(model.parameters)]), dict(given[len(model.parameters) :])
     places = range(_FIRST_PARAMETER + len(names), _FIRST_PARAMETER + len(names) + len(rates))
-    olds = [tape.read("lane", slot) for slot in places]
+    olds: list[Term] = [tape.read("lane", slot) for slot in places]
     now, proposed, status = (tape.read("lane", slot) for slot in (_NOW, _WIDTH, _STATUS))
     end, tolerance = tape.constant(_END), tape.constant(_TOLERANCE)
     width = minimum(minimum(proposed, tape.constant(_LONGEST_STEP)), end - now)
@@ -106,13 +110,26 @@ def _generate(model: Model, rates: Sequence[sympy.Expr]) -> str:
             new = maximum(where_less(0.0, old, FLOOR, 0.0), new)
         news.append(new)
 
+    later = where_less(width, end - now, now + width, end)
+    ends = [
+        Point(*fixed, dict(zip(map(symbol, model.states), states, strict=False)) | {TIME: time})
+        for states, time in ((olds, now), (news, later))
+    ]
+    places = range(places.start, places.stop + len(Peak._fields) * len(peaks))
+    for expression in peaks:
+        so_far = Peak(*(tape.read("lane", slot) for slot in places[len(olds) :][: len(Peak._fields)]))
+        rate = rate_along(model, expression)
+        start, finish = (End(point(expression), point(rate)) for point in ends)
+        peak, too_long = peak_after_step(so_far, start, finish, now, later, tolerance)
+        olds, news, error = [*olds, *so_far], [*news, *peak], error + too_long
+
     def if_busy(then: Term, otherwise: Term) -> Term:
         return where_less(now, end, where_less(0.0, status, otherwise, then), otherwise)
 
     verdict = if_busy(error, float("inf"))
     for slot, old, new in zip(places, olds, news, strict=True):
         tape.write("lane", slot, where_less(verdict, 1.0, new, old), f"quantity {slot - places[0]}")
-    tape.write("lane", _NOW, where_less(verdict, 1.0, where_less(width, end - now, now + width, end), now), "time")
+    tape.write("lane", _NOW, where_less(verdict, 1.0, later, now), "time")
 
     growth = maximum(minimum(5.0, 0.85 / apply("sqrt(sqrt({}))", error)), 0.2)
     # A step that the interval's end cut short says nothing against the longer one.
@@ -126,7 +143,7 @@ def _generate(model: Model, rates: Sequence[sympy.Expr]) -> str:
     return tape.source()
 
 
-_SIGNATURE = "void(intp, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, :, ::1], i1[::1])"
+_SIGNATURE = "void(intp, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1], intp[::1], f8[:, :, ::1], i1[::1])"
 
 
 def _integrate_samples(
@@ -136,6 +153,7 @@ def _integrate_samples(
     initial: np.ndarray,
     nodes: np.ndarray,
     controls: np.ndarray,
+    kept: np.ndarray,
     result: np.ndarray,
     status: np.ndarray,
 ) -> None:
@@ -164,9 +182,11 @@ def _integrate_samples(
                 lane[first_quantity + index, at] = initial[first + at, index] if index < initial.shape[1] else 0.0
             lane[_NOW, at] = lane[_STATUS, at] = 0.0
             lane[_WIDTH, at], lane[_STEPS_LEFT, at] = nodes[-1] / 100, MOST_STEPS + len(nodes)
+        place = 0
         for interval in range(len(nodes) - 1):
-            if result.shape[1] > 1:
-                keep(first, used, interval)
+            if kept[place] == interval:
+                keep(first, used, place)
+                place += 1
             for at in range(used):
                 lane[_END, at] = nodes[interval + 1]
                 row = first + at if len(controls) > 1 else 0

@@ -8,17 +8,16 @@ import numpy as np
 
 from smokeua.model.derived.numeric import per_structure
 from smokeua.model.derived.start import initial_states
-from smokeua.model.expressions.calculus import or_zero
-from smokeua.model.expressions.evaluate import compile_numpy
-from smokeua.model.model import TIME, Model, symbol
+from smokeua.model.model import Model
+from smokeua.solver.integration import readout
 from smokeua.solver.integration.explicit import FLOOR, Explicit
 from smokeua.solver.status import Status
 
 if TYPE_CHECKING:
     from smokeua.solver.integration.stiff import Stiff
 
-OUTPUTS = ("J", "spending", "final_smokers", "smoker_time", "cases")
-J, SPENDING, FINAL_SMOKERS, SMOKER_TIME, CASES = range(len(OUTPUTS))
+# Columns of `Run.outputs`.
+J, SPENDING, CASES = readout.J, readout.SPENDING, readout.CASES
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Run:
     """By sample; NaN where `status` is not CONVERGED."""
 
     states: np.ndarray  # (sample, every node or only the last, state)
-    outputs: np.ndarray  # (sample, OUTPUTS); 0 for what the model does not define
+    outputs: np.ndarray  # (sample, output), in the order of `output_columns`; 0 for what the model does not define
     status: np.ndarray
 
     def of(self, samples: np.ndarray) -> "Run":
@@ -90,31 +89,35 @@ def integrate(
     Only samples that are `worth` it go on to the slow, stiff integrator.
     """
     system, values, initial = compiled_system(model), samples.values, samples.initial
-    result, status = system.explicit(values, initial, schedule.nodes, schedule.controls, tolerance, path)
+    times = system.readout.times
+    kept = np.arange(0 if path else len(schedule.nodes) - 1, len(schedule.nodes))
+    read = np.array([len(schedule.nodes) - 1])
+    if times.size:
+        asked = np.append(times, model.horizon), schedule.nodes[kept]
+        schedule = schedule.on(np.union1d(schedule.nodes, times))
+        read, kept = (np.searchsorted(schedule.nodes, each) for each in asked)
+    places = np.union1d(read, kept)
+    # An error ε in the height of a peak can move its time by √ε.
+    strict = max(tolerance / 300, 1e-12) if system.readout.has_peak_times else tolerance
+    result, status = system.explicit(values, initial, schedule.nodes, schedule.controls, strict, places)
     status[~(np.isfinite(initial) if model.signed else initial >= 0).all(axis=1)] = Status.BAD_START
     for sample in np.flatnonzero((status == Status.STIFF) & worth):
         controls = schedule.of(slice(sample, sample + 1)).controls[0]
         whole, status[sample] = system.stiff(values[sample], initial[sample], schedule.nodes, controls, tolerance)
-        result[sample] = whole[-result.shape[1] :]
+        result[sample] = whole[places]
 
-    size = len(model.states)
-    states = result[..., :size]
+    states = result[..., : len(model.states)]
     states[np.abs(states) <= FLOOR] = 0.0
-    burden, spending, smoker_time, cases = (result[:, -1, size + place] for place in system.places)
-    terminal, smokers = system.at_end(*values.T, *schedule.controls[:, -1].T, *states[:, -1].T, model.horizon).T
-    outputs = np.column_stack([burden + spending + terminal, spending, smokers, smoker_time, cases])
-    status[(status == Status.CONVERGED) & ~np.isfinite(outputs).all(axis=1)] = Status.UNBOUNDED
+    controls, quantities = schedule.at(schedule.nodes[read]), result[:, np.searchsorted(places, read)]
+    outputs = system.readout(values, controls, quantities, model.horizon, tolerance)
+    states = states if len(kept) == len(places) else states[:, np.searchsorted(places, kept)]
+    status[(status == Status.CONVERGED) & ~np.isfinite(outputs[:, system.readout.vital]).all(axis=1)] = Status.UNBOUNDED
     states[status != Status.CONVERGED] = outputs[status != Status.CONVERGED] = np.nan
     return Run(states, outputs, status)
 
 
-def arguments(model: Model) -> list:
-    """The order in which NumPy functions of a run take their arguments."""
-    return [*map(symbol, [*model.parameters, *model.controls, *model.states]), TIME]
-
-
 def columns(samples: Samples, controls: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Those arguments but the time, from arrays of (sample, time, control or state)."""
+    """The `arguments` of a run but the time, from arrays of (sample, time, control or state)."""
     return (*samples.values.T[..., None], *np.moveaxis(controls, 2, 0), *np.moveaxis(states, 2, 0))
 
 
@@ -122,17 +125,14 @@ class System:
     """A model's formulas, compiled."""
 
     def __init__(self, model: Model) -> None:
-        wanted = [or_zero(part) for part in (model.burden, model.spending, model.smokers, model.cases)]
-        self._model, self._integrands = model, list(dict.fromkeys(wanted))
-        self.places = [self._integrands.index(part) for part in wanted]
-        self.explicit = Explicit(model, self._integrands)
-        self.at_end = compile_numpy([or_zero(model.terminal), or_zero(model.smokers)], arguments(model))
+        self._model, self.readout = model, readout.Readout(model)
+        self.explicit = Explicit(model, self.readout.integrands, self.readout.peaks)
 
     @cached_property
     def stiff(self) -> "Stiff":
         from smokeua.solver.integration.stiff import Stiff  # SciPy's integrators are slow to import, and seldom needed
 
-        return Stiff(self._model, self._integrands)
+        return Stiff(self._model, self.readout.integrands, self.readout.peaks)
 
 
 compiled_system = per_structure(System)

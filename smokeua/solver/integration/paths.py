@@ -9,7 +9,8 @@ from smokeua.model.derived.numeric import per_structure, solve_each
 from smokeua.model.expressions.calculus import derivative, jacobian, or_zero
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model, symbol
-from smokeua.solver.integration.integrate import Samples, Schedule, arguments, columns, integrate
+from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate
+from smokeua.solver.integration.readout import arguments
 from smokeua.solver.optimisation.grid import split
 
 _ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
@@ -27,10 +28,17 @@ def trace(
     controls = np.broadcast_to(schedule.at(times), (len(samples), len(times), len(model.controls)))
     paths = {"state_path": states, "control_path": controls}
     if "smokers_path" in wanted:
-        paths["smokers_path"] = _formulas(model).smokers(*columns(samples, controls, states), times)[..., 0]
+        paths["smokers_path"] = along(model, or_zero(model.smokers), samples, controls, states, times)
     if "adjoint_path" in wanted:
         paths["adjoint_path"] = _adjoints(model, samples, schedule, nodes, tolerance)[:, places]
     return {name: paths[name] for name in wanted}
+
+
+def along(
+    model: Model, expression: sympy.Expr, samples: Samples, controls: np.ndarray, states: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """The expression as (sample, time), from `controls` and `states` as (sample, time, control or state)."""
+    return compile_numpy([expression], arguments(model))(*columns(samples, controls, states), times)[..., 0]
 
 
 def _adjoints(model: Model, samples: Samples, schedule: Schedule, nodes: np.ndarray, tolerance: float) -> np.ndarray:
@@ -83,7 +91,6 @@ class _Formulas:
         self.rows, self.columns = np.array(list(slopes), dtype=int).reshape(-1, 2).T
         self.slopes = compile_numpy(list(slopes.values()), arguments(model))
         self.terminal = compile_numpy([derivative(or_zero(model.terminal), x) for x in states], arguments(model))
-        self.smokers = compile_numpy([or_zero(model.smokers)], arguments(model))
 
 
 _formulas = per_structure(_Formulas)

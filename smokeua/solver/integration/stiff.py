@@ -13,8 +13,10 @@ from scipy.integrate import DenseOutput, Radau
 from smokeua.model.expressions.calculus import jacobian, substitute
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.expressions.functions import Exp
-from smokeua.model.model import TIME, Model, symbol
+from smokeua.model.model import Model, symbol
 from smokeua.solver.integration.explicit import longest_step
+from smokeua.solver.integration.peaks import Peak, peak_of_steps
+from smokeua.solver.integration.readout import arguments
 from smokeua.solver.status import Status
 
 MOST_STEPS = 20_000
@@ -22,10 +24,12 @@ _CLEAR = 1e3
 _MOST_TERMS = 200
 
 Function = Callable[..., np.ndarray]
+Spells = tuple[tuple[float, tuple[float, ...]], ...]  # each one's end, and its parameters and controls
 
 
 class Stiff:
-    def __init__(self, model: Model, integrands: Sequence[sympy.Expr]) -> None:
+    def __init__(self, model: Model, integrands: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr] = ()) -> None:
+        self._peaks = [compile_numpy([expression], arguments(model)) for expression in peaks]
         self._model, self._rates = model, [*model.equations.values(), *integrands]
         self._system = cache(self._derive)
         self._steps = lru_cache(maxsize=8)(self._march)  # a run's paths are asked for just after its outputs
@@ -34,21 +38,38 @@ class Stiff:
     def __call__(
         self, values: np.ndarray, initial: np.ndarray, nodes: np.ndarray, controls: np.ndarray, tolerance: float
     ) -> tuple[np.ndarray, Status]:
-        """States then integrals as (node, quantity), and how the run ended."""
+        """States, integrals and peaks as (node, quantity), and how the run ended."""
         stops = [*np.flatnonzero((controls[1:] != controls[:-1]).any(axis=1)) + 1, len(controls)]
         spells = tuple((nodes[stop], (*values, *controls[stop - 1])) for stop in stops)
         steps, status = self._steps(tuple(initial), spells, tolerance)
-        result = np.full((len(nodes), len(self._rates)), np.nan)
+        whole = np.full((len(nodes), len(self._rates) + len(Peak._fields) * len(self._peaks)), np.nan)
+        result, peaks = np.split(whole, [len(self._rates)], axis=1)
         if status == Status.CONVERGED:
             places = np.searchsorted([polynomial.t for polynomial, _ in steps], nodes)
             for row, node, (polynomial, logged) in zip(result, nodes, (steps[at] for at in places), strict=True):
                 row[:] = polynomial(node)
                 row[logged] = np.exp(row[logged])
             result[:, self._populations] = np.maximum(result[:, self._populations], 0.0)
-        return result, status
+            peaks[:] = [part for function in self._peaks for part in self._peak(function, steps, spells, tolerance)]
+        return whole, status
+
+    def _peak(
+        self, function: Function, steps: list[tuple[DenseOutput, np.ndarray]], spells: Spells, tolerance: float
+    ) -> list[float]:
+        edges = np.array([0.0, *(polynomial.t for polynomial, _ in steps)])
+        in_spell = np.searchsorted([end for end, _ in spells], edges[1:])
+
+        def height(step: int, times: np.ndarray) -> np.ndarray:
+            polynomial, logged = steps[step]
+            y = polynomial(times)
+            y[logged] = np.exp(y[logged])
+            y[self._populations] = np.maximum(y[self._populations], 0.0)
+            return function(*spells[in_spell[step]][1], *y[: len(self._model.states)], times)[:, 0]
+
+        return peak_of_steps(height, edges, tolerance)
 
     def _march(
-        self, initial: tuple[float, ...], spells: tuple[tuple[float, tuple[float, ...]], ...], tolerance: float
+        self, initial: tuple[float, ...], spells: Spells, tolerance: float
     ) -> tuple[list[tuple[DenseOutput, np.ndarray]], Status]:
         """Each step's polynomial, and which of its quantities are logarithms. Controls are constant in a spell."""
         y = np.concatenate([initial, np.zeros(len(self._rates) - len(initial))])
@@ -99,9 +120,8 @@ class Stiff:
             for index, rate in enumerate(self._rates)
         ]
         slopes = jacobian(rates, states)
-        arguments = [*map(symbol, [*model.parameters, *model.controls]), *states, TIME]
         places = tuple(np.array(list(slopes), dtype=int).reshape(-1, 2).T)
-        return compile_numpy(rates, arguments), compile_numpy(list(slopes.values()), arguments), places
+        return compile_numpy(rates, arguments(model)), compile_numpy(list(slopes.values()), arguments(model)), places
 
 
 def _fault(solver: Radau, logged: np.ndarray, steps_left: int) -> Status:

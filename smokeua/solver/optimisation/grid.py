@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from smokeua.solver.integration.integrate import J, Samples, Schedule, integrate, integration_tolerance
+from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.optima import CONCAVE, Rivals, choose_rivals, distinct_optima, each_row, spread_starts
 from smokeua.solver.optimisation.probes import NEAR, probes_within
@@ -16,8 +17,8 @@ from smokeua.solver.status import Status
 
 MOST_STEPS = 16_384
 _FEWEST_STEPS, _GROWTH = 20.0, 1.1
-# By output: about a third of the errors that we predicted, since other samples will do worse than these few.
-_ALLOWED_IN_PROBES = np.array([4e-5, 3e-3, 3e-3, 3e-3, 3e-3])
+# About a third of the errors that we predicted, since other samples will do worse than these few.
+_ALLOWED_IN_J, _ALLOWED_IN_OTHERS = 4e-5, 3e-3
 _PILOT_STEPS = 512
 _COARSER = 4
 _NEGLIGIBLE = 1e-4  # of an output's median among the probes
@@ -85,14 +86,14 @@ def _pilot(strategy: Strategy) -> Attempt | None:
 def _fewest_counts(strategy: Strategy, probes: Samples, spacing: Spacing, pilot: Schedule) -> np.ndarray:
     """Add steps for the controls or for the states, whichever fall short, until the probes are accurate."""
     counts = np.full(2, _FEWEST_STEPS)
-    uncontrolled = integrate(strategy.model, probes, strategy.rest, integration_tolerance(TOLERANCE)).outputs[:, J]
+    uncontrolled = integrate(strategy.model, probes, strategy.rest, integration_tolerance(TOLERANCE)).outputs
     # The limit keeps one awkward probe from slowing all samples; those like it are refined one by one.
     while len(nodes := spacing.nodes(counts)) < 2 * len(pilot.nodes):
         attempt = strategy.attempt(probes, nodes, pilot)
         failed = np.mean(attempt.status != Status.CONVERGED)
-        short = attempt.too_coarse(uncontrolled).any(axis=1) | (failed > 0)
+        short = attempt.too_coarse(uncontrolled[:, J]).any(axis=1) | (failed > 0)
         if not short.any():
-            if _agrees_with_finer(strategy, probes, attempt):
+            if _agrees_with_finer(strategy, probes, attempt, uncontrolled):
                 break
             short[0] = True
         while len(spacing.nodes(counts)) < (_GROWTH + failed) * len(nodes):
@@ -100,10 +101,17 @@ def _fewest_counts(strategy: Strategy, probes: Samples, spacing: Spacing, pilot:
     return counts
 
 
-def _agrees_with_finer(strategy: Strategy, probes: Samples, coarse: Attempt) -> bool:
+def _agrees_with_finer(strategy: Strategy, probes: Samples, coarse: Attempt, uncontrolled: np.ndarray) -> bool:
     fine = strategy.attempt(probes, split(coarse.schedule.nodes, 4), coarse.schedule)
     # A probe whose output is all but 0 would otherwise set the grid for all.
     size = np.abs(fine.run.outputs)
     size = np.maximum(size, 1e-3 * np.median(size, axis=0))
-    size[:, J] = fine.swept.scale
-    return not (np.abs(coarse.run.outputs - fine.run.outputs) > _ALLOWED_IN_PROBES * size).any()
+    # A QALY gained or a cost saved is a small difference of large totals, and it is the difference that must be right.
+    compared = compared_columns(strategy.model)
+    change = np.abs(fine.run.outputs - uncontrolled)[:, compared]
+    size[:, compared] = np.fmin(
+        size[:, compared], np.maximum(change, np.median(change, axis=0)) + 1e-4 * size[:, compared]
+    )
+    allowed = _ALLOWED_IN_OTHERS * size
+    allowed[:, J] = _ALLOWED_IN_J * fine.swept.scale
+    return not (np.abs(coarse.run.outputs - fine.run.outputs) > allowed).any()

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from smokeua.solver.integration.integrate import CASES, SPENDING, J, Run, Samples, Schedule, integration_tolerance
+from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.optimisation.attempt import STABLE, Attempt
 from smokeua.solver.optimisation.grid import MOST_STEPS, Grid, split
 from smokeua.solver.optimisation.optima import Rivals, each_row, is_tied, spread_starts, with_pauses
@@ -155,6 +156,9 @@ class Search:
         uncontrolled, noise = self._uncontrolled.outputs[places], self._noise(attempt)
         change = solutions.outputs[places] - uncontrolled
         same = (np.abs(change[:, [J, SPENDING]]) <= noise[:, None]).all(axis=1)
-        same &= np.abs(change[:, CASES]) <= integration_tolerance(self._tolerance) * np.abs(uncontrolled[:, CASES])
+        compared = [CASES, *compared_columns(self._strategy.model)]
+        same &= ~(np.abs(change) > integration_tolerance(self._tolerance) * np.abs(uncontrolled))[:, compared].any(
+            axis=1
+        )
         if (idle := places[same | (change[:, J] > noise)]).size:
             solutions.take(idle, self._uncontrolled.of(idle), self._strategy.rest)

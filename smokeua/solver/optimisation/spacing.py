@@ -7,7 +7,8 @@ import sympy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from smokeua.model.expressions.evaluate import compile_numpy
-from smokeua.solver.integration.integrate import Samples, arguments, columns, integrate
+from smokeua.solver.integration.integrate import Samples, columns, integrate
+from smokeua.solver.integration.readout import arguments
 from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.strategy import Strategy
 

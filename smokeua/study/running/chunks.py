@@ -8,10 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from smokeua.model.derived.equilibria import equilibrium_outputs
+from smokeua.model.derived.perspectives import economic_outputs
 from smokeua.model.model import Model
 from smokeua.study.running.solving import simulate, solve
-
-PLAN_OUTPUTS = ("J", "spending", "cases_averted", "converged")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +25,14 @@ class ChunkSolver:
     def solve(self, samples: pd.DataFrame) -> xr.Dataset:
         result = solve_with_equilibria(self.model, samples, steps=self.steps)
         if self.with_plans and "J" in result and self.model.controls:
-            result.update(_prefixed("nominal_plan_", solve(self.model, samples, plan="nominal", steps=self.steps)))
+            result.update(self._prefixed("nominal_plan_", solve(self.model, samples, plan="nominal", steps=self.steps)))
             if self.schedule is not None:
-                result.update(_prefixed("own_plan_", simulate(self.model, samples, controls=self.schedule)))
+                result.update(self._prefixed("own_plan_", simulate(self.model, samples, controls=self.schedule)))
         return result
+
+    def _prefixed(self, prefix: str, result: xr.Dataset) -> dict[str, xr.Variable]:
+        names = [*economic_outputs(self.model), "converged"]
+        return {prefix + name: xr.Variable(result[name].dims, result[name].data) for name in names}
 
 
 def solve_with_equilibria(model: Model, samples: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
@@ -41,7 +44,3 @@ def solve_with_equilibria(model: Model, samples: pd.DataFrame | None = None, **o
     ]
     outputs = equilibrium_outputs(model, np.column_stack(columns))
     return result.assign({name: ("sample", values) for name, values in outputs.items()})
-
-
-def _prefixed(prefix: str, result: xr.Dataset) -> dict[str, xr.Variable]:
-    return {f"{prefix}{name}": result[name].variable for name in PLAN_OUTPUTS if name in result}

@@ -9,10 +9,13 @@ from xarray import Variable
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.start import extra_outputs
 from smokeua.model.model import Model
-from smokeua.solver.integration.integrate import CASES, OUTPUTS, Run, Samples
+from smokeua.model.outputs import run_outputs
+from smokeua.solver.integration.integrate import Run, Samples
 from smokeua.solver.integration.paths import trace
+from smokeua.solver.integration.readout import output_columns
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.status import MESSAGES, Status
+from smokeua.study.store.conventions import output_attributes
 
 # Each path's last dimensions.
 PATHS = {"state_path": ("state",), "control_path": ("control",), "adjoint_path": ("state",), "smokers_path": ()}
@@ -20,12 +23,8 @@ _EACH = ("sample", "strategy")
 _STATUS_TEXTS = np.array([MESSAGES[status] for status in Status], dtype=object)
 
 
-def has_objective(model: Model) -> bool:
-    return any(part is not None for part in (model.burden, model.spending, model.terminal))
-
-
 def available_paths(model: Model) -> list[str]:
-    possible = {"adjoint_path": has_objective(model), "smokers_path": model.smokers is not None}
+    possible = {"adjoint_path": "J" in run_outputs(model), "smokers_path": model.smokers is not None}
     return [name for name in PATHS if possible.get(name, True) and (name != "control_path" or model.controls)]
 
 
@@ -39,25 +38,24 @@ def sample_variables(model: Model, table: pd.DataFrame, given: np.ndarray, sampl
     if model.reproduction is not None:
         variables["R0"] = Variable("sample", reproduction_number(model, samples.values))
     for name, output in extra_outputs(model, samples.values).items() if model.outputs else ():
-        about = model.about[name]
-        attributes = {"long_name": about.meaning or about.label} | ({"units": about.unit} if about.unit else {})
-        variables[name] = Variable("sample", output, attributes)
+        variables[name] = Variable("sample", output, output_attributes(model, name))
     return variables
 
 
-def outcome_variables(model: Model, outcomes: Sequence[Solutions], uncontrolled: Run) -> dict[str, Variable]:
+def solution_variables(model: Model, solutions: Sequence[Solutions], uncontrolled: Run) -> dict[str, Variable]:
     def stacked(name: str) -> np.ndarray:
-        return np.stack([getattr(outcome, name) for outcome in outcomes], axis=1)
+        return np.stack([getattr(each, name) for each in solutions], axis=1)
 
     outputs, status = stacked("outputs"), stacked("status")
-    numbers = {name: outputs[..., place].copy() for place, name in enumerate(OUTPUTS)}
-    numbers["cases_averted"] = uncontrolled.outputs[:, CASES, None] - numbers.pop("cases")
-    defined = dict.fromkeys(["J", "spending"], has_objective(model))
-    defined |= dict.fromkeys(["final_smokers", "smoker_time"], model.smokers is not None)
-    defined["cases_averted"] = model.cases is not None
+    columns, numbers = output_columns(model), {}
+    for name, output in run_outputs(model).items():
+        values, at_rest = outputs[..., columns[name]], uncontrolled.outputs[:, columns[name], None]
+        if output.gain:
+            values = at_rest - values if output.better == "less" else values - at_rest
+        numbers[name] = Variable(_EACH, values.copy(), output_attributes(model, name))
     return {
         "state": labels("state", model.states),
-        **{name: Variable(_EACH, values) for name, values in numbers.items() if defined[name]},
+        **numbers,
         "final_state": Variable((*_EACH, "state"), stacked("final_state")),
         "converged": Variable(_EACH, status == Status.CONVERGED),
         "status": Variable(_EACH, _STATUS_TEXTS[status], fastpath=True),  # or xarray looks at each for a date
@@ -69,16 +67,16 @@ def outcome_variables(model: Model, outcomes: Sequence[Solutions], uncontrolled:
 def path_variables(
     model: Model,
     samples: Samples,
-    outcomes: Sequence[Solutions],
+    solutions: Sequence[Solutions],
     times: np.ndarray,
     tolerance: float,
     wanted: list[str],
 ) -> dict[str, Variable]:
     sizes = {"state": len(model.states), "control": len(model.controls)}
-    shape = len(samples), len(outcomes), len(times)
+    shape = len(samples), len(solutions), len(times)
     paths = {name: np.full((*shape, *(sizes[last] for last in PATHS[name])), np.nan) for name in wanted}
-    for strategy, outcome in enumerate(outcomes):
-        for places, schedule in outcome.schedules():
+    for strategy, each in enumerate(solutions):
+        for places, schedule in each.schedules():
             for name, path in trace(model, samples.of(places), schedule, times, tolerance, wanted).items():
                 paths[name][places, strategy] = path
     variables = {name: Variable((*_EACH, "time", *PATHS[name]), path) for name, path in paths.items()}

@@ -12,6 +12,7 @@ from smokeua.errors import InputError, suggest
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.model import Model
+from smokeua.model.outputs import run_outputs
 from smokeua.solver.integration.integrate import (
     Samples,
     Schedule,
@@ -31,9 +32,9 @@ from smokeua.study.running.datasets import (
     available_paths,
     joined,
     labels,
-    outcome_variables,
     path_variables,
     sample_variables,
+    solution_variables,
 )
 
 METHODS = ("newton", "textbook")
@@ -91,14 +92,14 @@ def solve(
             found = {name: _under(model, block, schedule, accuracy) for name, schedule in plans.items()}
         idle = Solutions(uncontrolled, rest)
         idle.gap[idle.status == Status.CONVERGED] = 0.0  # a sum over no controls
-        outcomes = [found.get(name, idle) for name in chosen]
-        variables = outcome_variables(model, outcomes, uncontrolled)
+        solved = [found.get(name, idle) for name in chosen]
+        variables = solution_variables(model, solved, uncontrolled)
         if not wanted:
             return variables
         nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
         if len(batch) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
-            nodes = [schedule.nodes for outcome in outcomes for _, schedule in outcome.schedules()]
-        return variables | path_variables(model, block, outcomes, _path_times(model, at_times, nodes), accuracy, wanted)
+            nodes = [schedule.nodes for solutions in solved for _, schedule in solutions.schedules()]
+        return variables | path_variables(model, block, solved, _path_times(model, at_times, nodes), accuracy, wanted)
 
     blocks = [solve_block(batch.of(slice(first, first + _BLOCK))) for first in range(0, len(batch), _BLOCK)]
     variables = sample_variables(model, table, given, batch) | {"strategy": labels("strategy", list(chosen))}
@@ -129,13 +130,13 @@ def simulate(
     at_times = None if times is None else as_times(model, times)
     schedule, accuracy = as_schedule(model, controls, "controls"), integration_tolerance(TOLERANCE)
     run = integrate(model, batch, schedule, accuracy)
-    compared = controls is not None and model.cases is not None
+    compared = controls is not None and any(output.gain for output in run_outputs(model).values())
     uncontrolled = integrate(model, batch, resting_schedule(model), accuracy) if compared else run
-    outcomes = [Solutions(run, schedule)]
-    variables = outcome_variables(model, outcomes, uncontrolled)
+    solved = [Solutions(run, schedule)]
+    variables = solution_variables(model, solved, uncontrolled)
     if wanted:
         at_times = _path_times(model, at_times, [schedule.nodes])
-        variables |= path_variables(model, batch, outcomes, at_times, accuracy, wanted)
+        variables |= path_variables(model, batch, solved, at_times, accuracy, wanted)
     variables = {name: variable.isel(strategy=0, missing_dims="ignore") for name, variable in variables.items()}
     variables = sample_variables(model, table, given, batch) | variables
     return xr.Dataset(variables, attrs={"model": model.name, "horizon": model.horizon})
@@ -159,10 +160,10 @@ def prepare(model: Model, steps: int | None = None) -> None:
 
 def _under(model: Model, batch: Samples, schedule: Schedule | None, accuracy: float) -> Solutions:
     applied = schedule or resting_schedule(model)
-    outcome = Solutions(integrate(model, batch, applied, accuracy), applied)
+    solutions = Solutions(integrate(model, batch, applied, accuracy), applied)
     if schedule is None:
-        outcome.fail(np.arange(len(batch)), Status.NO_PLAN)
-    return outcome
+        solutions.fail(np.arange(len(batch)), Status.NO_PLAN)
+    return solutions
 
 
 def _only(model: Model, schedule: Schedule, controls: Sequence[str]) -> Schedule:

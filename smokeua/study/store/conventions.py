@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from smokeua.model.model import Model
+from smokeua.model.outputs import BUILT_IN, outputs_of
+
 LONG_NAMES = {
     "sample": "row of the design",
     "parameter": "name of the parameter",
@@ -12,12 +15,6 @@ LONG_NAMES = {
     "perspective": "which costs count",
     "time": "time since the start",
     "value": "value of the parameter",
-    "R0": "basic reproduction number",
-    "J": "objective: burden, spending and terminal cost",
-    "spending": "spending on the controls",
-    "final_smokers": "smokers at the horizon",
-    "smoker_time": "smokers integrated over time",
-    "cases_averted": "cases averted, against no control",
     "final_state": "state at the horizon",
     "converged": "whether the solve converged",
     "status": "how the solve ended",
@@ -27,9 +24,8 @@ LONG_NAMES = {
     "state_path": "state over time",
     "control_path": "control over time",
     "adjoint_path": "adjoint over time",
-    "equilibrium_smokers": "smokers at equilibrium",
     "equilibrium_stable": "whether the equilibrium is stable",
-}
+} | {name: output.meaning for name, output in BUILT_IN.items()}
 PLANS = {
     "nominal_plan_": "under the schedule that is optimal at the nominal values",
     "own_plan_": "under your schedule",
@@ -37,6 +33,12 @@ PLANS = {
 DIMENSIONLESS = {"R0", "iterations", "steps", "converged", "equilibrium_stable"}
 # Some versions of xarray turn numbers with these units into time spans; CF allows the singular too.
 SINGULAR = {"days": "day", "hours": "hour", "minutes": "minute", "seconds": "second"}
+
+
+def output_attributes(model: Model, name: str) -> dict[str, str]:
+    """The long name of a row in the table of outputs, and its units where they are known."""
+    output = outputs_of(model)[name]
+    return {"long_name": output.meaning} | ({"units": unit} if (unit := output.unit(model)) else {})
 
 
 def describe(name: str, attributes: Mapping[Any, Any]) -> dict[str, Any]:

@@ -1,0 +1,92 @@
+"""From the table of outputs to what the integrators track, and back to the columns of `Run.outputs`."""
+
+import numpy as np
+import sympy
+
+from smokeua.model.derived.numeric import per_structure
+from smokeua.model.derived.perspectives import economic_outputs
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.model import TIME, Model, symbol
+from smokeua.model.outputs import BUILT_IN, EFFECT, outputs_of, readings_of
+from smokeua.model.readings import Reading
+from smokeua.solver.integration.peaks import Peak, settled_time
+
+# Every run has these columns first, with 0 for what the model does not define.
+_FIRST = ("J", "spending", "cases_averted")
+J, SPENDING, CASES = range(len(_FIRST))
+
+
+def arguments(model: Model) -> list:
+    """The order in which NumPy functions of a run take their arguments."""
+    return [*map(symbol, [*model.parameters, *model.controls, *model.states]), TIME]
+
+
+def output_columns(model: Model) -> dict[str, int]:
+    """Each output's column in `Run.outputs`. That of a gain holds what is gained in, such as the cases."""
+    outputs = outputs_of(model)
+    names = dict.fromkeys([*_FIRST, *(name for name in outputs if outputs[name].readings and name != EFFECT)])
+    columns = {name: column for column, name in enumerate(names)}
+    return columns | ({EFFECT: columns[model.economics.effect]} if model.economics.effect else {})
+
+
+@per_structure
+def compared_columns(model: Model) -> list[int]:
+    """Those that the model's own economics count from their values under `none`."""
+    columns = output_columns(model)
+    return sorted({columns[name] for name in economic_outputs(model)} - {J, SPENDING, CASES})
+
+
+class Readout:
+    """An integrator's quantities are the states, the integrals of `integrands`, and a `Peak` for each of `peaks`.
+
+    It must keep them at `times`, beside the horizon. `vital` (output,) marks those without which a run has failed.
+    """
+
+    def __init__(self, model: Model) -> None:
+        outputs, names = outputs_of(model), [name for name in output_columns(model) if name != EFFECT]
+        self._sums = [readings_of(model, outputs[name]) for name in names]
+        self.vital = np.array([name in BUILT_IN for name in names])
+        readings = [reading for readings in self._sums for reading in readings]
+
+        def expressions(*kinds: str) -> list[sympy.Expr]:
+            return list(dict.fromkeys(reading.expression for reading in readings if reading.kind in kinds))
+
+        self.peaks = expressions("peak", "peak_time")
+        # With its integral under error control, no step can pass over a peak, even where the states change slowly.
+        self.integrands = [each for each in expressions("total", "peak", "peak_time") if each != 0]
+        self.times = np.unique(
+            [reading.at for reading in readings if reading.at is not None] + [0.0] * bool(self.peaks)
+        )
+        self.has_peak_times = bool(expressions("peak_time"))
+        self._size = len(model.states)
+        self._instant = expressions("final", "value", "peak_time")
+        self._evaluate = compile_numpy(self._instant, arguments(model))
+
+    def __call__(
+        self, values: np.ndarray, controls: np.ndarray, quantities: np.ndarray, horizon: float, tolerance: float
+    ) -> np.ndarray:
+        """(sample, output), from `controls` and `quantities` as (sample, each of `times` then the horizon, ...)."""
+        states = quantities[..., : self._size]
+        along = (*values.T[..., None], *np.moveaxis(controls, 2, 0), *np.moveaxis(states, 2, 0))
+        instant = self._evaluate(*along, np.append(self.times, horizon))
+        integrals, peaks = np.split(quantities[:, -1, self._size :], [len(self.integrands)], axis=1)
+        peaks = peaks.reshape(len(values), len(self.peaks), len(Peak._fields))
+
+        def result(reading: Reading) -> np.ndarray:
+            if reading.kind == "total" and reading.expression == 0:
+                return np.zeros(len(values))
+            if reading.kind == "total":
+                return integrals[:, self.integrands.index(reading.expression)]
+            if reading.kind == "peak":
+                return peaks[:, self.peaks.index(reading.expression), 0]
+            course = instant[..., self._instant.index(reading.expression)]
+            if reading.kind == "peak_time":
+                peak, time = peaks[:, self.peaks.index(reading.expression), :2].T
+                return settled_time(peak, time, course[:, 0], course[:, -1], horizon, tolerance)
+            return course[:, -1 if reading.at is None else np.searchsorted(self.times, reading.at)]
+
+        outputs = np.zeros((len(values), len(self._sums)))
+        for column, readings in zip(outputs.T, self._sums, strict=True):
+            for reading in readings:
+                column += result(reading)
+        return outputs
