@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from smokeua.cli.output import DecimalOption, Format, FormatOption, print_table
+from smokeua.cli.output import DecimalOption, Format, FormatOption, print_notes, print_table
 from smokeua.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ _Printed = tuple["pd.DataFrame", str, str]  # a table, its title and its note
 def cea(
     file: Annotated[str, typer.Argument(help="A CSV or Excel table: strategy, cost, effect and perhaps sample.")],
     wtp: Annotated[
-        list[float] | None, typer.Option(metavar="NUMBER", help="A willingness to pay to decide at. Repeat for more.")
+        list[str] | None, typer.Option(metavar="NUMBER", help="A willingness to pay to decide at. Repeat for more.")
     ] = None,
     parameters: Annotated[
         str | None, typer.Option(metavar="FILE", help="The parameters behind the samples, for the EVPPI of each.")
@@ -33,20 +33,46 @@ def cea(
     People get every table that the options ask for. CSV and JSON hold the last: the frontier, the decision with
     --wtp, or EVPPI with --parameters.
     """
-    from smokeua.files.analysis_tables import read_outcome_table
+    import pandas as pd
+
+    from smokeua.files.analysis_tables import read_outcome_table, read_parameters
 
     table = read_outcome_table(file, decimal, cost=cost, effect=effect)
     if parameters and not (wtp and _sample_count(table) > 1):
         raise InputError("--parameters needs --wtp, and a table of costs and effects with a column 'sample'.")
+    notes, mark = table.attrs.pop("notes"), table.attrs.pop("decimal")
+    thresholds = [_willingness_to_pay(text, decimal, mark) for text in wtp or ()]
     printed = [_frontier(table)]
-    if wtp:
-        printed.append(_decision(table, wtp))
-    if wtp and parameters:
-        printed.append(_information(table, wtp, parameters, decimal))
+    if thresholds:
+        printed.append(_decision(table, thresholds))
+    if parameters:
+        inputs = read_parameters(parameters, pd.Index(table["sample"].unique(), name="sample"), decimal)
+        notes += inputs.attrs.pop("notes")
+        printed.append(_information(table, thresholds, inputs))
+    print_notes(notes)
     for position, (frame, title, note) in enumerate(printed if format == Format.table else printed[-1:]):
         if position:
             print()
         print_table(frame, format, title=title, note=note)
+
+
+def _willingness_to_pay(text: str, decimal: str | None, of_table: str | None) -> float:
+    """The number in `text`. Where it has two readings, as 20.000 has, the table's decimal mark must agree with one."""
+    from smokeua.files.numerals import readings
+
+    found = readings(text.strip())
+    if not found:
+        raise InputError(f"--wtp {text}: the willingness to pay must be a number, such as 20000.")
+    if len(set(found.values())) == 1:
+        return next(iter(found.values()))
+    if decimal:
+        return found[decimal]
+    if of_table == "." or (of_table is None and "." in text and not text.endswith("000")):
+        return found["."]
+    raise InputError(
+        f"--wtp {text} is {found['.']:g} if the decimal mark is a point, and {found[',']:g} if it is a comma. "
+        "To say which, give --decimal . or --decimal ,"
+    )
 
 
 def _sample_count(table: "pd.DataFrame") -> int:
@@ -75,13 +101,11 @@ def _decision(table: "pd.DataFrame", wtp: list[float]) -> _Printed:
     return frame[columns].astype({"rank": int}).sort_values(["wtp", "rank"]), "The decision", note
 
 
-def _information(table: "pd.DataFrame", wtp: list[float], file: str, decimal: str | None) -> _Printed:
+def _information(table: "pd.DataFrame", wtp: list[float], inputs: "pd.DataFrame") -> _Printed:
     import pandas as pd
 
     from smokeua import evppi
-    from smokeua.files.analysis_tables import read_parameters
 
-    inputs = read_parameters(file, pd.Index(table["sample"].unique(), name="sample"), decimal)
     values = pd.concat({name: evppi(table, inputs, [name], wtp).to_series() for name in inputs}, names=["parameter"])
     frame = values.swaplevel().to_frame("evppi").sort_values(["wtp", "evppi"], ascending=[True, False], kind="stable")
     return frame, "The value of knowing one parameter", ""

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,6 +51,12 @@ def print_table(frame: "pd.DataFrame", format: Format = Format.table, *, title: 
         _print_for_people(frame, title)
     if note:
         print(_printable(note), file=sys.stdout if format == Format.table else sys.stderr)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """What a reader passed over. It goes to standard error, beside the answer and not into it."""
+    for note in notes:
+        print(f"Note: {_printable(note)}", file=sys.stderr)
 
 
 def _print_for_people(frame: "pd.DataFrame", title: str) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from smokeua.cli.output import DecimalOption, Format, FormatOption, print_table
+from smokeua.cli.output import DecimalOption, Format, FormatOption, print_notes, print_table
 from smokeua.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def prcc(
         results = {str(name): smokeua.prcc(runs.inputs, y, diagnostics=True) for name, y in runs.outputs.items()}
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
+    print_notes(runs.notes)
     notes = [note for name, result in results.items() for note in _cautions(name, result)]
     if not outputs:
         notes.append(f"The output is the last column of numbers, '{runs.outputs.columns[0]}'. --output names another.")

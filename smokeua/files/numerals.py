@@ -14,8 +14,13 @@ _CURRENCY = re.compile(
 # As programs write numbers, less those like 1.234 whose mark could also set off thousands.
 _PLAIN = re.compile(r"[-+]?(?![1-9][0-9]{0,2}[.,][0-9]{3}$)[0-9]{1,50}(?:([.,])[0-9]*)?(?:[eE][-+]?[0-9]{1,2})?")
 _BETWEEN_ENDS = re.compile(r"(?<![\s,;])\s*(?:[-−–—;~]|to|,(?=\s))\s*")
-_SCALED = re.compile(r"%|[×·⋅∙*]")
+_RAISED_POINT = re.compile(r"(?<=[0-9])[·⋅∙](?=[0-9])(?!10(?:[-−–^⁻⁰¹²³⁴⁵⁶⁷⁸⁹]|[0-9]{0,2}$))")  # as in the Lancet
+_SCALED = re.compile(r"%|[×x*]|[·⋅∙]\s*10")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－％", "0123456789.,-%")
+
+
+class Percentage(float):
+    """A number that was written with %, which may be meant as a share of another: 12% is 0.12."""
 
 
 def _grouped_digits(mark: str) -> re.Pattern[str]:
@@ -38,7 +43,10 @@ def readings(text: str) -> dict[str, float]:
         return {plain[1]: number} if plain[1] else dict.fromkeys(DECIMAL_MARKS, number)
     if len(text) > 100:
         return {}
-    bare = _CURRENCY.sub("", plain_arithmetic(text.translate(_FULL_WIDTH)), count=1).strip()
+    text = _RAISED_POINT.sub(".", text.translate(_FULL_WIDTH))
+    bare = _CURRENCY.sub("", plain_arithmetic(text), count=1).strip()
+    if bare == "-" and currency(text):  # an accountant's zero
+        return dict.fromkeys(DECIMAL_MARKS, 0.0)
     if bare.startswith("(") and bare.endswith(")"):  # an accountant's minus
         bare = "-" + bare[1:-1].strip()
     bare = re.sub(r"^([-+]) +", r"\1", bare)

@@ -10,7 +10,9 @@ _OPERATORS = str.maketrans(dict.fromkeys("−–‐‑", "-") | dict.fromkeys("�
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 # Copying drops the raising of an exponent: 1.3 × 10⁻⁵ arrives as 1.3 × 10−5, which must not come out as 8.
-_FALLEN_EXPONENT = re.compile(r"(?<=[0-9])\s*(?:[×·⋅∙]\s*10[-−–]|\*\s*10[−–])([0-9]{1,3})(?![\w.])")
+_FALLEN_EXPONENT = re.compile(r"(?<=[0-9])\s*(?:[×·⋅∙]\s*10 ?([-−–+])|\*\s*10 ?([−–]))([0-9]{1,3})(?![\w.])")
+_LETTER_X = re.compile(r"(?<![\w.])([0-9]+(?:[.,][0-9]*)?) ?[xX] ?(?=10(?: ?[-−–+][0-9]|\^|\*\*|[⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹]))")
+_RAISED_POINT = re.compile(r"(?<![\w.^])0[·⋅∙](?=[0-9])")  # 0·15, as the Lancet prints it; nobody multiplies by 0
 _DECIMAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
 _NUMBER = re.compile(
     rf"({_DECIMAL})(?:[eE]([-+]?[0-9]+)| ?\* ?10(?:\^|\*\*)(?:([-+]?[0-9]+)|\(([-+]?[0-9]+)\)))?",
@@ -24,7 +26,8 @@ def plain_spaces(text: str) -> str:
 
 def plain_arithmetic(text: str) -> str:
     """`text` with `-`, `*`, `/` and `^` for their typographic forms."""
-    text = _FALLEN_EXPONENT.sub(r"*10^-\1", plain_spaces(text))
+    text = _RAISED_POINT.sub("0.", _LETTER_X.sub(r"\1×", plain_spaces(text)))
+    text = _FALLEN_EXPONENT.sub(r"*10^\1\2\3", text)
     text = _RAISED.sub(lambda raised: "^" + raised[0].translate(_SUPERSCRIPTS), text)
     return text.translate(_OPERATORS)
 

@@ -1,6 +1,5 @@
 """YAML 1.2 read as plain data with line numbers, within limits, and checked against a pydantic schema."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,8 +14,9 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
 from smokeua.errors import InputError, suggest
-from smokeua.files.pasted import plain_spaces, read_number
+from smokeua.files.pasted import plain_spaces
 from smokeua.files.text import MEGABYTE, read_text
+from smokeua.files.yaml_scalars import plain_value, slip_in_braces, slip_in_quotes
 
 MAX_DEPTH = 20
 MAX_VALUES = 20_000  # with every alias written out
@@ -25,8 +25,7 @@ Keys = tuple[str | int, ...]
 Schema = TypeVar("Schema", bound=BaseModel)
 
 _AFTER_INDENT = re.compile(r"\S.*|^[ \t]+$", re.MULTILINE)
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_WORDS_FOR_NUMBERS = {".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf, ".nan": math.nan}
+_COLON = re.compile(r"\s*:")
 
 
 class Section(BaseModel):
@@ -99,7 +98,7 @@ def parse_yaml(text: str, source: str) -> Document:
         raise InputError(f"{source}: the text is longer than the limit of 1 MB.")
     # YAML allows a tab anywhere but in the indentation; ruamel does not.
     plain = _AFTER_INDENT.sub(lambda rest: rest[0].replace("\t", " "), plain_spaces(normalize("NFC", text)))
-    builder = _Builder(YAML(typ="safe", pure=True).parse(plain), source)
+    builder = _Builder(YAML(typ="safe", pure=True).parse(plain), source, plain)
     try:
         return Document(builder.document(), source, text, builder.lines)
     except MarkedYAMLError as error:
@@ -117,8 +116,9 @@ def parse_yaml(text: str, source: str) -> Document:
 class _Builder:
     """Builds the data from the parser's events, so that the limits hold before anything large or deep exists."""
 
-    def __init__(self, stream: Iterator[Any], source: str) -> None:
+    def __init__(self, stream: Iterator[Any], source: str, text: str) -> None:
         self.stream = stream
+        self.text = text
         self.source = source
         self.lines: dict[Keys, int] = {}
         self.anchors: dict[str, Any] = {}
@@ -160,8 +160,10 @@ class _Builder:
             value: Any = self.mapping(keys)
         elif isinstance(event, events.SequenceStartEvent):
             value = self.sequence(keys)
+        elif event.style == '"' and (slip := slip_in_quotes(self.text[event.start_mark.index : event.end_mark.index])):
+            raise self.error(event, slip)
         else:
-            value = event.value if event.style else _plain_value(event.value)
+            value = event.value if event.style else plain_value(event.value)
         if event.anchor:
             self.anchors[event.anchor] = value
         return value
@@ -192,8 +194,10 @@ class _Builder:
             if key in items:
                 raise self.error(event, f"'{key}' is already given on line {self.lines[here]}. Keep one of the two.")
             self.lines[here] = event.start_mark.line + 1
+            before = next(reversed(items.values()), None)
             items[key] = self.value(next(self.stream), here)
-            if items[key] is None and (slip := _slip_in_braces(key)):
+            has_colon = _COLON.match(self.text, event.end_mark.index) is not None
+            if items[key] is None and not has_colon and (slip := slip_in_braces(key, before)):
                 raise self.error(event, slip)
         inherited = items.pop("<<", [])
         for parent in inherited if isinstance(inherited, list) else [inherited]:
@@ -201,23 +205,6 @@ class _Builder:
                 raise self.error(event, "'<<' must be followed by a mapping, or by the alias of one.")
             items |= {key: value for key, value in parent.items() if key not in items}
         return items
-
-
-def _plain_value(text: str) -> Any:
-    words = _WORDS | _WORDS_FOR_NUMBERS
-    if text.lower() in words:
-        return words[text.lower()]
-    number = read_number(text)
-    return text if number is None else number
-
-
-def _slip_in_braces(key: str) -> str | None:
-    """Why a key has no value, when YAML has cut `{a: 0,5}` or `{a:1}` in a way that its author did not mean."""
-    if key[:1].isdigit() and read_number(key) is not None:
-        return f"the comma before '{key}' ends the value. Write numbers with a decimal point and no commas, as 1234.5."
-    if ":" in key:
-        return f"put a space after the colon in '{key}'."
-    return None
 
 
 def _explain_syntax(error: MarkedYAMLError) -> tuple[int, str]:
@@ -266,6 +253,11 @@ def _explain(problem: ErrorDetails, keys: Keys) -> str:
     if kind in ("too_short", "too_long"):
         bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
         return f"{subject} has {context['actual_length'] or len(found)} items, but should have {bound}."
+    if kind == "string_too_long":
+        return f"{subject} is longer than the limit of {context['max_length']:,} characters."
+    if kind in ("less_than_equal", "int_parsing_size"):
+        limit = f" of {context['le']:,}" if context else ""
+        return f"{subject} is {_shown(found)}, which is above the limit{limit}."
     wanted = _WANTED.get(kind.partition("_")[0]) or re.sub(r"^\w+ should (be )?", "", problem["msg"])
     return f"{subject} should be {wanted}, but is {_shown(found)}."
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from smokeua.errors import InputError, suggest
+from smokeua.files.numerals import Percentage
 from smokeua.study.sampling.distributions import BOUNDED, Distribution
 
 Z95 = 1.959963984540054
@@ -72,6 +73,7 @@ def fit(given: dict[str, Any], nominal: float, valid: Range) -> Distribution:
     if set(given) == {"low", "high"} and family_key(named or "") == "triangular":
         given["mode"] = nominal
     family = _family(named, set(given))
+    given |= _percentages_settled(given, nominal)
     _check_numbers(family, given, valid)
     try:
         with np.errstate(all="ignore"):
@@ -87,6 +89,28 @@ def share_below_zero(distribution: Distribution) -> float:
         return 0.0
     low, zero, high = distribution.untruncated().cdf([distribution.limits[0], 0, distribution.limits[1]])
     return min(1.0, float((zero - low) / (high - low)))
+
+
+def _percentages_settled(given: dict[str, Any], nominal: float) -> dict[str, float]:
+    """`se: 10%` is a tenth of a cost, but ten points beside a mean of 30%. Beside a mean of 0.3 it could be either."""
+    ends = given.get("interval") or [given[key] for key in ("low", "high") if key in given]
+    if ends and all(isinstance(end, Percentage) for end in ends):
+        low, high = ends
+        is_outside = not low <= nominal <= high and (abs(nominal) > 1 or low < 1 < high)
+        if is_outside or (low == -high and nominal):
+            raise InputError(
+                f"{100 * low:g}% to {100 * high:g}% looks like a share of the nominal value, {nominal:g}. "
+                "Give that as a 'spread', or write the ends as plain numbers."
+            )
+    sd, mean = given.get("sd"), given.get("mean", nominal)
+    if not isinstance(sd, Percentage) or isinstance(mean, Percentage):
+        return {}
+    if abs(mean) <= 1:
+        raise InputError(
+            f"an sd or se of {100 * sd:g}% beside a mean of {mean:g} could be {sd:g} or {sd * abs(mean):g}. "
+            "Write the one that you mean."
+        )
+    return {"sd": sd * abs(mean)}
 
 
 def _family(named: str | None, keys: set[str]) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from smokeua.errors import InputError, suggest
 from smokeua.files.grids import split_sheet
+from smokeua.files.numerals import readings
 from smokeua.files.yaml_file import Document
 from smokeua.model.reading.load import bundled_models, load_model
 from smokeua.study.reading.elicitation import NOTABLE_SHARE, by_spread, fit, of_samples, share_below_zero
@@ -72,8 +73,11 @@ def build_entry(document: Document, study: StudyFile, position: int, folder: Pat
     """The entry at `position` in the study's `models`. Its paths start from `folder`."""
     keys = study.models[position]
     draft = _Draft(document, position, keys, folder)
+    _refuse_ambiguous_threshold(draft)
     model = _model(draft)
     table = read_samples(draft.file("samples"), model, keys.decimal) if isinstance(keys.samples, str) else None
+    schedule = read_schedule(draft.file("schedule"), model, keys.decimal) if keys.schedule else None
+    draft.notes += [note for frame in (table, schedule) if frame is not None for note in frame.attrs.pop("notes")]
     given = _statements(draft, model, table)
     model = _with_values(draft, model, given)
     uncertain = _distributions(draft, model, given, table)
@@ -88,11 +92,22 @@ def build_entry(document: Document, study: StudyFile, position: int, folder: Pat
         willingness_to_pay=keys.willingness_to_pay,
         groups=_groups(draft, model, uncertain),
         steps=keys.steps,
-        schedule=read_schedule(draft.file("schedule"), model, keys.decimal) if keys.schedule else None,
+        schedule=schedule,
         bundled=keys.model if keys.model in bundled_models() else None,
     )
     entry = _with_sizes(draft, _with_correlations(draft, entry), study.samples)
     return replace(entry, notes=tuple(draft.notes), files=tuple(draft.files))
+
+
+def _refuse_ambiguous_threshold(draft: _Draft) -> None:
+    given = draft.document.data["models"][draft.position]
+    typed = str(given.get("willingness_to_pay")) if draft.keys.decimal == "," else ""
+    if len(set(readings(typed).values())) > 1:
+        raise draft.error(
+            ("willingness_to_pay",),
+            f"'decimal' is for tables, so {typed} here is {draft.keys.willingness_to_pay:g}. "
+            f"Write {readings(typed)[',']:g} if that is meant, or else {typed}0.",
+        )
 
 
 def _no_such_file(key: str, named: str, file: Path) -> str:
@@ -135,12 +150,11 @@ def _statements(draft: _Draft, model: Model, table: pd.DataFrame | None) -> dict
         value = {"nominal": float(column.iloc[0])} if constant else {}
         statements.append(Given(name, draft.place("samples"), value, fixed=constant))
     if keys.ranges:
-        rows, unused = read_ranges(draft.file("ranges"), keys.decimal)
+        rows, notes = read_ranges(draft.file("ranges"), model, keys.decimal)
         statements += rows
-        if unused:
-            draft.notes.append(f"These columns of {Path(keys.ranges).name} were not used: {', '.join(unused)}.")
+        draft.notes += notes
     for name, uncertainty in (keys.uncertain or {}).items():
-        statements.append(Given(name, draft.place("uncertain", name), uncertainty.model_dump(exclude_none=True)))
+        statements.append(Given(name, draft.place("uncertain", name), uncertainty.given()))
     for name, number in (keys.fixed or {}).items():
         statements.append(Given(name, draft.place("fixed", name), {"nominal": number}, fixed=True))
 
@@ -209,7 +223,7 @@ def _distribution(given: Given, nominal: float, spread: float, valid: tuple[floa
         del keys["distribution"]
     if set(keys) <= {"spread"}:
         return by_spread(nominal, keys.get("spread", spread), valid)
-    return fit(keys, nominal, valid)
+    return fit(keys, given.keys.get("nominal", nominal), valid)
 
 
 def _cautions(name: str, nominal: float, distribution: Distribution) -> Iterator[str]:

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
+from ruamel.yaml import YAML, SafeRepresenter, ScalarNode
 
 from smokeua.files.grids import split_sheet
 from smokeua.files.yaml_file import Document, read_yaml
+from smokeua.files.yaml_scalars import Typed
 from smokeua.model.reading.load import bundled_models
 from smokeua.study.reading.entries import build_entry
 from smokeua.study.reading.study_keys import EntryKeys, StudyFile
@@ -130,10 +131,20 @@ def _last_to_give(layers: Sequence[Document], keys: Sequence[str | int]) -> Docu
     return max(reversed(layers), key=depth)
 
 
+class _Representer(SafeRepresenter):
+    """Writes a number as it was typed, which matters where it is a name."""
+
+    def represent_data(self, data: Any) -> Any:
+        if isinstance(data, Typed):
+            return self.represent_scalar(self.dumper.resolver.resolve(ScalarNode, data.text, (True, False)), data.text)
+        return super().represent_data(data)
+
+
 def _as_yaml(data: Any) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.width = 1000
+    yaml.Representer = _Representer
     yaml.dump(data, text)
     return text.getvalue()
 
@@ -161,7 +172,7 @@ def _check_names(document: Document, entries: Sequence[Entry]) -> None:
         if not _FOLDER_NAME.fullmatch(folder) or folder in _TAKEN_NAMES or len(folder.encode()) > 200:
             raise document.error(
                 keys,
-                f"'{entry.name}' cannot be the name of a results folder. Give the entry a 'name' of letters, digits, "
+                f"'{entry.name}' cannot be the name of a results folder. Give the entry a 'name' of up to 100 letters, digits, "
                 f"spaces, '-' and '_', other than {', '.join(_TAKEN_NAMES[:3])}.",
             )
         if folder in seen:

@@ -3,8 +3,9 @@
 import json
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
 
+from smokeua.files.numerals import Percentage
 from smokeua.files.pasted import read_number
 from smokeua.files.yaml_file import Section
 
@@ -19,6 +20,11 @@ def _as_number(value: Any) -> Any:
     if isinstance(value, str) and (number := read_number(value.removesuffix("%"))) is not None:
         return number / 100 if value.endswith("%") else number
     return value
+
+
+def _keep_percentage(value: Any, handler: ValidatorFunctionWrapHandler) -> float:
+    number = handler(_as_number(value))
+    return Percentage(number) if isinstance(value, str) and value.endswith("%") else number
 
 
 def _as_text(value: Any) -> Any:
@@ -68,7 +74,7 @@ def _triple(data: Any) -> Any:
 
 
 _NUMERIC = BeforeValidator(_as_number)
-Number = Annotated[float, _NUMERIC]
+Number = Annotated[float, WrapValidator(_keep_percentage)]
 Share = Annotated[Number, AfterValidator(_share)]
 Rows = Annotated[int, Field(ge=0, le=MAX_SOLVED_ROWS), _NUMERIC]
 Count = Annotated[int, Field(ge=1, le=MAX_SOLVED_ROWS), _NUMERIC]
@@ -79,6 +85,21 @@ Names = Annotated[list[Text], Field(min_length=1)]
 
 class Uncertainty(Section):
     """What is known of one parameter."""
+
+    advice = {
+        other: f"Did you mean '{key}'?"
+        for key, others in {
+            "low": "min minimum lower from",
+            "high": "max maximum upper to",
+            "mean": "average mu",
+            "sd": "std stdev sigma",
+            "nominal": "value base estimate",
+            "interval": "ci ci95 95ci",
+            "mode": "peak most_likely",
+            "distribution": "type dist family",
+        }.items()
+        for other in others.split()
+    } | dict.fromkeys(("range", "bounds"), "Give the ends as 'low' and 'high'.")
 
     distribution: Text | None = None
     """uniform, loguniform, triangular, normal, lognormal, beta or gamma. The default follows from the other keys."""
@@ -109,6 +130,9 @@ class Uncertainty(Section):
     rate: Number | None = None
     truncate: Annotated[list[Number | None], Field(min_length=2, max_length=2)] | None = None
     """No sample lies outside [low, high]; null leaves an end open."""
+
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in self if value is not None}
 
 
 class Samples(Section):
