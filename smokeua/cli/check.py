@@ -1,4 +1,4 @@
-"""`smokeua check`: validate a model file, and show what was derived from it."""
+"""`smokeua check`: validate a model or a study, and show what was read and derived."""
 
 import itertools
 import math
@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from smokeua.cli.output import Format, FormatOption, print_table
+from smokeua.cli.output import Format, FormatOption, print_notes, print_table
+from smokeua.cli.understood import COLUMNS, check_study, is_study, value_lines, value_rows
 from smokeua.errors import InputError
+from smokeua.files.pasted import read_number
 
 if TYPE_CHECKING:
     from smokeua.model.derived.equilibria import Equilibria
@@ -31,20 +33,30 @@ def load_with_sizes(model: str, sizes: list[str] | None) -> "Model":
     chosen = {}
     for text in sizes or []:
         name, _, number = text.partition("=")
-        try:
-            chosen[name.strip()] = int(number)
-        except ValueError:
-            raise InputError(f"--size {text}: give a name and a whole number, such as n=5.") from None
+        size = read_number(number)
+        if size is None or size % 1 != 0:
+            raise InputError(f"--size {text}: give a name and a whole number, such as n=5.")
+        chosen[name.strip()] = int(size)
     return load_model(model, sizes=chosen)
 
 
 def check(
-    model: ModelArgument,
+    model: Annotated[
+        str, typer.Argument(metavar="FILE", help="A model file, a bundled model's name, or a study file.")
+    ],
     size: SizeOption = None,
     latex: Annotated[bool, typer.Option("--latex", help="Write the formulas for a manuscript (amsmath).")] = False,
     format: FormatOption = Format.table,
 ) -> None:
-    """Validate a model, and print its R0, equilibria, Hamiltonian, adjoint equations and control law."""
+    """Validate a model, and print its values, R0, equilibria, Hamiltonian, adjoint equations and control law.
+
+    For a study, print each value and distribution as it was understood.
+    """
+    if is_study(model):
+        if size or latex:
+            raise InputError(f"{model} is a study, but --size and --latex are for a model.")
+        check_study(model, format)
+        return
     loaded = load_with_sizes(model, size)
 
     import pandas as pd
@@ -58,14 +70,16 @@ def check(
     if format != Format.table:
         rows = [(each.topic, each.name, " ".join(each.terms), each.value, each.note) for each in derived]
         rows += _equilibrium_rows(loaded, all_equilibria(loaded, nominal_values(loaded)))
+        rows += value_rows(loaded)
         rows += [("warnings", "", "", math.nan, warning) for warning in warnings]
-        print_table(pd.DataFrame(rows, columns=["topic", "name", "formula", "value", "note"]), format)
+        print_table(pd.DataFrame(rows, columns=COLUMNS), format)
     elif latex:
         print("\n".join(_latex_lines(derived)))
     else:
         print("\n".join(_text_lines(loaded, derived)))
         _print_equilibria(loaded, all_equilibria(loaded, nominal_values(loaded)))
     sys.stdout.flush()
+    print_notes(loaded.table_notes)
     for warning in warnings:
         typer.echo(f"\nWarning: {warning}", err=True)
 
@@ -82,6 +96,7 @@ def _text_lines(model: "Model", derived: list["Statement"]) -> Iterator[str]:
         yield "It has no 'reproduction', and so no R0."
     if "Hamiltonian" not in topics:
         yield f"It has no '{'objective' if model.controls else 'controls'}', and so nothing to optimise."
+    yield from value_lines(model)
     for topic, group in itertools.groupby(derived, lambda statement: statement.topic):
         yield f"\n{topic[0].upper()}{topic[1:]}"
         for each in group:

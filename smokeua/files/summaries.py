@@ -56,9 +56,9 @@ def likely_summaries(columns: list[list[Cell]], numbers: np.ndarray) -> Iterator
             if (counts[key] > 1 and "total" not in key) or counts[key] > 20 or len(numbers) < 3 or not is_first_text:
                 continue  # a name that comes back is a category
             yield row, str(column[row]), key not in _IF_THEY_FIT or _fits(key, numbers, row, list(labelled))
-    if len(numbers) > 4 and numbers.shape[1] > 1 and numbers[-1].all():
-        if np.isclose(numbers[-1], numbers[:-1].sum(axis=0), rtol=1e-6, atol=0).all():
-            yield len(numbers) - 1, "", True
+    may_be_total = len(numbers) > 4 and numbers.shape[1] > 1 and numbers[-1].all()
+    if may_be_total and np.isclose(numbers[-1], numbers[:-1].sum(axis=0), rtol=1e-6, atol=0).all():
+        yield len(numbers) - 1, "", True
 
 
 def _fits(key: str, numbers: np.ndarray, row: int, labelled: list[int]) -> bool:

@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from smokeua.errors import InputError, suggest
 from smokeua.files.cells import Cell, as_text, heading_key, is_bookkeeping, is_number, split_unit, whole_numbers
+from smokeua.files.grids import split_sheet
 from smokeua.files.numerals import currency, readings
 from smokeua.files.summaries import likely_summaries
 
@@ -42,14 +42,19 @@ class Table:
     groups: Mapping[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def file_name(self) -> str:
+        """Without its folder, so that a note reads the same wherever the study is run."""
+        return split_sheet(self.source)[0].name
+
     def note(self, message: str) -> None:
-        if (note := f"In {PurePath(self.source).name}, {message}") not in self.notes:
+        if (note := f"In {self.file_name}, {message}") not in self.notes:
             self.notes.append(note)
 
     def note_unused(self, used: Collection[int | None]) -> None:
         """Name the columns that are not `used`."""
         if unused := [heading for column, heading in enumerate(self.headings) if heading and column not in used]:
-            self.notes.append(f"These columns of {PurePath(self.source).name} were not used: {', '.join(unused)}.")
+            self.notes.append(f"These columns of {self.file_name} were not used: {', '.join(unused)}.")
 
     def without(self, rows: Collection[int]) -> "Table":
         kept = sorted(set(range(len(self.lines))) - set(rows))

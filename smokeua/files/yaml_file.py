@@ -256,7 +256,7 @@ def _explain(problem: ErrorDetails, keys: Keys) -> str:
     if kind == "string_too_long":
         return f"{subject} is longer than the limit of {context['max_length']:,} characters."
     if kind in ("less_than_equal", "int_parsing_size"):
-        limit = f" of {context['le']:,}" if context else ""
+        limit = f" of {context['le']}" if context else ""
         return f"{subject} is {_shown(found)}, which is above the limit{limit}."
     wanted = _WANTED.get(kind.partition("_")[0]) or re.sub(r"^\w+ should (be )?", "", problem["msg"])
     return f"{subject} should be {wanted}, but is {_shown(found)}."

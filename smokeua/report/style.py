@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -16,13 +17,14 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter, Locator, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
 from smokeua.files.csv_writer import write_csv
 from smokeua.report.colours import INK, PALETTE, strategy_colours
+from smokeua.report.fonts import FONTS, warn_of_missing_letters
 from smokeua.report.numbers import tick_labels
 
 __all__ = [
@@ -41,13 +43,11 @@ __all__ = [
 WIDTH = 7.2  # inches: two columns of a journal
 DPI = 220
 
-# For letters that Matplotlib's own font lacks, where the machine has one of these.
-_WIDER_FONTS = ("Noto Sans", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI")
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a user's "$x_" is text, never a formula
     "text.usetex": False,
     "text.hinting": "no_hinting",  # so that one layout fits both PNG and PDF
-    "font.family": ["DejaVu Sans", *(name for name in _WIDER_FONTS if name in fontManager.get_font_names())],
+    "font.family": FONTS,
     "font.size": 7.5,
     "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.titlesize": 8,
@@ -79,7 +79,8 @@ def styled() -> Iterator[None]:
     """Draw and save inside this, as `with styled():` or `@styled()`. It leaves a notebook's own settings alone."""
     # Some journals ask for TrueType fonts, which take a third longer to draw: that choice stays the user's.
     kept: dict[Any, Any] = {"pdf.fonttype": matplotlib.rcParams["pdf.fonttype"]}
-    with matplotlib.rc_context():
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from")  # `save` says it once
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS | kept)
         yield
@@ -231,6 +232,7 @@ def save(figure: Figure, stem: Path, table: pd.DataFrame) -> None:
     lay_out(figure)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
+    warn_of_missing_letters(figure)
     _indexed(Image.fromarray(np.asarray(canvas.buffer_rgba()))).save(f"{stem}.png", dpi=(figure.dpi, figure.dpi))
     figure.savefig(f"{stem}.pdf", dpi=300, metadata={"CreationDate": None})
     write_csv(table, Path(f"{stem}.csv"))

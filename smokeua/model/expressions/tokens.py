@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 from smokeua.errors import InputError, suggest
-from smokeua.files.pasted import plain_arithmetic
+from smokeua.model.expressions.numerals import plain_numbers
 
 MAX_CHARACTERS = 20_000
 MAX_NAME = 100
@@ -14,12 +14,10 @@ MAX_NAME = 100
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _SIGN = re.compile(r"\*\*|[<>]=?|[-+*/^(),]")
 _SUBSCRIPT_IN_BRACES = re.compile(r"(?<=_)\{[\w +-]{1,20}\}")
-# 2 × 10⁵ and 10⁻⁵ copied from a PDF. Read as written, they would give a wrong number and no error.
-_LOST_EXPONENT = re.compile(r"(?<=[0-9])\s*[×·⋅]\s*10([1-9][0-9]?)(?![\w.])|^\s*10([−–][0-9]{1,2})\s*$")
 _FIXES = {
     "[]{}": "Use round brackets.",
     "=": "Give only the right-hand side. In if(...), compare with <, <=, > or >=.",
-    "%": "Write a percentage as a fraction: 0.05 for 5%.",
+    "%": "It can only follow a plain number, as in 5%.",
     "\\": "Write names without LaTeX: beta or β.",
 }
 
@@ -42,12 +40,7 @@ def _continues_name(character: str) -> bool:
 def tokenize(text: str) -> list[Token]:
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"the expression is longer than the limit of {MAX_CHARACTERS:,} characters.")
-    if lost := _LOST_EXPONENT.search(text):
-        power = f"10^{lost[1] or lost[2]}"
-        raise InputError(
-            f"'{lost[0].strip()}' looks like {power} pasted from a PDF. Write {power}, or use '*' and '-'."
-        )
-    text = plain_arithmetic(text).replace("≤", "<=").replace("≥", ">=")
+    text = plain_numbers(text).replace("≤", "<=").replace("≥", ">=")
     tokens, position = [], 0
     while position < len(text):
         if text[position].isspace():

@@ -11,6 +11,7 @@ from smokeua.errors import InputError, suggest
 from smokeua.files.yaml_file import Document, Keys
 from smokeua.model.expressions.evaluate import value_of
 from smokeua.model.expressions.families import Binding, Families
+from smokeua.model.expressions.numerals import refuse_range_or_date
 from smokeua.model.expressions.parser import UndefinedName, measure, parse_expression
 from smokeua.model.expressions.tokens import is_name
 from smokeua.model.model import TIME, symbol
@@ -138,7 +139,12 @@ class Scope:
         return result
 
     def constant(self, text: str | float, entry: Entry, fix: str = "Give a number.") -> float:
-        return value_of(self.expression(text, entry, (), fix))
+        value = value_of(self.expression(text, entry, (), fix))
+        try:
+            refuse_range_or_date(text if isinstance(text, str) else "")
+        except InputError as error:
+            raise self._located(entry, error) from None
+        return value
 
     def _parse(self, text: str | float, entry: Entry) -> sympy.Expr:
         self.size += len(str(text)) // 4  # counted first, since an attempt that fails takes time too

@@ -172,8 +172,8 @@ def _check_names(document: Document, entries: Sequence[Entry]) -> None:
         if not _FOLDER_NAME.fullmatch(folder) or folder in _TAKEN_NAMES or len(folder.encode()) > 200:
             raise document.error(
                 keys,
-                f"'{entry.name}' cannot be the name of a results folder. Give the entry a 'name' of up to 100 letters, digits, "
-                f"spaces, '-' and '_', other than {', '.join(_TAKEN_NAMES[:3])}.",
+                f"'{entry.name}' cannot be the name of a results folder. Give the entry a 'name' of up to 100 letters, "
+                f"digits, spaces, '-' and '_', other than {', '.join(_TAKEN_NAMES[:3])}.",
             )
         if folder in seen:
             other = document.place(("models", seen[folder]))
