@@ -36,7 +36,7 @@ def model_sections(results: Results) -> list[Section]:
     def both(*blocks: Block) -> Part:
         return "", list(blocks)
 
-    plans = each(decision_tables.plans, "fixed_plans")
+    plans = each(decision_tables.plans, "fixed_plans", "regret")
     why_plans = Text(
         "So far each sample has had its own optimal schedule, as if the planner knew its parameters. Here every sample "
         "gets the schedule that is optimal at the nominal values."

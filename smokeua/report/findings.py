@@ -43,17 +43,14 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
             sentences["Choice"].append(
                 Markup("At the nominal values, J is lowest under {}.").format(_introduced(results, best))
             )
-    if output := results.main_output:
+    output = results.main_output
+    if output and output not in results.own_outputs:
         sentences["Result"] = [] if output == "R0" else _result(results, output, best)
         sentences["What drives R₀" if output == "R0" else "What drives it"] = _drivers(results, output, best)
     topics = list(sentences.items())
-    for name in [name for name in results.own_outputs if name != output][:MOST_OUTPUTS]:
-        topics.append(
-            (
-                results.output(name),
-                [*_result(results, name, best), *_drivers(results, name, best, "It depends most on")],
-            )
-        )
+    for name in results.own_outputs[:MOST_OUTPUTS]:
+        drivers = _drivers(results, name, best, "It depends most on")
+        topics.append((results.output(name), _result(results, name, best) + drivers))
     return [Finding(topic, Markup(" ").join(parts)) for topic, parts in topics if any(parts)]
 
 
@@ -165,7 +162,10 @@ def _reach(results: Results, decision: xr.Dataset, best: str) -> Markup:
 
 
 def _result(results: Results, output: str, best: str) -> list[str]:
-    subject = with_aside(results.output(output, explained=True), results.output_unit(output))
+    subject = results.output(output, explained=True)
+    if output in results.own_outputs and (meaning := results.meaning(output)):  # its label heads the finding
+        subject = capitalised(meaning) if meaning.startswith("the ") else meaning
+    subject = with_aside(subject, results.output_unit(output))
     if output == "final_smokers":
         end, unit = exact(results.about["horizon"]), results.about["time_unit"]
         counted_in = "" if results.output_unit(output) == "people" else results.output_unit(output)

@@ -120,6 +120,8 @@ class Results:
     def output_unit(self, name: str) -> str:
         if not self.is_built_in(name):
             return self.unit(name)
+        if name == "icer" and self.terms.currency:
+            return f"{self.terms.currency} {self.terms.per_unit}"
         unit = self.nominal[name].attrs.get("units", "") if name in self.nominal and name != "effect" else ""
         return "" if unit == "1" else unit
 
@@ -254,7 +256,7 @@ def by_output(data: xr.Dataset, across: str) -> pd.DataFrame:
 
 
 def with_aside(text: str, aside: str) -> str:
-    return f"{text} ({aside})" if aside else text
+    return f"{text} ({aside})" if aside and aside != text else text
 
 
 def _labels(data: xr.Dataset, dimension: str) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from smokeua.report.numbers import MISSING
 
+_LARGE = dict(zip(["×10⁶", "×10⁷", "×10⁸", "×10⁹", "×10¹⁰", "×10¹¹"], 3 * ["million"] + 3 * ["billion"], strict=True))
 _IRREGULAR = {"lives": "life", "people": "person", "children": "child", "women": "woman", "men": "man"}
 
 
@@ -53,9 +54,13 @@ class Terms:
         return f"per {self.unit}" + ("" if self.verb == "gained" else f" {self.verb}")
 
     def money(self, amount: str) -> str:
-        """An amount that is already written out, with the currency: "−£40", "40 EUR"."""
+        """An amount that is already written out, with the currency: "−£40", "5.2 million EUR"."""
         if not self.currency or amount == MISSING:
             return amount
+        for power, word in _LARGE.items():
+            if amount.endswith(power):
+                digits = amount.removesuffix(power).replace("−", "-")
+                amount = f"{float(digits) * 10 ** (list(_LARGE).index(power) % 3):g} {word}".replace("-", "−")
         if unicodedata.category(self.currency[-1]) != "Sc":
             return f"{amount} {self.currency}"
         return f"{'−' * amount.startswith('−')}{self.currency}{amount.removeprefix('−')}"

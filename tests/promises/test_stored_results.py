@@ -9,6 +9,9 @@ import pytest
 import xarray as xr
 
 from smokeua.report.csv_tables import save_tables
+from smokeua.report.figures.catalogue import draw
+from smokeua.report.findings import findings
+from smokeua.report.methods import methods
 from smokeua.report.results import Results
 from smokeua.study.reading.study_file import load_study
 from smokeua.study.store.netcdf import FORMAT_VERSION, open_results
@@ -53,3 +56,10 @@ def test_the_recorded_study_and_its_model_still_load(stored):
     entry = load_study(stored / "inputs" / "study.yaml").entry("quitting")
     assert list(entry.uncertain) == ["beta", "gamma", "rho", "A", "B"]
     assert entry.model.parameters["beta"] == 0.25
+
+
+def test_they_are_drawn_and_put_into_words(stored):
+    results = Results(stored / "quitting")
+    assert draw(results, "plane_total").figure.axes[0].get_xlabel() == "Cases averted"
+    assert draw(results, "distributions") and "was spending (programme perspective) or J" in methods(results)
+    assert "the best strategy on average is" in findings(results, "programme")[1].text

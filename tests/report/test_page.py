@@ -142,3 +142,18 @@ def test_each_claim_of_a_paper_has_its_row(visit, tmp_path):
 
 def test_a_model_without_a_title_is_named_once(report):
     assert "<h3>decay <span></span></h3>" in report("decay").read_text(encoding="utf-8")
+
+
+def test_each_model_opens_under_its_own_first_perspective_and_keeps_it_if_it_lacks_the_chosen_one(visit, report):
+    page = visit(report("cohort", "close"))
+    page.get_by_label("Model", exact=True).select_option("all")
+
+    def shown():
+        return [text.removesuffix(" perspective") for text in page.locator("h2 span span:visible").all_inner_texts()]
+
+    assert shown() == ['NHS & "care"', "programme"]
+    page.get_by_label("Perspective").select_option("programme")
+    assert shown() == ["programme", "programme"]
+    page.get_by_label("Perspective").select_option("total")
+    assert shown() == ['NHS & "care"', "total"]
+    assert page.locator(".shares svg:visible").count() == page.locator(".card dl:visible").count() == 2

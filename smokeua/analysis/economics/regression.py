@@ -107,8 +107,11 @@ def conditional_mean(inputs: np.ndarray, responses: np.ndarray) -> np.ndarray:
 
 def _select(fit: _Fit, curves: list[Curves]) -> None:
     entered: set[tuple[int, ...]] = set()
-    strength = [max(trial.statistic - 2 * trial.freedom for trial in map(fit.trial, each)) for each in curves]
-    order = np.argsort(strength)[::-1].tolist()
+
+    def strength(each: int) -> float:
+        return max(trial.statistic - 2 * trial.freedom for trial in map(fit.trial, curves[each]))
+
+    order = sorted(range(len(curves)), key=strength, reverse=True) if len(curves) > 1 else [0]
     for _ in range(_PASSES if len(curves) > 1 else 1):
         before = len(fit.terms)
         for members, rivals in _candidates(fit, curves, order, entered):
@@ -132,8 +135,9 @@ def _candidates(
         for members in combinations(order[:most], size):
             terms = _product([curves[each][1][:, rows] for each in members])
             statistics = ((terms @ residuals.T) ** 2).sum(axis=1) / ((terms**2).sum(axis=1) + 1e-300) * fit.count
-            promise[members] = statistics.max() / len(residuals)
-        promising = [members for members in promise if promise[members] > 2 or members in entered]
+            promise[members] = statistics.max()
+        least = special.chdtri(len(residuals), CHANCE / 2)
+        promising = [members for members in promise if promise[members] > least or members in entered]
         for members in sorted(promising, key=lambda members: -promise[members])[: 2 * most]:
             yield members, comb(min(len(order), most), size)
 

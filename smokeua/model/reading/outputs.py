@@ -50,8 +50,8 @@ def with_outputs(
             plain[name] = scope.expression(given.value, entry, ("parameter", "state"), fix)
             continue
         over_time[name] = _reading(scope, entry, kind, model.horizon)
-        if kind == "peak_time" and not given.unit:
-            about[name] = replace(about[name], unit=model.time_unit)
+        unit = given.unit or model.time_unit * (kind == "peak_time")
+        about[name] = replace(about[name], meaning=about[name].meaning or _meaning(entry, kind), unit=unit)
     model = replace(model, outputs=plain, outputs_over_time=over_time, about=about)
     return replace(model, economics=_economics(model, scope, file, entries)) if file.economics else model
 
@@ -67,6 +67,21 @@ def _kind(scope: Scope, entry: Entry) -> Kind:
             message = f"'{key}' goes with '{kind}', but '{name}' has '{kinds[0]}'. Remove '{key}', or use '{kind}'."
             raise scope.document.error((*entry.keys, key), message)
     return kinds[0]
+
+
+def _meaning(entry: Entry, kind: Kind) -> str:
+    """The file's own words for an output over time, unless they are too long for a table or belong to a family."""
+    given = entry.content
+    formula = " ".join(str(getattr(given, kind)).split())
+    words = {
+        "total": "{}, summed over time" + " and discounted" * (given.discount is not None),
+        "final": "{} at the horizon",
+        "value": "{} at time {}",
+        "peak": "the peak of {}",
+        "peak_time": "the time of the peak of {}",
+    }
+    at = f"{given.at:.10g}" if isinstance(given.at, float) else given.at
+    return "" if len(formula) > 40 or entry.binding else words[kind].format(formula, at)
 
 
 def _reading(scope: Scope, entry: Entry, kind: Kind, horizon: float) -> Reading:

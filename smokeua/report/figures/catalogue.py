@@ -31,6 +31,7 @@ _OF_A_PERSPECTIVE: dict[str, Callable[[Results, str], Chart | None]] = {
     "acceptability": decision.acceptability,
     "ranks": decision.ranks,
     "fixed_plans": decision.fixed_plans,
+    "regret": outputs.benefit_regret,
     "switching": changes.switching,
     "losses": changes.losses,
     "information": changes.information,

@@ -62,6 +62,20 @@ def regret(results: Results) -> Chart | None:
     return Chart(figure, table, "Regret", caption, basis.sampled(results, table["left_out"]))
 
 
+def benefit_regret(results: Results, perspective: str) -> Chart | None:
+    if "benefit_regret" not in results.summary or not results.summary["benefit_regret"].sel(statistic="count").any():
+        return None
+    figure, (ax,) = new_figure(1, 2, height=max(1.6, 0.5 + 0.3 * len(results.strategies)))
+    table = _ridges(ax, results, "benefit_regret", perspective)
+    ax.set(title="Regret", xlabel=with_aside("Net benefit forgone", results.terms.currency))
+    _add_keys(figure, results, results.strategies[1:])
+    caption = (
+        "How much lower the net benefit is under the nominal schedule than under each sample's own optimum. It can be "
+        f"negative, since that optimum is the one for J. {_SHAPES}"
+    )
+    return Chart(figure, table, results.output("benefit_regret"), caption, basis.sampled(results, table["left_out"]))
+
+
 def _rows_are_named(results: Results) -> bool:
     """Long names would leave the panels no room, so they go into a legend."""
     return len(results.strategies) > 1 and max(len(results.strategy(name)) for name in results.strategies) <= 12

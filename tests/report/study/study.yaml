@@ -17,3 +17,7 @@ models:
   - model: decay.yaml            # only what a model file requires
   - model: cascade.yaml          # fifty parameters and no controls
     samples: {lhs: 600, sobol: 32}
+  - model: cohort.yaml           # its own effect and perspective, and outputs over time
+    samples: {lhs: 100, sobol: 8}
+    uncertain: [quit, risk, treatment]
+    willingness_to_pay: 7900
