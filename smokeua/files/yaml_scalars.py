@@ -40,6 +40,8 @@ def plain_value(text: str) -> Any:
 
 def slip_in_braces(key: str, before: Any) -> str | None:
     """Why a key has no colon, when YAML has cut `{a: 0,5}`, `{a: x, y}` or `{a:1}` as its author did not mean."""
+    if isinstance(before, str) and before.count("(") > before.count(")"):
+        return f"the comma after '{before}' ends the value. Inside braces, put an expression with commas in quotes."
     if key[:1].isdigit() and read_number(key) is not None:
         return f"the comma before '{key}' ends the value. Write numbers with a decimal point and no commas, as 1234.5."
     if ":" in key:

@@ -31,6 +31,11 @@ def symbol(name: str) -> sympy.Symbol:
 TIME = symbol("t")
 
 
+def since(calendar: float, dates: Any) -> Any:
+    """The t of `dates`. It is rounded, because 2029.1 - 2024 falls just short of 5.1, where a jump may be."""
+    return np.round(dates - calendar, 10) if calendar else dates
+
+
 @dataclass(frozen=True)
 class About:
     """What people are told of a name. `low` and `high` bound its valid values."""
@@ -123,11 +128,12 @@ class Model:
 
         They are those at the nominal values, and leave out what a state or a control decides.
         """
+        return self.find_breakpoints().distinct(np.array([[*self.parameters.values()]], dtype=float), self.horizon)[0]
+
+    def find_breakpoints(self) -> Breakpoints:
+        """What finds them for other values."""
         running = [*self.equations.values(), *[part for part in (self.burden, self.spending) if part is not None]]
-        find = Breakpoints(running, TIME, [symbol(name) for name in self.parameters])
-        times = find(np.array([[*self.parameters.values()]], dtype=float), self.horizon)[0]
-        apart = 1e-10 * self.horizon
-        return times[(np.diff(times, prepend=0) > apart) & (times < self.horizon - apart)]
+        return Breakpoints(running, TIME, [symbol(name) for name in self.parameters])
 
     @property
     def resting_controls(self) -> dict[str, float]:
@@ -150,7 +156,7 @@ class Model:
         """A hash of the formulas, shared by models that differ only in nominal values, horizon or strategies."""
         expressions: list[object] = [(keys, sympy.srepr(expression)) for keys, expression in self.expressions()]
         infected = self.reproduction and self.reproduction.infected
-        switches = self.signed, self.starts_at_equilibrium
+        switches = self.signed, self.starts_at_equilibrium, self.run_in
         readings = [(reading.kind, reading.at) for reading in self.outputs_over_time.values()]
         expressions += [readings, self.economics.effect, self.economics.better]
         return digest(list(self.parameters), list(self.controls.items()), switches, infected, expressions)
@@ -200,7 +206,8 @@ class Model:
             raise InputError(f"{self.name}: the horizon is {horizon:g}, but must be positive.")
         for name, reading in self.outputs_over_time.items():
             if reading.at is not None and reading.at > horizon:
-                raise InputError(f"{self.name}: '{name}' is taken at {reading.at:g}, beyond the horizon {horizon:g}.")
+                at, end = reading.at + self.calendar, horizon + self.calendar
+                raise InputError(f"{self.name}: '{name}' is taken at {at:g}, beyond the horizon {end:g}.")
         kept = self.strategies if strategies is None else self._only(strategies)
         changed = dataclasses.replace(self, horizon=horizon, parameters=values, initial=starts, strategies=kept)
         if (parameters is not None or initial is not None) and (fault := changed.fault_at_start()):

@@ -14,6 +14,8 @@ def methods(results: Results) -> str:
 def _solving(results: Results) -> list[str]:
     about = results.about
     horizon = f"{exact(about['horizon'])} {about['time_unit'] or 'units of time'}"
+    horizon += f" from {exact(about['calendar']).replace(',', '')}" if "calendar" in about else ""
+    horizon += f", after a run-in of {exact(about['run_in'])} without control," if "run_in" in about else ""
     sentences = [f"We analysed the model {results.name} over {horizon} with smokeua {about['smokeua_version']}."]
     if len(results.strategies) > 1:
         sentences.append(

@@ -58,7 +58,7 @@ def described(dataset: xr.Dataset, model: Model) -> xr.Dataset:
             variable.attrs |= output_attributes(model, quantity)
             variable.attrs["long_name"] += f", {PLANS[plan]}"
         elif name == "time":
-            variable.attrs["units"] = model.time_unit
+            variable.attrs |= {"units": model.time_unit} | ({"long_name": "date"} if model.calendar else {})
         elif name == "smokers_path":
             variable.attrs["units"] = smokers_unit(model)
         else:

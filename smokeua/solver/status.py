@@ -18,7 +18,7 @@ class Status(IntEnum):
 
 MESSAGES = {
     Status.CONVERGED: "converged",
-    Status.BAD_START: "a starting value is undefined or negative: narrow the ranges of the parameters in it",
+    Status.BAD_START: "a starting value is undefined or negative, or the run-in failed: narrow the parameters' ranges",
     Status.NEGATIVE: "a state turned negative: check its outflows, or set 'signed: true' if it may",
     Status.UNBOUNDED: "a state or a cost became infinite or undefined: check the equations, or narrow the ranges",
     Status.STIFF: "the stiff integrator gave up: shorten the horizon, or narrow the ranges",

@@ -15,9 +15,11 @@ from smokeua.model.expressions.series import Series
 from smokeua.model.model import TIME, symbol
 
 # No name in a model file holds a space.
-STEP_START, STEP_WIDTH = symbol("step start"), symbol("step width")
-# The ends of a step, seen from just inside it, and so from the right side of a jump that is there.
-_FIRST, _LAST = (STEP_START + share * STEP_WIDTH for share in (1e-7, 1 - 1e-7))
+STEP = symbol("step length")
+# The part of the step that a Runge-Kutta stage stands for.
+STAGE_START, STAGE_END = symbol("stage start"), symbol("stage end")
+# Its ends, seen from just inside, and so from the right side of a jump that is there.
+_FIRST, _LAST = STAGE_START + 1e-7 * STEP, STAGE_END - 1e-7 * STEP
 
 
 class Corner(NamedTuple):
@@ -26,17 +28,20 @@ class Corner(NamedTuple):
 
 
 class Corners:
-    """Rounds expressions in `variables`, the states and active controls.
+    """Rounds expressions in the `states` and active `controls`.
 
-    `widths` has a new parameter's name for each Corner met so far. The rounding reaches that far on either side.
+    `found` has each Corner met so far, with the names of two new parameters: the rounding reaches over the greater of
+    a width, and a speed times the step, on either side. `shares` has each jump in time, as the share of a stage that
+    lies on one side of it.
     """
 
-    def __init__(self, variables: Collection[sympy.Symbol]) -> None:
-        self._variables = frozenset(variables)
-        self.widths: dict[Corner, str] = {}
+    def __init__(self, states: Collection[sympy.Symbol], controls: Collection[sympy.Symbol]) -> None:
+        self._variables, self._off = frozenset([*states, *controls]), dict.fromkeys(controls, ZERO)
+        self.found: dict[Corner, tuple[str, str]] = {}
+        self.shares: dict[sympy.Expr, sympy.Expr] = {}
 
     def rounded(self, expression: sympy.Expr, *, in_step: bool = True) -> sympy.Expr:
-        """It also holds the `widths` and, `in_step`, STEP_START and STEP_WIDTH. Without corners it is unchanged."""
+        """It also holds those parameters and, `in_step`, the symbols above. Without corners it is unchanged."""
 
         @cache
         def visit(node: sympy.Expr) -> sympy.Expr:
@@ -44,9 +49,11 @@ class Corners:
             if isinstance(node, If):
                 gap = node.args[1] - node.args[0]
                 if symbols_in(gap) & self._variables:
-                    return _Blend(_Ramp((parts[1] - parts[0]) / self._width(gap, is_jump=True)), *parts[2:])
+                    across = (parts[1] - parts[0]) / self._width(gap, is_jump=in_step)
+                    # A fee for any use at all, if(u > 0, ...), must be wholly off at 0.
+                    return _Blend(_Ramp(across - 1 if substitute(gap, self._off) == 0 else across), *parts[2:])
                 if in_step and TIME in symbols_in(gap):
-                    return _Blend(_share_of_step(gap), *parts[2:])
+                    return _Blend(self.shares.setdefault(gap, _share_of_stage(gap)), *parts[2:])
             elif isinstance(node, Series) and in_step and node.args[1].steps:
                 return substitute(node, {TIME: Max(_FIRST, Min(_LAST, TIME))})
             elif isinstance(node, Abs | Min | Max) and symbols_in(node) & self._variables:
@@ -65,11 +72,14 @@ class Corners:
             result = sign * _Greater(sign * result, sign * part, width)
         return result
 
-    def _width(self, gap: sympy.Expr, *, is_jump: bool) -> sympy.Symbol:
-        return symbol(self.widths.setdefault(Corner(gap, is_jump), f"width {len(self.widths)}"))
+    def _width(self, gap: sympy.Expr, *, is_jump: bool) -> sympy.Expr:
+        names = self.found.setdefault(Corner(gap, is_jump), (f"width {len(self.found)}", f"speed {len(self.found)}"))
+        width, speed = map(symbol, names)
+        # A jump that a step can cross unseen would have no part in the gradient.
+        return Max(width, speed * STEP) if is_jump else width
 
 
-def _share_of_step(gap: sympy.Expr) -> sympy.Expr:
+def _share_of_stage(gap: sympy.Expr) -> sympy.Expr:
     """In which `gap` is positive: 0 or 1, unless a sample's jump is not where the grid has the nominal one."""
     first, last = (substitute(gap, {TIME: time}) for time in (_FIRST, _LAST))
     return If(ZERO, first, If(ZERO, last, ONE, first / (first - last)), If(ZERO, last, last / (last - first), ZERO))

@@ -5,13 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import sympy
 
+from smokeua.files.units import time_unit
 from smokeua.model.derived.equilibria import depends_on_time, smoking_free
 from smokeua.model.derived.flow import flow_of, gross
 from smokeua.model.derived.next_generation import at_rest, free_states, linearise, reproduction_number
 from smokeua.model.derived.notation import Text
 from smokeua.model.derived.numeric import nominal_values, of_parameters, written_start
 from smokeua.model.expressions.calculus import substitute
-from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.expressions.evaluate import compile_numpy, value_of
+from smokeua.model.expressions.functions import If
+from smokeua.model.expressions.parser import number
+from smokeua.model.expressions.series import Points
 from smokeua.model.model import TIME, Model, symbol
 
 _TRIALS = 1000
@@ -19,7 +23,7 @@ _TRIALS = 1000
 
 def diagnose(model: Model) -> list[str]:
     """A warning for each sign."""
-    warnings = [*_negative_states(model), *_unused_names(model), *_misplaced_costs(model)]
+    warnings = [*_negative_states(model), *_unused_names(model), *_misplaced_costs(model), *_doubtful_dates(model)]
     if model.reproduction is not None:
         warnings += [*_moving_free_state(model), *_doubtful_r0(model)]
     return warnings
@@ -59,6 +63,9 @@ def _unused_names(model: Model) -> Iterator[str]:
     used = set().union(*[expression.free_symbols for _, expression in model.expressions()])
     if unused := [name for name in model.parameters if symbol(name) not in used]:
         yield f"No result depends on {', '.join(unused)}. Look for a term that was left out."
+    read = {each.name for _, expression in model.expressions() for each in expression.atoms(Points)}
+    if unread := [name for name in model.series if name not in read]:
+        yield f"No result depends on the series {', '.join(unread)}. Look for a term that was left out."
     moving = set().union(*[rate.free_symbols for rate in model.equations.values()])
     if idle := [name for name in model.controls if symbol(name) not in moving]:
         yield f"No equation holds {', '.join(idle)}, so no state can be controlled by that. Add it where it acts."
@@ -84,6 +91,17 @@ def _misplaced_costs(model: Model) -> Iterator[str]:
                 f"means doing nothing, put ({low + high:g} - {name}) for {name} everywhere, so that strategies are "
                 "compared with doing nothing."
             )
+
+
+def _doubtful_dates(model: Model) -> Iterator[str]:
+    if 1800 < model.calendar < 2200 and time_unit(model.time_unit) not in (None, "year"):
+        yield f"'calendar' looks like a year, but a date is {model.calendar:g} + t, and t counts {model.time_unit}."
+    running = [expression for keys, expression in model.expressions() if keys[0] in ("equations", "objective")]
+    sides = [choice.args[:2] for expression in running for choice in expression.atoms(If) if TIME in choice.args[:2]]
+    nominal = {symbol(name): number(value) for name, value in model.parameters.items()}
+    times = {value_of(side) for pair in sides for side in (substitute(x, nominal) for x in pair) if side.is_number}
+    for time in sorted(time for time in times if max(model.horizon, 1800) < time < 2200):
+        yield f"t is compared with {time:g}, which it never reaches: t counts from 0, also with a 'calendar'."
 
 
 def _moving_free_state(model: Model) -> Iterator[str]:

@@ -129,7 +129,7 @@ class Latex(Text):
         labels = {
             name: _latex_name(about.label if is_name(about.label) else name) for name, about in model.about.items()
         }
-        labels = {name: _latex_name(name) for name in model.named_sums} | labels
+        labels = {name: _latex_name(name) for name in (*model.named_sums, *model.series)} | labels
         uses = Counter([*labels.values(), "t"])
         self.names = {TIME: "t", sympy.pi: "\\pi"}
         for name, label in labels.items():

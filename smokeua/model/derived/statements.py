@@ -28,7 +28,7 @@ class Statement:
 
 def statements(model: Model, *, latex: bool = False) -> list[Statement]:
     writer = _Writer(model, optimality(model), latex)
-    found = [*writer.equations(), *writer.reproduction(), *writer.outputs()]
+    found = [*writer.equations(), *writer.series(), *writer.reproduction(), *writer.outputs()]
     if model.controls and writer.has_objective:
         found += [*writer.conditions()]
         for name, law in writer.derived.control_laws.items():
@@ -55,6 +55,14 @@ class _Writer:
         for name, total in self.model.named_sums.items():
             yield Statement("equations", self.show(symbol(name)), self.show.terms(total))
 
+    def series(self) -> Iterator[Statement]:
+        for name, points in self.model.series.items():
+            (first, last), values = points.times[[0, -1]] + self.model.calendar, points.values
+            between = "each held until the next" if points.steps else "with straight lines between"
+            words = f"{len(values)} point{'s' * (len(values) > 1)}, {between}"
+            note = f"from {values[0]:.6g} at {first:.10g} to {values[-1]:.6g} at {last:.10g}, and level beyond"
+            yield Statement("series", self.show(symbol(name)), [self.either(words, f"\\text{{{words}}}")], note=note)
+
     def reproduction(self) -> Iterator[Statement]:
         if self.model.reproduction is not None:
             formula = r0_formula(self.model)
@@ -70,6 +78,7 @@ class _Writer:
         for name, value in extra_outputs(self.model, self.nominal).items():
             formula = self.model.outputs[name]
             note = "states at their starting values" * formula.has(*map(symbol, self.model.states))
+            note += ", after the run-in" * bool(note and self.model.run_in)
             yield Statement("outputs", self.show(symbol(name)), self.show.terms(formula), value[0], note)
 
     def conditions(self) -> Iterator[Statement]:

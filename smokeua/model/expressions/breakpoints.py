@@ -20,7 +20,7 @@ Line = tuple[sympy.Expr, sympy.Expr]  # a value at t = 0, and a slope
 
 class Breakpoints:
     """Finds them for any parameter values, (sample, parameter). Each result is (sample or 1, time), with rising
-    rows that infinity pads.
+    rows that infinity pads. `used` has the places of the parameters on which they depend.
     """
 
     def __init__(self, expressions: Iterable[sympy.Expr], time: sympy.Symbol, parameters: Sequence[sympy.Symbol]):
@@ -35,8 +35,8 @@ class Breakpoints:
         lines = [*(line for line, _ in self._crossings), *self._centres, *self._waves]
         parts = [part for line in lines for part in line]
         used = frozenset().union(*map(symbols_in, [*parts, *self._tests]))
-        self._used = [place for place, name in enumerate(parameters) if name in used]
-        names = [parameters[place] for place in self._used]
+        self.used = [place for place, name in enumerate(parameters) if name in used]
+        names = [parameters[place] for place in self.used]
         self._lines = compile_numpy(parts, names)
         self._signs = [compile_numpy([test], [time, *names]) for test in self._tests]
         self._none = not (lines or self._tests)
@@ -45,7 +45,7 @@ class Breakpoints:
         """Jumps and corners in (0, horizon). With `pulses`, also the times at which a pulse could be."""
         if self._none or not len(values):
             return np.full((1, 1), np.inf)
-        values = values[:, self._used]
+        values = values[:, self.used]
         values = values[:1] if (values == values[0]).all() else values
         lines = iter(np.atleast_2d(self._lines(*values.T)).T.reshape(-1, 2, len(values), 1))
         with np.errstate(all="ignore"):
@@ -57,6 +57,11 @@ class Breakpoints:
             marks = np.minimum(np.hstack([even[:, :1], _within([even, *breaks, *hints], horizon)]), horizon)
             breaks.append(_changes_of_sign(test, values, marks))
         return _within([even[:, :1], *breaks, *(hints if pulses else [])], horizon)
+
+    def distinct(self, values: np.ndarray, horizon: float) -> list[np.ndarray]:
+        """The rows of jumps and corners without padding, and without times that only rounding parts."""
+        rows, apart = [row[row < horizon] for row in self(values, horizon)], 1e-10 * horizon
+        return [row[(np.diff(row, prepend=0) > apart) & (row < horizon - apart)] for row in rows]
 
     def _note(self, expression: sympy.Expr, sharpened: bool) -> None:
         """`sharpened` says whether a function or a power above could make a pulse of it."""

@@ -21,6 +21,7 @@ from smokeua.model.reading.outputs import output_entries, with_outputs
 from smokeua.model.reading.schema import MAX_FAMILY_SIZE, ModelFile, NextGeneration, Objective
 from smokeua.model.reading.scope import ANYTHING, Entry, Scope
 from smokeua.model.reading.tables import ModelTables
+from smokeua.model.reading.timing import read_timing
 
 _FOLDER_NAME = re.compile(r"\w([\w .,()+-]{0,98}[\w)+])?")
 _NO_CONTROLS = ("time", "parameter", "state")
@@ -36,6 +37,7 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
     equations = _declared(scope, "state", "equations", file.equations)
     controls = _declared(scope, "control", "controls", file.controls)
     definitions = _declared(scope, "definition", "definitions", file.definitions)
+    timing = read_timing(scope, file, _horizon(scope, file))
     scope.define(definitions)
     outputs = output_entries(scope, file)
     initial = _starting_entries(scope, file, equations)
@@ -48,7 +50,7 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
     shared = "Make that starting value a parameter, and use it in both."
     model = Model(
         name=file.name,
-        horizon=_horizon(scope, file),
+        **timing,
         parameters={name: scope.constant(_value(scope, entry), entry, derived) for name, entry in parameters.items()},
         initial={
             state: scope.expression(_value(scope, entry), entry, ["parameter"], shared)

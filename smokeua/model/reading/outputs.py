@@ -10,7 +10,7 @@ from smokeua.errors import InputError, suggest
 from smokeua.files.slug import slug
 from smokeua.model.derived.perspectives import USUAL
 from smokeua.model.expressions.parser import parse_expression
-from smokeua.model.model import TIME, About, Model, symbol
+from smokeua.model.model import TIME, About, Model, since, symbol
 from smokeua.model.outputs import outputs_of, run_outputs
 from smokeua.model.reading.schema import ModelFile
 from smokeua.model.reading.scope import ANYTHING, Entry, Scope
@@ -49,7 +49,7 @@ def with_outputs(
             fix = "For its value during the run, add 'at', or use 'total', 'final' or 'peak'."
             plain[name] = scope.expression(given.value, entry, ("parameter", "state"), fix)
             continue
-        over_time[name] = _reading(scope, entry, kind, model.horizon)
+        over_time[name] = _reading(scope, entry, kind, model)
         unit = given.unit or model.time_unit * (kind == "peak_time")
         about[name] = replace(about[name], meaning=about[name].meaning or _meaning(entry, kind), unit=unit)
     model = replace(model, outputs=plain, outputs_over_time=over_time, about=about)
@@ -84,7 +84,7 @@ def _meaning(entry: Entry, kind: Kind) -> str:
     return "" if len(formula) > 40 or entry.binding else words[kind].format(formula, at)
 
 
-def _reading(scope: Scope, entry: Entry, kind: Kind, horizon: float) -> Reading:
+def _reading(scope: Scope, entry: Entry, kind: Kind, model: Model) -> Reading:
     def under(key: str) -> Entry:
         return replace(entry, keys=(*entry.keys, key))
 
@@ -94,9 +94,10 @@ def _reading(scope: Scope, entry: Entry, kind: Kind, horizon: float) -> Reading:
         expression *= sympy.exp(-scope.expression(given.discount, under("discount"), ["parameter"]) * TIME)
     if given.at is None:
         return Reading(kind, expression)
-    at = scope.constant(given.at, under("at"))
-    if not 0 <= at <= horizon:
-        message = f"'{entry.keys[-1]}' is taken at {at:g}, but time runs from 0 to the horizon, {horizon:g}."
+    date = scope.constant(given.at, under("at"))
+    if not 0 <= (at := float(since(model.calendar, date))) <= model.horizon:
+        span = f"from {model.calendar:g} to the horizon, {model.calendar + model.horizon:g}"
+        message = f"'{entry.keys[-1]}' is taken at {date:g}, but time runs {span}."
         raise scope.document.error(under("at").keys, message)
     return Reading(kind, expression, at)
 

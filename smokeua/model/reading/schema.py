@@ -114,6 +114,23 @@ class Control(Described):
     """True if the bounds are not from the model's source."""
 
 
+class TimeSeries(Section):
+    points: Annotated[dict[str, Expression], Field(min_length=1)] | None = None
+    """Time: value. With a calendar, the times are dates."""
+    table: Text | None = None
+    """A file with a column of times, in place of points."""
+    column: Text | None = None
+    """The heading of the values. The default is the name of the series. In a family, {k} becomes the number."""
+    time: Text | None = None
+    """The heading of the times, if it is not time, t, year, date or the like."""
+    decimal: Literal[".", ","] | None = None
+    """The table's decimal mark, where its cells leave a doubt."""
+    between: Literal["line", "step"] = "line"
+    """Straight lines between the points, or each value held until the next time."""
+    meaning: Text = ""
+    unit: Text = ""
+
+
 class Strategy(Described):
     controls: Names
     """The controls that it optimises."""
@@ -159,6 +176,12 @@ class ModelFile(Section):
     """Sentences on what the file assumes beyond its source."""
     horizon: Expression
     """Time, which is t in expressions, runs from 0 to this."""
+    calendar: Expression = 0
+    """The date of t = 0, such as 2024. The times of series, schedules and results are then dates."""
+    run_in: Expression = 0
+    """How long before t = 0 the starting values hold. Until then controls rest, and nothing is counted."""
+    series: dict[str, TimeSeries] = Field(default={})
+    """Name: a quantity that is given over time."""
     sizes: dict[str, Size] = Field(default={}, max_length=20)
     """Whole numbers that set the length of families."""
     indices: dict[str, Size | str] = Field(default={}, max_length=20)
@@ -194,7 +217,7 @@ class ModelFile(Section):
     signed: StrictBool = False
     """True if states may be negative."""
 
-    @field_validator("assumptions", "sizes", "indices", "definitions", "controls", "outputs", mode="before")
+    @field_validator("assumptions", "series", "sizes", "indices", "definitions", "controls", "outputs", mode="before")
     @classmethod
     def _empty_if_blank(cls, section: Any, info: ValidationInfo) -> Any:
         """As when every line under a key is commented out."""

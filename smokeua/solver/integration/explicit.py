@@ -8,6 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
+from smokeua.model.derived.flow import gross
+from smokeua.model.expressions.breakpoints import Breakpoints
+from smokeua.model.expressions.functions import Abs, If, Max, Min
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.expressions import Point
@@ -30,9 +33,12 @@ _FOURTH_ORDER = [2825 / 27648, 0.0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1
 
 MOST_STEPS = 200_000  # by then the stiff integrator is the quicker
 FLOOR = 1e-280  # a decaying state waits here, above underflow
+# Rates are taken this share of the horizon inside an interval, and so from the right side of a jump at its end.
+INSIDE = 1e-13
 
 # Slots of the lane. The parameters, the controls, the states and the integrals follow.
-_TOLERANCE, _TINY_STEP, _LONGEST_STEP, _END, _NOW, _WIDTH, _STEPS_LEFT, _STATUS, _FIRST_PARAMETER = range(9)
+_TOLERANCE, _TINY_STEP, _LONGEST_STEP, _END, _NOW, _WIDTH, _STEPS_LEFT, _STATUS = range(8)
+_EARLIEST, _LATEST, _FIRST_PARAMETER = range(8, 11)
 
 
 def longest_step(rates: Sequence[sympy.Expr]) -> float:
@@ -45,6 +51,7 @@ class Explicit:
         self._size = len(model.states) + len(integrands) + len(Peak._fields) * len(peaks)
         rates = [*model.equations.values(), *integrands]
         self._longest = longest_step(rates)
+        self._stops = Breakpoints(rates, TIME, [symbol(name) for name in model.parameters])
         names = list(model.parameters), list(model.controls), model.states
         description = f"integrator {model.signed} {names} {sympy.srepr(rates)} {sympy.srepr(peaks)}"
         (self.kernel,) = compile_generated(description, ["attempt"], lambda: _generate(model, rates, peaks))
@@ -68,7 +75,8 @@ class Explicit:
         lane[_LONGEST_STEP] = self._longest * nodes[-1]
         result = np.empty((len(values), len(kept), self._size))
         status = np.empty(len(values), dtype=np.int8)
-        arrays = (np.require(array, float, ("C", "W")) for array in (values, initial, nodes, controls))
+        stops = self._stops(values, nodes[-1], pulses=True)
+        arrays = (np.require(array, float, ("C", "W")) for array in (values, initial, nodes, stops, controls))
         self._loop(self.kernel.address, lane, *arrays, kept, result, status)
         return result, status
 
@@ -85,11 +93,14 @@ def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.E
     end, tolerance = tape.constant(_END), tape.constant(_TOLERANCE)
     width = minimum(minimum(proposed, tape.constant(_LONGEST_STEP)), end - now)
 
+    def inside(time: Term) -> Term:
+        return maximum(tape.constant(_EARLIEST), minimum(tape.constant(_LATEST), time))
+
     slopes: list[list[Term]] = [[] for _ in rates]
     for shares in _STAGES:
         advances = [width * share for share in shares]
         states = {symbol(name): dot(advances, slopes[i], olds[i]) for i, name in enumerate(model.states)}
-        stage = Point(*fixed, states | {TIME: now + width * sum(shares)})
+        stage = Point(*fixed, states | {TIME: inside(now + width * sum(shares))})
         for history, rate in zip(slopes, rates, strict=True):
             history.append(stage(rate))
 
@@ -100,19 +111,22 @@ def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.E
         new = dot([width * weight for weight in _FIFTH_ORDER], history, old)
         miss = abs(dot([width * (a - b) for a, b in zip(_FIFTH_ORDER, _FOURTH_ORDER, strict=True)], history))
         size = maximum(abs(old), abs(new))
+        if rates[index].has(If, Min, Max, Abs):  # just past a corner, the rate of an empty state is all rounding
+            size = size + width * maximum(stage(gross(rates[index])), 0.0) * (1e-15 / tolerance)
         # No relative error can be met on leaving exactly 0, so a tiny step may do so unchecked.
         size = where_less(0.0, abs(old), size, where_less(width, tape.constant(_TINY_STEP), float("inf"), size))
         error = error + miss / (size * tolerance + 1e-300) + (new - new)  # the last term makes infinity NaN
         if index < len(model.states) and not model.signed:
-            refills = where_less(0.0, old, where_less(FLOOR, old, 0.0, new - old), 0.0)
+            # Only a state that rises from 0, as at the foot of a steep switch, is ever below the floor.
+            refills = where_less(old, FLOOR, 0.0, where_less(FLOOR, old, 0.0, new - old))
             fault = where_less(0.0, refills, float(Status.STIFF), fault)
             fault = where_less(new, miss * -10.0, float(Status.NEGATIVE), fault)
-            new = maximum(where_less(0.0, old, FLOOR, 0.0), new)
+            new = maximum(where_less(old, FLOOR, 0.0, FLOOR), new)
         news.append(new)
 
     later = where_less(width, end - now, now + width, end)
     ends = [
-        Point(*fixed, dict(zip(map(symbol, model.states), states, strict=False)) | {TIME: time})
+        Point(*fixed, dict(zip(map(symbol, model.states), states, strict=False)) | {TIME: inside(time)})
         for states, time in ((olds, now), (news, later))
     ]
     places = range(places.start, places.stop + len(Peak._fields) * len(peaks))
@@ -143,7 +157,10 @@ def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.E
     return tape.source()
 
 
-_SIGNATURE = "void(intp, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, :, ::1], intp[::1], f8[:, :, ::1], i1[::1])"
+_SIGNATURE = (
+    "void(intp, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, :, ::1], "
+    "intp[::1], f8[:, :, ::1], i1[::1])"
+)
 
 
 def _integrate_samples(
@@ -152,25 +169,36 @@ def _integrate_samples(
     values: np.ndarray,
     initial: np.ndarray,
     nodes: np.ndarray,
+    stops: np.ndarray,
     controls: np.ndarray,
     kept: np.ndarray,
     result: np.ndarray,
     status: np.ndarray,
 ) -> None:
-    """The lanes cross each interval together; one that has arrived waits, unchanged."""
+    """The lanes cross each interval together, each by way of its own `stops`. One that has arrived waits."""
     first_control = _FIRST_PARAMETER + values.shape[1]
     first_quantity = first_control + controls.shape[2]
-    no_steps = np.empty((0, 0, LANES))
+    no_steps, passed = np.empty((0, 0, LANES)), np.zeros(LANES, dtype=np.intp)
 
     def keep(first: int, used: int, place: int) -> None:
         for at in range(used):
             for index in range(result.shape[2]):
                 result[first + at, place, index] = lane[first_quantity + index, at]
 
-    def is_busy(used: int) -> bool:
+    def is_busy(first: int, used: int, node: float) -> bool:
+        """Also sends each lane that is at a stop on to its next."""
         busy = False
         for at in range(used):
-            busy |= lane[_NOW, at] < lane[_END, at] and lane[_STATUS, at] == 0
+            now = lane[_NOW, at]
+            if now < node and lane[_STATUS, at] == 0:
+                busy = True
+                if now >= lane[_END, at]:
+                    row = first + at if len(stops) > 1 else 0
+                    while stops[row, passed[at]] <= now:
+                        passed[at] += 1
+                    end = lane[_END, at] = min(node, stops[row, passed[at]])
+                    margin = min(INSIDE * nodes[-1], (end - now) / 2)
+                    lane[_EARLIEST, at], lane[_LATEST, at] = now + margin, end - margin
         return busy
 
     for first in range(0, len(values), LANES):
@@ -180,19 +208,18 @@ def _integrate_samples(
                 lane[_FIRST_PARAMETER + index, at] = values[first + at, index]
             for index in range(result.shape[2]):
                 lane[first_quantity + index, at] = initial[first + at, index] if index < initial.shape[1] else 0.0
-            lane[_NOW, at] = lane[_STATUS, at] = 0.0
-            lane[_WIDTH, at], lane[_STEPS_LEFT, at] = nodes[-1] / 100, MOST_STEPS + len(nodes)
+            lane[_NOW, at] = lane[_END, at] = lane[_STATUS, at] = passed[at] = 0
+            lane[_WIDTH, at], lane[_STEPS_LEFT, at] = nodes[-1] / 100, MOST_STEPS + len(nodes) + stops.shape[1]
         place = 0
         for interval in range(len(nodes) - 1):
             if kept[place] == interval:
                 keep(first, used, place)
                 place += 1
             for at in range(used):
-                lane[_END, at] = nodes[interval + 1]
                 row = first + at if len(controls) > 1 else 0
                 for index in range(controls.shape[2]):
                     lane[first_control + index, at] = controls[row, interval, index]
-            while is_busy(used):
+            while is_busy(first, used, nodes[interval + 1]):
                 compiled_call(attempt, lane, no_steps)
         keep(first, used, result.shape[1] - 1)
         for at in range(used):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from smokeua.model.derived.numeric import per_structure
-from smokeua.model.derived.start import initial_states
+from smokeua.model.derived.start import history, initial_states
 from smokeua.model.model import Model
 from smokeua.solver.integration import readout
 from smokeua.solver.integration.explicit import FLOOR, Explicit
@@ -19,15 +19,21 @@ if TYPE_CHECKING:
 # Columns of `Run.outputs`.
 J, SPENDING, CASES = readout.J, readout.SPENDING, readout.CASES
 
+_RUN_IN_TOLERANCE = 1e-10  # small enough for the differences behind the sensitivity indices
+
 
 @dataclass(frozen=True)
 class Samples:
     values: np.ndarray  # (sample, parameter), in the model's order
-    initial: np.ndarray  # (sample, state)
+    initial: np.ndarray  # (sample, state), at t = 0
 
     @classmethod
     def from_values(cls, model: Model, values: np.ndarray) -> "Samples":
-        return cls(values, initial_states(model, values))
+        samples = cls(values, initial_states(model, values))
+        if not model.run_in:
+            return samples
+        past = history(model)
+        return cls(values, integrate(past, samples, resting_schedule(past), _RUN_IN_TOLERANCE).states[:, -1])
 
     def __len__(self) -> int:
         return len(self.values)
@@ -42,6 +48,7 @@ class Schedule:
 
     nodes: np.ndarray  # from 0 to the horizon
     controls: np.ndarray  # (sample or 1, interval, control)
+    warning: str = ""  # why these may not be the controls that the user gave
 
     def on(self, nodes: np.ndarray) -> "Schedule":
         """The value in the middle of each of the intervals between other nodes."""

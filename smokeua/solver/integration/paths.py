@@ -11,7 +11,6 @@ from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model, symbol
 from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate
 from smokeua.solver.integration.readout import arguments
-from smokeua.solver.optimisation.grid import split
 
 _ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
 _FINEST_SPLIT = 64
@@ -41,13 +40,17 @@ def along(
     return compile_numpy([expression], arguments(model))(*columns(samples, controls, states), times)[..., 0]
 
 
+def split(nodes: np.ndarray, parts: int) -> np.ndarray:
+    return np.interp(np.arange((len(nodes) - 1) * parts + 1) / parts, np.arange(len(nodes)), nodes)
+
+
 def _adjoints(model: Model, samples: Samples, schedule: Schedule, nodes: np.ndarray, tolerance: float) -> np.ndarray:
     """At `nodes`, with steps halved until that changes nothing; NaN for a sample in which it still does."""
     result = np.full((len(samples), len(nodes), len(model.states)), np.nan)
     pending, parts = np.arange(len(samples)), 1
-    coarse = _adjoints_in_steps(model, samples, schedule, nodes, tolerance)
+    _, coarse = states_and_adjoints(model, samples, schedule, nodes, tolerance)
     while pending.size and (parts := parts * 2) <= _FINEST_SPLIT:
-        fine = _adjoints_in_steps(model, samples.of(pending), schedule.of(pending), split(nodes, parts), tolerance)
+        _, fine = states_and_adjoints(model, samples.of(pending), schedule.of(pending), split(nodes, parts), tolerance)
         fine = fine[:, ::parts]
         # The method is of fourth order, so the finer result's error is a fifteenth of the difference.
         settled = (np.abs(fine - coarse) <= 15 * _ADJOINT_ERROR * np.abs(fine).max(1, keepdims=True)).all(axis=(1, 2))
@@ -56,10 +59,13 @@ def _adjoints(model: Model, samples: Samples, schedule: Schedule, nodes: np.ndar
     return result
 
 
-def _adjoints_in_steps(
+def states_and_adjoints(
     model: Model, samples: Samples, schedule: Schedule, nodes: np.ndarray, tolerance: float
-) -> np.ndarray:
-    """λ' = −∂H/∂x, backwards by Hermite-Simpson collocation, which no fast rate makes unstable."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The states at the nodes and halfway between them, and the adjoints at the nodes.
+
+    λ' = −∂H/∂x is solved backwards by Hermite-Simpson collocation, which no fast rate makes unstable.
+    """
     formulas, size = _formulas(model), len(model.states)
     halves = split(nodes, 2)
     states = integrate(model, samples, schedule.on(halves), tolerance, path=True).states
@@ -81,7 +87,7 @@ def _adjoints_in_steps(
         backwards = solve_each(*(side.reshape(-1, *identity.shape) for side in (unknown, known))).reshape(known.shape)
         for step in reversed(steps):
             adjoints[:, step] = (backwards[:, step - first] @ adjoints[:, step + 1, :, None])[..., 0]
-    return adjoints[..., :size]
+    return states, adjoints[..., :size]
 
 
 class _Formulas:

@@ -10,11 +10,12 @@ import numpy as np
 import sympy
 from scipy.integrate import DenseOutput, Radau
 
+from smokeua.model.expressions.breakpoints import Breakpoints
 from smokeua.model.expressions.calculus import jacobian, substitute
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.expressions.functions import Exp
-from smokeua.model.model import Model, symbol
-from smokeua.solver.integration.explicit import longest_step
+from smokeua.model.model import TIME, Model, symbol
+from smokeua.solver.integration.explicit import INSIDE, longest_step
 from smokeua.solver.integration.peaks import Peak, peak_of_steps
 from smokeua.solver.integration.readout import arguments
 from smokeua.solver.status import Status
@@ -31,6 +32,7 @@ class Stiff:
     def __init__(self, model: Model, integrands: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr] = ()) -> None:
         self._peaks = [compile_numpy([expression], arguments(model)) for expression in peaks]
         self._model, self._rates = model, [*model.equations.values(), *integrands]
+        self._stops = Breakpoints(self._rates, TIME, [symbol(name) for name in model.parameters])
         self._system = cache(self._derive)
         self._steps = lru_cache(maxsize=8)(self._march)  # a run's paths are asked for just after its outputs
         self._populations = (np.arange(len(self._rates)) < len(model.states)) & (not model.signed)
@@ -39,8 +41,9 @@ class Stiff:
         self, values: np.ndarray, initial: np.ndarray, nodes: np.ndarray, controls: np.ndarray, tolerance: float
     ) -> tuple[np.ndarray, Status]:
         """States, integrals and peaks as (node, quantity), and how the run ended."""
-        stops = [*np.flatnonzero((controls[1:] != controls[:-1]).any(axis=1)) + 1, len(controls)]
-        spells = tuple((nodes[stop], (*values, *controls[stop - 1])) for stop in stops)
+        changes = nodes[1:-1][(controls[1:] != controls[:-1]).any(axis=1)]
+        ends = np.unique(np.r_[changes, self._stops(values[None], nodes[-1], pulses=True)[0, :-1], nodes[-1]])
+        spells = tuple((end, (*values, *controls[np.searchsorted(nodes, end) - 1])) for end in ends)
         steps, status = self._steps(tuple(initial), spells, tolerance)
         whole = np.full((len(nodes), len(self._rates) + len(Peak._fields) * len(self._peaks)), np.nan)
         result, peaks = np.split(whole, [len(self._rates)], axis=1)
@@ -64,7 +67,9 @@ class Stiff:
             y = polynomial(times)
             y[logged] = np.exp(y[logged])
             y[self._populations] = np.maximum(y[self._populations], 0.0)
-            return function(*spells[in_spell[step]][1], *y[: len(self._model.states)], times)[:, 0]
+            margin = min(INSIDE * edges[-1], (edges[step + 1] - edges[step]) / 2)
+            inside = times.clip(edges[step] + margin, edges[step + 1] - margin)
+            return function(*spells[in_spell[step]][1], *y[: len(self._model.states)], inside)[:, 0]
 
         return peak_of_steps(height, edges, tolerance)
 
@@ -78,13 +83,15 @@ class Stiff:
         now, longest = 0.0, longest_step(self._rates) * spells[-1][0]
         steps: list[tuple[DenseOutput, np.ndarray]] = []
         for end, fixed in spells:
+            margin = min(INSIDE * spells[-1][0], (end - now) / 2)
+            inside = now + margin, end - margin
             while now < end:
                 # A state that starts at 0 gets its logarithm once it is clear of round-off.
                 fresh = self._populations & ~logged & (y > _CLEAR * noise * (now > 0))
                 y[fresh] = np.log(y[fresh])
                 logged = logged | fresh
                 plain = self._populations & ~logged
-                rates, slopes = self._bound(tuple(logged), fixed)
+                rates, slopes = self._bound(tuple(logged), fixed, inside)
                 # A logarithm's absolute error is the state's relative error.
                 errors = {"rtol": max(tolerance / 10, 1e-13), "atol": np.where(logged, tolerance, noise)}
                 solver = Radau(rates, now, y, end, jac=slopes, max_step=longest, **errors)
@@ -99,16 +106,21 @@ class Stiff:
                 now, y = solver.t, solver.y.copy()
         return steps, Status.CONVERGED
 
-    def _bound(self, logged: tuple[bool, ...], fixed: tuple[float, ...]) -> tuple[Function, Function]:
+    def _bound(
+        self, logged: tuple[bool, ...], fixed: tuple[float, ...], inside: tuple[float, float]
+    ) -> tuple[Function, Function]:
         rates, slopes, places = self._system(logged)
         size = len(self._model.states)
 
+        def point(time: float, y: np.ndarray) -> tuple[float, ...]:
+            return (*fixed, *y[:size], min(max(time, inside[0]), inside[1]))
+
         def matrix(time: float, y: np.ndarray) -> np.ndarray:
             dense = np.zeros((len(y), len(y)))
-            dense[places] = np.nan_to_num(slopes(*fixed, *y[:size], time))
+            dense[places] = np.nan_to_num(slopes(*point(time, y)))
             return dense
 
-        return lambda time, y: rates(*fixed, *y[:size], time), matrix
+        return lambda time, y: rates(*point(time, y)), matrix
 
     def _derive(self, logged: tuple[bool, ...]) -> tuple[Function, Function, tuple[np.ndarray, ...]]:
         """The rates, their non-zero derivatives and the places of those. A logged state's symbol is its logarithm."""

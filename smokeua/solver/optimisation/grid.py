@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from smokeua.solver.integration.integrate import J, Samples, Schedule, integrate, integration_tolerance
+from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.jumps import through
 from smokeua.solver.optimisation.optima import CONCAVE, Rivals, choose_rivals, distinct_optima, each_row, spread_starts
 from smokeua.solver.optimisation.probes import NEAR, probes_within
 from smokeua.solver.optimisation.spacing import Spacing
@@ -42,7 +44,7 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     probes = probes_within(strategy.model, NEAR)
     pilot = _pilot(strategy)
     if pilot is None:
-        nodes = np.linspace(0, strategy.model.horizon, (steps or _PILOT_STEPS) + 1)
+        nodes = _even_nodes(strategy, steps or _PILOT_STEPS)
         return Grid(nodes, strategy.rest, fixed(strategy.rest), bool(steps))
     start = pilot.of(np.array([np.argmin(pilot.objective)])).schedule
     warm = strategy.attempt(probes, start.nodes, start)
@@ -65,8 +67,8 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     return Grid(nodes, start, warm_start, bool(steps), rivals, floor, 3 * warm.swept.loss.max() + 1e-12)
 
 
-def split(nodes: np.ndarray, parts: int) -> np.ndarray:
-    return np.interp(np.arange((len(nodes) - 1) * parts + 1) / parts, np.arange(len(nodes)), nodes)
+def _even_nodes(strategy: Strategy, count: int) -> np.ndarray:
+    return through(np.linspace(0, strategy.model.horizon, count + 1), strategy.model.breakpoints)
 
 
 def _pilot(strategy: Strategy) -> Attempt | None:
@@ -74,7 +76,7 @@ def _pilot(strategy: Strategy) -> Attempt | None:
     count, starts = _PILOT_STEPS, spread_starts(strategy)
     nominal = strategy.nominal.of(np.zeros(len(starts.controls), dtype=int))
     while count <= MOST_STEPS:
-        attempt = strategy.attempt(nominal, np.linspace(0, strategy.model.horizon, count + 1), starts)
+        attempt = strategy.attempt(nominal, _even_nodes(strategy, count), starts)
         if attempt.is_sound.any():
             return attempt.of(np.flatnonzero(attempt.is_sound))
         if np.isin(attempt.status, (Status.BAD_START, Status.STIFF)).all():

@@ -21,7 +21,7 @@ class Layout:
         states, controls = len(problem.states), len(problem.controls)
         self._lane, self._step = count(FIRST_INPUT), count(FIRST_CONTROL)
 
-        self.parameters = self._in_lane(len(problem.parameters))
+        self.parameters = self._in_lane(len(problem.inputs))
         self.initial = self._in_lane(states)
         self.running = self._in_lane(states)
         self.final = self._in_lane(states)

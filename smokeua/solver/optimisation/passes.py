@@ -37,7 +37,7 @@ class _Pass:
         self.problem, self.layout, self.tape = problem, Layout(problem), Tape(name)
         self.size = len(problem.states)
         values = map(self.tape.constant, self.layout.parameters)
-        self.parameters: dict[sympy.Symbol, Term] = dict(zip(map(symbol, problem.parameters), values, strict=True))
+        self.parameters: dict[sympy.Symbol, Term] = dict(zip(map(symbol, problem.inputs), values, strict=True))
 
     def read(self, row: str, places: list[int]) -> Vector:
         return [self.tape.read(row, slot) for slot in places]
@@ -118,7 +118,7 @@ class _Backward(_Pass):
             stage_adjoints, shares = step.reverse(adjoint)
             gradient = [sum(column, 0.0) for column in zip(*shares, strict=True)]
             self.write("lane", layout.adjoint, [a + g for a, g in zip(adjoint, gradient, strict=False)], "adjoint")
-            self._measure(control, gradient[self.size :], shares)
+            self._measure(control, gradient[self.size :], shares, step)
             self._measure_stiffness(step)
 
             slope: Vector = [*[0.0] * self.size, *gradient[self.size :]]
@@ -158,18 +158,21 @@ class _Backward(_Pass):
         self.write(row, current, kept, meaning)
         return kept
 
-    def _measure(self, control: Vector, gradient: Vector, shares: Matrix) -> None:
+    def _measure(self, control: Vector, gradient: Vector, shares: Matrix, step: Step) -> None:
         """The Pontryagin gap, and an estimate of what J loses because the controls cannot vary within the step."""
         gap: Term = 0.0
         loss: Term = 0.0
         later = self.read("lane", self.layout.later_control)
+        # The stages' drift shows only a sixth of a sample's own jump in time, if that falls inside the step.
+        inside = [abs(step.stages[0](share) - step.stages[-1](share)) for share in self.problem.corners.shares.values()]
+        factor = 0.25 + 3.0 * minimum(1.0, sum(inside, 0.0))
         for index, (low, high) in enumerate(self.problem.inner_bounds):
             u, g = control[index], gradient[index]
             gap = gap + g * (u - where_less(g, 0.0, high, low))
             drift = shares[-1][self.size + index] - shares[0][self.size + index]
             change = maximum(abs(later[index] - u), 0.0)  # 0 in the last step, where it is NaN
             # Drift × change / 4 for a smooth control; three times that for a jump which belongs in mid-step.
-            loss = loss + abs(drift) * change * (0.25 + change * (0.5 / (high - low)))
+            loss = loss + abs(drift) * change * (factor + change * (0.5 / (high - low)))
         self.add(slots.GAP, gap, "Pontryagin gap")
         self.add(slots.LOSS, loss, "loss")
         self.tape.write("step", slots.STEP_LOSS, loss, "loss")

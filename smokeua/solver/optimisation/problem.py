@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 
 import sympy
 
+from smokeua.model.derived.corners import Corners
 from smokeua.model.expressions.calculus import Sparse, derivative, jacobian, or_zero, substitute
 from smokeua.model.model import Model, symbol
 
@@ -37,6 +39,10 @@ class Problem:
         self.rates = [rates[name] for name in self.states]
         self.parameters = used_parameters(model, [self.cost, self.terminal, *self.rates])
         self.variables = [symbol(name) for name in (*self.states, *controls)]
+        self.corners, self._typed_rates = Corners([*map(symbol, self.states)], [*map(symbol, controls)]), self.rates
+        self.cost, *self.rates = map(self.corners.rounded, [self.cost, *self.rates])
+        self.terminal = self.corners.rounded(self.terminal, in_step=False)
+        self.inputs = [*chain(*self.corners.found.values()), *self.parameters]
 
     def describe(self) -> str:
         """All that the generated code depends on."""
@@ -58,7 +64,7 @@ class Problem:
     @cached_property
     def squared_rates(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
         """Pairs whose products say how fast a state moves alone, or two that drive each other, in any units."""
-        among_states = {place: slope for place, slope in self.slopes.items() if max(place) < len(self.states)}
+        among_states = jacobian(self._typed_rates, self.variables[: len(self.states)])
         return [
             (slope, among_states[j, i]) for (i, j), slope in among_states.items() if i <= j and (j, i) in among_states
         ]

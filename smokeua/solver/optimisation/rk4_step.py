@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
+from smokeua.model.derived.corners import STAGE_END, STAGE_START, STEP
 from smokeua.model.model import TIME
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.tape import Term, dot
@@ -15,6 +16,8 @@ from smokeua.solver.optimisation.problem import Problem
 Vector = list[Term]
 Matrix = list[Vector]
 Curvature = dict[tuple[int, int], Term]  # the upper half of a symmetric matrix
+
+_SPANS = [(0, 1 / 6), (1 / 6, 5 / 6), (1 / 6, 5 / 6), (5 / 6, 1)]  # the part of a step that each stage stands for
 
 
 class Step:
@@ -35,9 +38,10 @@ class Step:
         self.end = list(state)
         self.cost: Term = 0.0
         rates: Vector = [0.0] * self.size
-        for advance, weight in zip(self.advances, self.weights, strict=True):
+        for advance, weight, (first, last) in zip(self.advances, self.weights, _SPANS, strict=True):
+            span = {STEP: width, STAGE_START: start + width * first, STAGE_END: start + width * last}
             moved = {name: x + advance * rate for name, x, rate in zip(problem.variables, state, rates, strict=False)}
-            stage = Point(parameters, controls, moved | {TIME: start + advance})
+            stage = Point(parameters, controls, moved | span | {TIME: start + advance})
             rates = [stage(rate) for rate in problem.rates]
             self.stages.append(stage)
             self.end = [x + weight * rate for x, rate in zip(self.end, rates, strict=True)]

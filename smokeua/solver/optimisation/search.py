@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from smokeua.solver.integration.integrate import CASES, SPENDING, J, Run, Samples, Schedule, integration_tolerance
+from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.optimisation.attempt import STABLE, Attempt
-from smokeua.solver.optimisation.grid import MOST_STEPS, Grid, split
+from smokeua.solver.optimisation.grid import MOST_STEPS, Grid
 from smokeua.solver.optimisation.optima import Rivals, each_row, is_tied, spread_starts, with_pauses
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.strategy import Strategy
@@ -130,8 +131,9 @@ class Search:
         finer = split(nodes, _REFINEMENTS[tries])
         others = [self._grid.nominal, *each_row(spread_starts(self._strategy))[:2]]
         for group, more in ((too_long & ~doubtful, []), (doubtful, others)):
-            for rows in self._blocks(np.flatnonzero(group), finer):
-                again = self._sweep(places[rows], finer, attempt.schedule.of(rows))
+            blocks = self._blocks(np.flatnonzero(group), finer)
+            for rows, own in self._strategy.jumps.grids(blocks, finer, self._samples.of(places), attempt.schedule):
+                again = self._sweep(places[rows], own, attempt.schedule.of(rows))
                 self._challenge(places[rows], again, [(np.arange(len(rows)), start) for start in more])
                 self._check(places[rows], again, tries + 1)
 

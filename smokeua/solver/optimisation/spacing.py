@@ -10,6 +10,7 @@ from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.solver.integration.integrate import Samples, columns, integrate
 from smokeua.solver.integration.readout import arguments
 from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.jumps import through
 from smokeua.solver.optimisation.strategy import Strategy
 
 _STIFFNESS = 2.2  # step × rate, with room for samples that are faster than the probes
@@ -39,7 +40,7 @@ class Spacing:
         needs = np.max([counts[0] * self._for_controls, counts[1] * self._for_states, self._for_stability], axis=0)
         reached = np.concatenate([[0], np.cumsum(needs)])
         marks = np.linspace(0, reached[-1], (steps or int(reached[-1] + 1)) + 1)
-        return np.interp(marks, reached, self._schedule.nodes)
+        return through(np.interp(marks, reached, self._schedule.nodes), self._model.breakpoints)
 
     def _along(self, expressions: list[sympy.Expr]) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         function = compile_numpy(expressions, arguments(self._model))

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from smokeua.model.derived.numeric import nominal_values, per_structure
-from smokeua.model.model import Model
+from smokeua.model.model import Model, symbol
 from smokeua.solver.integration.integrate import (
     J,
     Samples,
@@ -16,11 +16,15 @@ from smokeua.solver.integration.integrate import (
     resting_schedule,
 )
 from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.jumps import MovingJumps
+from smokeua.solver.optimisation.minimum_principle import lower_hamiltonian
 from smokeua.solver.optimisation.problem import Problem
+from smokeua.solver.optimisation.rounding import Rounding
 from smokeua.solver.optimisation.sweep import TOLERANCE, Sweep, Swept
 from smokeua.solver.status import Status
 
 _SKETCH_TOLERANCE = 1e-6
+_MOST_CROSSINGS, _WORTH_CROSSING = 6, 3e-6  # the second is a share of J
 _NEAR_ZERO = 1e-6  # of J under no control
 
 
@@ -36,6 +40,8 @@ class Strategy:
         self._controls = [list(model.controls).index(name) for name in controls]
         self.nominal = Samples.from_values(model, nominal_values(model))
         self.rest = resting_schedule(model)
+        self.jumps = MovingJumps(model, self.problem)
+        self._rounding = Rounding(model, self.nominal, list(self.problem.corners.found))
         uncontrolled = integrate(model, self.nominal, self.rest, integration_tolerance(TOLERANCE)).outputs[0, J]
         self._least_scale = max(_NEAR_ZERO * abs(np.nan_to_num(uncontrolled)), 1e-300)
 
@@ -47,6 +53,7 @@ class Strategy:
 
     def attempt(self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE) -> Attempt:
         own, swept, step_loss = self._sweep(samples, nodes, start, tolerance)
+        self._cross_corners(samples, own, swept, tolerance)
         schedule = self._among_all(nodes, own.controls)
         run = integrate(self.model, samples, schedule, integration_tolerance(tolerance), worth=swept.settled)
         with np.errstate(invalid="ignore"):
@@ -65,12 +72,35 @@ class Strategy:
         schedule, swept, _ = self._sweep(samples, nodes, start, _SKETCH_TOLERANCE)
         return schedule, swept.iterations
 
+    def _cross_corners(self, samples: Samples, own: Schedule, swept: Swept, tolerance: float) -> None:
+        """Improves `own` and `swept` in place, where a control would do better beyond a corner or a jump."""
+        names = [
+            name
+            for name in self.problem.controls
+            if any(each.gap.has(symbol(name)) for each in self.problem.corners.found)
+        ]
+        rows = np.flatnonzero(swept.settled) if names else np.arange(0)
+        for _ in range(_MOST_CROSSINGS):
+            if not rows.size:
+                break
+            current = self._among_all(own.nodes, own.controls[rows])
+            moved, promise = lower_hamiltonian(self.model, samples.of(rows), current, names)
+            worth = promise > _WORTH_CROSSING * swept.scale[rows]
+            rows, start = rows[worth], Schedule(own.nodes, moved[worth])
+            other, record, _ = self._sweep(samples.of(rows), own.nodes, start, tolerance, sharp=True)
+            better = record.settled & (record.cost < swept.cost[rows] - _WORTH_CROSSING / 3 * record.scale)
+            rows = rows[better]
+            for kept, found in zip((own.controls, *swept), (other.controls, *record), strict=True):
+                kept[rows] = found[better]
+
     def _sweep(
-        self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float
+        self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float, *, sharp: bool = False
     ) -> tuple[Schedule, Swept, np.ndarray]:
         inputs = np.hstack([samples.values[:, self._parameters], samples.initial[:, self._states]])
         starts = self.own(start).on(nodes).controls
-        controls, swept, step_loss = self.sweep(inputs, nodes, starts, tolerance, self._least_scale)
+        controls, swept, step_loss = self._rounding(
+            self.sweep, inputs, nodes, starts, tolerance, self._least_scale, sharp=sharp
+        )
         return Schedule(nodes, controls), swept, step_loss
 
     def _among_all(self, nodes: np.ndarray, own: np.ndarray) -> Schedule:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from smokeua.model.model import Model
 
 _CLOCK = re.compile(r"(?:time|t)(?:in)?(?:(?:hour|day|week|month|year|yr)s?)?")
-_CLOCK_BY_UNIT = re.compile(r"(?:hour|day|week|month|year)s?")
+_CLOCK_BY_UNIT = re.compile(r"(?:hour|day|week|month|year)s?|date")
 
 
 def valid_ranges(model: Model) -> dict[str, tuple[float, float]]:
@@ -94,17 +94,18 @@ def read_schedule(path: str | Path, model: Model, decimal: str | None = None) ->
             raise table.error(f"{model.name} has no control '{heading}'. {suggest(heading, model.controls)}")
     clock = table.headings.index(clocks[0])
     scale = _time_scale(table, clock, model)
-    columns = _bounded_columns(table, {clocks[0]: (0.0, model.horizon / scale), **model.controls}, "bounds")
+    first, last = model.calendar, model.calendar + model.horizon
+    columns = _bounded_columns(table, {clocks[0]: (first / scale, last / scale), **model.controls}, "bounds")
     table.note_unused(list(map(table.headings.index, columns)))
     times = columns.pop(clocks[0])
     if not columns:
         raise table.error(f"no column is a control of {model.name}. {suggest('', model.controls)}")
-    if times[0] != 0:
-        raise table.error(f"the schedule starts at {times[0]:g}. Add a first row for time 0.", 0, clock)
+    if times[0] != first / scale:
+        raise table.error(f"the schedule starts at {times[0]:g}. Add a first row for time {first / scale:g}.", 0, clock)
     for row in np.flatnonzero(np.diff(times) <= 0)[:1] + 1:
         raise table.error(f"{times[row]:g} does not come after {times[row - 1]:g}. Times must rise.", row, clock)
     controls = {name: columns.get(name, rest) for name, rest in model.resting_controls.items()}
-    frame = pd.DataFrame(controls, index=pd.Index(np.minimum(times * scale, model.horizon), name="time"))
+    frame = pd.DataFrame(controls, index=pd.Index(np.r_[first, np.minimum(times[1:] * scale, last)], name="time"))
     frame.attrs = {"notes": table.notes}
     return frame
 

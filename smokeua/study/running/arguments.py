@@ -1,5 +1,6 @@
 """Checks the samples and schedules that callers give, and turns them into the solver's arrays."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
@@ -11,12 +12,9 @@ from smokeua.errors import InputError, suggest
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples, Schedule, resting_schedule
+from smokeua.study.running.tabulate import tabulate
 
 Controls: TypeAlias = Mapping[str, float | Callable[[float], float]] | pd.DataFrame | xr.DataArray
-
-_FUNCTION_STEPS = 2048
-_SMOOTH = 1e-3  # of a control's range, within one step
-_HALVINGS, _MOST_FUNCTION_STEPS = 30, 200_000
 
 
 def as_table(model: Model, samples: Any) -> pd.DataFrame:
@@ -67,28 +65,33 @@ def as_schedule(model: Model, controls: Controls | None, argument: str) -> Sched
     for name in controls:
         if name not in model.controls:
             raise InputError(f"{argument}: {model.name} has no control '{name}'. {suggest(name, model.controls)}")
-    table = controls if isinstance(controls, pd.DataFrame) else _tabulate(model, controls, argument)
-    times = _numbers(table.index.to_frame(name="time"), argument)[:, 0]
+    warning = ""
+    if isinstance(controls, pd.DataFrame):
+        table, times = controls, _numbers(controls.index.to_frame(name="time"), argument)[:, 0] - model.calendar
+    else:
+        table, times, warning = _tabulate(model, controls, argument)
     if len(times) == 0 or times[0] != 0 or (np.diff(times) <= 0).any():
-        raise InputError(f"{argument}: the index holds the times, which must start at 0 and rise.")
+        raise InputError(f"{argument}: the index holds the times, which must start at {model.calendar:.10g} and rise.")
     levels = np.repeat(rest.controls[0], len(times), axis=0)
     for name, column in zip(table.columns, _numbers(table, argument).T, strict=True):
         low, high = model.controls[name]
         for row in np.flatnonzero((column < low) | (column > high))[:1]:
-            place = f"{argument}: '{name}' is {column[row]:g} at time {times[row]:g}"
+            place = f"{argument}: '{name}' is {column[row]:g} at time {times[row] + model.calendar:g}"
             raise InputError(f"{place}, outside its bounds [{low:g}, {high:g}].")
         levels[:, list(model.controls).index(name)] = column
     used = times < model.horizon
-    return Schedule(np.append(times[used], model.horizon), levels[None, used])
+    return Schedule(np.append(times[used], model.horizon), levels[None, used], warning)
 
 
 def as_times(model: Model, times: Any) -> np.ndarray:
+    """As given: with a calendar, they are dates."""
     try:
         result = np.atleast_1d(np.asarray(times, dtype=float))
     except (TypeError, ValueError):
         result = np.array([np.nan])
-    if result.ndim > 1 or not result.size or not ((result >= 0) & (result <= model.horizon)).all():
-        raise InputError(f"times: give a list of numbers from 0 to the horizon, {model.horizon:g}.")
+    first, last = model.calendar, model.calendar + model.horizon
+    if result.ndim > 1 or not result.size or not ((result >= first) & (result <= last)).all():
+        raise InputError(f"times: give a list of numbers from {first:.10g} to the horizon, {last:.10g}.")
     return result
 
 
@@ -111,22 +114,18 @@ def _from_array(controls: xr.DataArray, argument: str) -> pd.DataFrame:
     return pd.DataFrame(controls.transpose("time", "control").to_pandas())
 
 
-def _tabulate(model: Model, controls: Mapping[str, Any], argument: str) -> pd.DataFrame:
-    """A function is held at its value in the middle of short steps, which are halved wherever it jumps."""
+def _tabulate(model: Model, controls: Mapping[str, Any], argument: str) -> tuple[pd.DataFrame, np.ndarray, str]:
+    """Levels, the times from which they hold, and a warning if they may not be what the functions give."""
 
-    def at(times: np.ndarray) -> pd.DataFrame:
-        columns = {name: [u(time) if callable(u) else u for time in times.tolist()] for name, u in controls.items()}
-        return pd.DataFrame(columns, index=times)
+    def at(times: np.ndarray) -> np.ndarray:
+        dates = (times + model.calendar).tolist()
+        columns = {name: list(map(u, dates)) if callable(u) else [u] * len(dates) for name, u in controls.items()}
+        return _numbers(pd.DataFrame(columns, index=dates), argument)
 
     if not any(map(callable, controls.values())):
-        return at(np.zeros(1))
-    allowed = _SMOOTH * np.array([np.ptp(model.controls[name]) for name in controls])
-    known = at(np.linspace(0, model.horizon, _FUNCTION_STEPS + 1))
-    for _ in range(_HALVINGS):
-        nodes = known.index.to_numpy()
-        middles = (nodes[:-1] + nodes[1:]) / 2
-        jumps = (np.abs(np.diff(_numbers(known, argument), axis=0)) > allowed).any(axis=1)
-        if not jumps.any() or len(nodes) > _MOST_FUNCTION_STEPS:
-            break
-        known = pd.concat([known, at(middles[jumps])]).sort_index()
-    return at(middles).set_axis(nodes[:-1])
+        return pd.DataFrame(at(np.zeros(1)), columns=list(controls)), np.zeros(1), ""
+    starts, levels, doubt = tabulate(at, model.horizon)
+    warning = doubt and f"{argument}: the function is not resolved, since {doubt}. Give the schedule as a table."
+    if warning:
+        warnings.warn(warning, RuntimeWarning, stacklevel=4)
+    return pd.DataFrame(levels, columns=list(controls)), starts, warning

@@ -37,7 +37,7 @@ def sample_variables(model: Model, table: pd.DataFrame, given: np.ndarray, sampl
     }
     if model.reproduction is not None:
         variables["R0"] = Variable("sample", reproduction_number(model, samples.values))
-    for name, output in extra_outputs(model, samples.values).items() if model.outputs else ():
+    for name, output in extra_outputs(model, samples.values, samples.initial).items() if model.outputs else ():
         variables[name] = Variable("sample", output, output_attributes(model, name))
     return variables
 
@@ -52,6 +52,8 @@ def solution_variables(model: Model, solutions: Sequence[Solutions], uncontrolle
         values, at_rest = outputs[..., columns[name]], uncontrolled.outputs[:, columns[name], None]
         if output.gain:
             values = at_rest - values if output.better == "less" else values - at_rest
+        elif name in model.outputs_over_time and model.outputs_over_time[name].kind == "peak_time":
+            values = values + model.calendar
         numbers[name] = Variable(_EACH, values.copy(), output_attributes(model, name))
     return {
         "state": labels("state", model.states),
@@ -69,6 +71,7 @@ def path_variables(
     samples: Samples,
     solutions: Sequence[Solutions],
     times: np.ndarray,
+    dates: np.ndarray,
     tolerance: float,
     wanted: list[str],
 ) -> dict[str, Variable]:
@@ -82,7 +85,7 @@ def path_variables(
     variables = {name: Variable((*_EACH, "time", *PATHS[name]), path) for name, path in paths.items()}
     if "control_path" in wanted:
         variables["control"] = labels("control", list(model.controls))
-    return variables | {"time": Variable("time", times, {"units": model.time_unit} if model.time_unit else {})}
+    return variables | {"time": Variable("time", dates, {"units": model.time_unit} if model.time_unit else {})}
 
 
 def joined(blocks: Sequence[dict[str, Variable]]) -> dict[str, Variable]:

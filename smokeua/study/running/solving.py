@@ -11,7 +11,7 @@ import xarray as xr
 from smokeua.errors import InputError, suggest
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
-from smokeua.model.model import Model
+from smokeua.model.model import Model, since
 from smokeua.model.outputs import run_outputs
 from smokeua.solver.integration.integrate import (
     Samples,
@@ -99,11 +99,11 @@ def solve(
         nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
         if len(batch) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
             nodes = [schedule.nodes for solutions in solved for _, schedule in solutions.schedules()]
-        return variables | path_variables(model, block, solved, _path_times(model, at_times, nodes), accuracy, wanted)
+        return variables | path_variables(model, block, solved, *_path_times(model, at_times, nodes), accuracy, wanted)
 
     blocks = [solve_block(batch.of(slice(first, first + _BLOCK))) for first in range(0, len(batch), _BLOCK)]
     variables = sample_variables(model, table, given, batch) | {"strategy": labels("strategy", list(chosen))}
-    return xr.Dataset(variables | joined(blocks), attrs={"model": model.name, "horizon": model.horizon})
+    return xr.Dataset(variables | joined(blocks), attrs=_attributes(model, own))
 
 
 def simulate(
@@ -135,11 +135,12 @@ def simulate(
     solved = [Solutions(run, schedule)]
     variables = solution_variables(model, solved, uncontrolled)
     if wanted:
-        at_times = _path_times(model, at_times, [schedule.nodes])
-        variables |= path_variables(model, batch, solved, at_times, accuracy, wanted)
+        variables |= path_variables(
+            model, batch, solved, *_path_times(model, at_times, [schedule.nodes]), accuracy, wanted
+        )
     variables = {name: variable.isel(strategy=0, missing_dims="ignore") for name, variable in variables.items()}
     variables = sample_variables(model, table, given, batch) | variables
-    return xr.Dataset(variables, attrs={"model": model.name, "horizon": model.horizon})
+    return xr.Dataset(variables, attrs=_attributes(model, schedule))
 
 
 def r0(model: Model, samples: pd.DataFrame | None = None) -> xr.DataArray:
@@ -179,8 +180,18 @@ def _nominal_plans(model: Model, optimisers: dict[str, Optimiser], tolerance: fl
     return {name: next((schedule for _, schedule in optimum.schedules()), None) for name, optimum in optima.items()}
 
 
-def _path_times(model: Model, given: np.ndarray | None, nodes: list[np.ndarray]) -> np.ndarray:
-    return np.unique(np.concatenate([np.linspace(0, model.horizon, 101), *nodes])) if given is None else given
+def _path_times(model: Model, given: np.ndarray | None, nodes: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """As t, and as the dates that the user sees."""
+    if given is not None:
+        return since(model.calendar, given).clip(0, model.horizon), given
+    times = np.unique(np.concatenate([np.linspace(0, model.horizon, 101), *nodes]))
+    times = times[np.diff(times + model.calendar, append=np.inf) > 0]
+    return times, times + model.calendar
+
+
+def _attributes(model: Model, schedule: Schedule | None) -> dict[str, Any]:
+    warning = {"warning": schedule.warning} if schedule and schedule.warning else {}
+    return {"model": model.name, "horizon": model.horizon} | warning
 
 
 def _wanted_paths(model: Model, paths: bool | Collection[str], times: Any, offered: Collection[str]) -> list[str]:

@@ -1,0 +1,57 @@
+"""Puts jumps on the sweep's grids. An optimal control jumps with the model, which it can only do at a node."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from smokeua.model.derived.numeric import per_structure
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.model import Model
+from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate
+from smokeua.solver.integration.readout import arguments
+from smokeua.solver.optimisation.problem import Problem
+
+_REACH, _PARTS = 6, 8  # so many steps on either side of a state's jump are split into so many parts
+_MOST_CROSSINGS = 40
+
+breakpoints_of = per_structure(Model.find_breakpoints)
+
+
+def through(nodes: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """`nodes` with `times` among them. Each takes the place of the nearest node, unless that is an end."""
+    nearest = np.interp(times, nodes, np.arange(len(nodes))).round().astype(int)
+    return np.union1d(np.delete(nodes, nearest[(nearest > 0) & (nearest < len(nodes) - 1)]), times)
+
+
+class MovingJumps:
+    """The jumps whose times differ between samples: those that parameters set, and those that states do."""
+
+    def __init__(self, model: Model, problem: Problem) -> None:
+        self._model, self._find = model, breakpoints_of(model)
+        states = set(problem.variables[: len(problem.states)])
+        gaps = [each.gap for each in problem.corners.found if each.is_jump and each.gap.free_symbols & states]
+        self._gaps = compile_numpy(gaps, arguments(model)) if gaps else None
+
+    def grids(
+        self, blocks: Iterable[np.ndarray], nodes: np.ndarray, samples: Samples, schedule: Schedule
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Rows of `samples` and `schedule`, with their nodes. A sample with jumps of its own has its own nodes."""
+        for rows in blocks:
+            if not (self._gaps or self._find.used):
+                yield rows, nodes
+                continue
+            times = self._find.distinct(samples.values[rows], self._model.horizon)
+            if len(times) == 1 and not self._gaps:
+                yield rows, through(nodes, times[0])
+                continue
+            for row, own in zip(rows[:, None], times * (len(rows) // len(times)), strict=True):
+                yield row, self._shorter_at_crossings(through(nodes, own), samples.of(row), schedule.of(row))
+
+    def _shorter_at_crossings(self, nodes: np.ndarray, sample: Samples, schedule: Schedule) -> np.ndarray:
+        if self._gaps is None:
+            return nodes
+        states = integrate(self._model, sample, schedule.on(nodes), 1e-7, path=True).states
+        positive = self._gaps(*columns(sample, schedule.at(nodes), states), nodes)[0] > 0
+        crossings = np.flatnonzero((positive[1:] != positive[:-1]).any(axis=1))[:_MOST_CROSSINGS]
+        steps = np.unique(np.add.outer(crossings, np.arange(-_REACH, _REACH + 1)).clip(0, len(nodes) - 2))
+        return np.union1d(nodes, np.linspace(nodes[steps], nodes[steps + 1], _PARTS + 1)[1:-1])

@@ -1,0 +1,59 @@
+"""Finds steps in which a control is on the wrong side of a corner or a jump, which no small change would show."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from smokeua.model.derived.numeric import per_structure
+from smokeua.model.derived.pontryagin import optimality
+from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.model import Model
+from smokeua.solver.integration.integrate import Samples, Schedule, columns
+from smokeua.solver.integration.paths import states_and_adjoints
+from smokeua.solver.integration.readout import arguments
+
+_LEVELS = 65
+_CLOSER = np.linspace(-1, 1, 9)
+_ZOOMS = 5
+
+
+def lower_hamiltonian(
+    model: Model, samples: Samples, schedule: Schedule, names: Sequence[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The controls with each of `names` moved to wherever the Hamiltonian is lowest, if that is far from where it is;
+    and the fall in J that this promises, by sample.
+    """
+    nodes, controls = schedule.nodes, schedule.controls.copy()
+    states, adjoints = states_and_adjoints(model, samples, schedule, nodes, 1e-7)
+    middle = (nodes[:-1] + nodes[1:]) / 2, *np.moveaxis((adjoints[:, :-1] + adjoints[:, 1:]) / 2, 2, 0)
+    function, promise = _hamiltonian(model), np.zeros(len(samples))
+
+    def hamiltonian(place: int, level: np.ndarray | float) -> np.ndarray:
+        trial = controls.copy()
+        trial[..., place] = level
+        return function(*columns(samples, trial, states[:, 1::2]), *middle)[..., 0]
+
+    for name in names:
+        place, (low, high) = list(model.controls).index(name), model.controls[name]
+        best = controls[..., place].copy()
+        present = lowest = hamiltonian(place, best)
+        spacing = (high - low) / (_LEVELS - 1)
+        for zoom in range(_ZOOMS + 1):
+            levels = (
+                [best + move * spacing / 4 ** (zoom - 1) for move in _CLOSER]
+                if zoom
+                else np.linspace(low, high, _LEVELS)
+            )
+            for level in np.clip(levels, low, high):
+                value = hamiltonian(place, level)
+                best, lowest = np.where(value < lowest, level, best), np.where(value < lowest, value, lowest)
+        far = np.abs(best - controls[..., place]) > spacing / 2
+        controls[far, place] = best[far]
+        promise += np.where(far, (present - lowest) * np.diff(nodes), 0.0).sum(axis=1)
+    return controls, promise
+
+
+@per_structure
+def _hamiltonian(model: Model) -> Callable[..., np.ndarray]:
+    conditions = optimality(model)
+    return compile_numpy([conditions.hamiltonian], [*arguments(model), *conditions.adjoint.values()])
