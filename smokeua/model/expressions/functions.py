@@ -86,7 +86,7 @@ class Sqrt(Function):
     typed = "sqrt"
 
     @classmethod
-    def eval(cls, argument: sympy.Expr) -> sympy.Expr:  # type: ignore[override]
+    def eval(cls, argument: sympy.Expr) -> sympy.Expr:
         return power(argument, HALF)
 
 
@@ -145,11 +145,11 @@ class If(Function):
     typed, arguments = "if", (4, 4)
 
     @staticmethod
-    def numpy(a: Any, b: Any, then: Any, otherwise: Any) -> Any:  # type: ignore[override]
+    def numpy(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return np.where(a < b, then, np.where(a >= b, otherwise, np.nan))
 
     @classmethod
-    def eval(cls, a: sympy.Expr, b: sympy.Expr, then: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr | None:  # type: ignore[override]
+    def eval(cls, a: sympy.Expr, b: sympy.Expr, then: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr | None:
         if a.is_Number and b.is_Number:
             return sympy.nan if sympy.nan in (a, b) else then if a < b else otherwise
         return then if then == otherwise else None
@@ -164,7 +164,7 @@ class Power(Function):
     arguments, numpy, in_c = (2, 2), np.power, "pow"
 
     @classmethod
-    def eval(cls, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr | None:  # type: ignore[override]
+    def eval(cls, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr | None:
         return base if exponent is ONE else ONE if exponent is ZERO else super().eval(base, exponent)
 
     def slopes(self) -> list[sympy.Expr]:

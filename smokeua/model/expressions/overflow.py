@@ -34,7 +34,7 @@ class Bracket(Function):
     """Its first argument, computed by itself. The scale of a sum has its terms' scales as further arguments."""
 
     @staticmethod
-    def numpy(value: Any, *_: Any) -> Any:  # type: ignore[override]
+    def numpy(value: Any, *_: Any) -> Any:
         return value
 
     @classmethod

@@ -68,11 +68,11 @@ class Series(Function):
     """Series(time, points)"""
 
     @staticmethod
-    def numpy(time: Any, points: Points) -> Any:  # type: ignore[override]
+    def numpy(time: Any, points: Points) -> Any:
         return points.at(time)
 
     @classmethod
-    def eval(cls, time: sympy.Expr, points: Points) -> sympy.Expr | None:  # type: ignore[override]
+    def eval(cls, time: sympy.Expr, points: Points) -> sympy.Expr | None:
         return sympy.Float(float(points.at(float(time)))) if time.is_Number else None
 
     def slopes(self) -> list[sympy.Expr]:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import sympy
@@ -180,7 +181,7 @@ def _strategies(
     return strategies, about
 
 
-def _costs_and_counts(scope: Scope, file: ModelFile) -> dict[str, sympy.Expr | None]:
+def _costs_and_counts(scope: Scope, file: ModelFile) -> dict[str, Any]:
     def parsed(text: str | float | None, allowed: Collection[str], *keys: str) -> sympy.Expr | None:
         return None if text is None else scope.expression(text, Entry(text, keys, {}), allowed)
 

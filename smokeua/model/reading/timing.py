@@ -96,7 +96,7 @@ def _column(scope: Scope, name: str, entry: Entry, time_unit: str) -> np.ndarray
 
 
 def _out_of_order(times: np.ndarray) -> tuple[int, str] | None:
-    for row in np.flatnonzero(np.diff(times) <= 0) + 1:
+    for row in (np.flatnonzero(np.diff(times) <= 0) + 1).tolist():
         if times[row] == times[row - 1]:
             return (
                 row,

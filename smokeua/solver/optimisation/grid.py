@@ -8,7 +8,7 @@ from smokeua.solver.integration.integrate import J, Samples, Schedule, integrate
 from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.optimisation.attempt import Attempt
-from smokeua.solver.optimisation.jumps import through
+from smokeua.solver.optimisation.moving_jumps import through
 from smokeua.solver.optimisation.optima import CONCAVE, Rivals, choose_rivals, distinct_optima, each_row, spread_starts
 from smokeua.solver.optimisation.probes import NEAR, probes_within
 from smokeua.solver.optimisation.spacing import Spacing

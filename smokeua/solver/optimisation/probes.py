@@ -8,7 +8,7 @@ import numpy as np
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples
-from smokeua.solver.optimisation.jumps import breakpoints_of
+from smokeua.solver.optimisation.moving_jumps import breakpoints_of
 
 NEAR, FAR = 0.35, 0.7  # of each nominal value
 _COUNT = 48

@@ -10,7 +10,7 @@ from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.solver.integration.integrate import Samples, columns, integrate
 from smokeua.solver.integration.readout import arguments
 from smokeua.solver.optimisation.attempt import Attempt
-from smokeua.solver.optimisation.jumps import through
+from smokeua.solver.optimisation.moving_jumps import through
 from smokeua.solver.optimisation.strategy import Strategy
 
 _STIFFNESS = 2.2  # step × rate, with room for samples that are faster than the probes

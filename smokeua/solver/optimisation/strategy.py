@@ -16,8 +16,8 @@ from smokeua.solver.integration.integrate import (
     resting_schedule,
 )
 from smokeua.solver.optimisation.attempt import Attempt
-from smokeua.solver.optimisation.jumps import MovingJumps
 from smokeua.solver.optimisation.minimum_principle import lower_hamiltonian
+from smokeua.solver.optimisation.moving_jumps import MovingJumps
 from smokeua.solver.optimisation.problem import Problem
 from smokeua.solver.optimisation.rounding import Rounding
 from smokeua.solver.optimisation.sweep import TOLERANCE, Sweep, Swept
