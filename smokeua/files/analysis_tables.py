@@ -197,7 +197,7 @@ def _require_one_row_each(table: Table, frame: pd.DataFrame) -> None:
     if counts.iloc[-1] < (samples := keys["sample"].nunique()):
         rare = keys[keys.strategy == counts.index[-1]]
         lacking = keys["sample"][~keys["sample"].isin(rare["sample"])]
-        misspelt = len(rare) < samples / 2
+        misspelt = len(rare) < samples / 2 or len(rare) + counts.iloc[-2] == samples
         raise table.error(
             f"'{counts.index[-1]}' is in {len(rare)} of the {samples} samples, and not in sample {lacking.iloc[0]}. "
             f"{'Check its spelling.' if misspelt else 'Add its row, or remove that sample.'}",

@@ -25,7 +25,7 @@ MAX_SHEETS = 100
 SPACES = ("  ", " ")  # columns lined up by two or more spaces, or parted by any
 
 _END = "\0"  # no decoded text holds it
-_RULE = re.compile(r"[-=─:+|,; \t]*[-=─]{3}[-=─:+|,; \t]*\n?")  # under the header of a table in plain text
+_RULE = re.compile(r"[-=─:+|,; \t]*[-=─]{3}[-=─:+|,; \t]*\n?|```\w*\s*")  # drawn round a pasted table
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,8 @@ def is_comment(cells: list[Cell]) -> bool:
     first = cells[0]
     if not (isinstance(first, str) and first.startswith("#")) or re.fullmatch(r"#(?:N/A|[A-Z/0]+[!?]|##+)", first):
         return isinstance(first, str) and first.startswith("##") and filled(cells) == 1
-    return filled(cells) == 1 or not (isinstance(first, Quoted) or re.fullmatch(r"#\d+[ :.)]+[^\W\d].*", first))
+    is_quoted_name = isinstance(first, Quoted) and not first.startswith("# ")
+    return filled(cells) == 1 or not (is_quoted_name or re.fullmatch(r"#\d+[ :.)]+[^\W\d].*", first))
 
 
 def possible_headers(rows: list[Row], expected: Expected) -> list[Header]:
@@ -124,7 +125,8 @@ def _stacked(upper: Header, below: list[Row], expected: Expected) -> Header | No
     top, bottom = (row + [""] * (size - len(row)) for row in (upper.headings, lower.headings))
     own = {column: text for column, text in enumerate(bottom) if text and text != top[column]}
     numeric = _numeric_columns(data)
-    if (upper.width < 2 and top[0] and size > 1) or not any(is_word(text) for text in own.values()):
+    is_dashes = size > 1 and set(own.values()) == {"-"}  # units that are all "none"
+    if (upper.width < 2 and top[0] and size > 1) or not (is_dashes or any(map(is_word, own.values()))):
         return None
     if any(is_number(text) and not (expected and expected(text)) for text in own.values()):
         return None
@@ -132,11 +134,11 @@ def _stacked(upper: Header, below: list[Row], expected: Expected) -> Header | No
         return None
 
     if all(top[column] for column in own) and not lower.known > upper.known:
-        units = sum(map(looks_like_unit, own.values()))
+        units = sum(map(looks_like_unit, own.values())) if upper.known or line == upper.line + 1 else 0
         names_no_row = all(column in numeric or looks_like_unit(text) for column, text in own.items())
         if names_no_row and (2 * units >= len(own) or (size > 1 and upper.known > lower.known)):
             return replace(_header(upper.line, upper.headings, data, expected), last_line=line, units=own)
-    if size == 1 or lower.known < min(1, upper.known):
+    if size == 1 or is_dashes or lower.known < min(1, upper.known):
         return None
 
     joined = [text or above for text, above in zip(bottom, top, strict=True)]

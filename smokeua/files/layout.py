@@ -79,7 +79,8 @@ def second_headers(rows: list[Row], header: Header, expected: Expected) -> Itera
             is_apart = line > rows[position - 1][0] + 1 or filled(rows[position - 1][1]) == 1
             over_numbers = sum(is_word(cell) and is_number(under) for cell, under in zip(cells, below, strict=False))
             known = sum(map(expected, words)) if expected else 0
-            if (is_apart and over_numbers > 1) or (known > 1 and (over_numbers or known > 2)):
+            is_full = len(set(words)) == len(own) == over_numbers
+            if ((is_apart or is_full) and over_numbers > 1) or (known > 1 and (over_numbers or known > 2)):
                 yield line
 
 
@@ -142,7 +143,8 @@ def _refuse_number_pushed_into(column: int, grid: Grid, headings: list[str], row
     others = [cells for line, cells in rows if line not in lines] if suspects else []
     holds_text = any(column >= len(cells) or is_word(cells[column]) for cells in others)
     for line, cells, cut in suspects:
-        if is_remarks or (holds_text and _fits_better_joined(cells, cut, others)):
+        gain = _gain_by_joining(cells, cut, others)
+        if is_remarks or (not gain <= 0 if holds_text else gain > math.log(20)):
             raise InputError(
                 f"{grid.source}, line {line}: '{cells[cut]},{cells[cut + 1]}' looks like one number cut at its comma, "
                 f"which pushes '{cells[column]}' under '{headings[column]}'. {_QUOTE_COMMAS} "
@@ -156,8 +158,8 @@ def _cuts(cells: list[Cell], *, decimals: bool) -> Iterator[int]:
     return (cut for cut in range(len(cells) - 1) if re.fullmatch(pattern, f"{cells[cut]},{cells[cut + 1]}"))
 
 
-def _fits_better_joined(cells: list[Cell], cut: int, others: list[list[Cell]]) -> bool:
-    """Whether the cell after the two is nearer in size than the second of them to the rest of that column."""
+def _gain_by_joining(cells: list[Cell], cut: int, others: list[list[Cell]]) -> float:
+    """How much nearer, in logarithms, the cell after the two is than the second to the rest of that column."""
 
     def magnitude(row: list[Cell], column: int) -> float:
         try:
@@ -167,6 +169,6 @@ def _fits_better_joined(cells: list[Cell], cut: int, others: list[list[Cell]]) -
 
     usual = [size for row in others if math.isfinite(size := magnitude(row, cut + 1))]
     if not usual:
-        return True
+        return math.nan
     as_read, joined = (min(abs(magnitude(cells, column) - size) for size in usual) for column in (cut + 1, cut + 2))
-    return not as_read <= joined
+    return as_read - joined

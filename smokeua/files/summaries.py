@@ -19,6 +19,7 @@ _IF_THEY_FIT: dict[str, Callable[..., np.ndarray]] = {
     **dict.fromkeys(("min", "minimum"), np.nanmin),
     **dict.fromkeys(("max", "maximum"), np.nanmax),
 }
+_PHRASE = re.compile(r"(?:total|sum|mean|average|difference|increment).*")  # 'Total cost', but also 'Total ban'
 _AMONG_NUMBERS = re.compile(
     r"count|n|range|iqr|cv|q[13]|(?:lower|upper)?(?:95)?(?:ci|cri)(?:lower|upper)?|.*percentile"
 )
@@ -29,7 +30,10 @@ def _labelled_rows(column: list[Cell], *, among_numbers: bool = False) -> dict[i
     labels = {
         cell: key
         for cell, key in keys.items()
-        if _ALWAYS.fullmatch(key) or key in _IF_THEY_FIT or (among_numbers and _AMONG_NUMBERS.fullmatch(key))
+        if _ALWAYS.fullmatch(key)
+        or key in _IF_THEY_FIT
+        or _PHRASE.fullmatch(key)
+        or (among_numbers and _AMONG_NUMBERS.fullmatch(key))
     }
     return {row: labels[str(cell)] for row, cell in enumerate(column) if cell in labels} if labels else {}
 
@@ -53,12 +57,28 @@ def likely_summaries(columns: list[list[Cell]], numbers: np.ndarray) -> Iterator
         counts = Counter(labelled.values())
         for row, key in labelled.items():
             is_first_text = all(other[row] == "" or is_number(other[row]) for other in columns[: columns.index(column)])
-            if (counts[key] > 1 and "total" not in key) or counts[key] > 20 or len(numbers) < 3 or not is_first_text:
+            if (counts[key] > 1 and key != "subtotal") or counts[key] > 20 or len(numbers) < 3 or not is_first_text:
                 continue  # a name that comes back is a category
-            yield row, str(column[row]), key not in _IF_THEY_FIT or _fits(key, numbers, row, list(labelled))
+            if key in _IF_THEY_FIT:
+                yield row, str(column[row]), _fits(key, numbers, row, list(labelled))
+            elif _ALWAYS.fullmatch(key) or _follows_from_those_above(numbers, row):
+                yield row, str(column[row]), True
     may_be_total = len(numbers) > 4 and numbers.shape[1] > 1 and numbers[-1].all()
     if may_be_total and np.isclose(numbers[-1], numbers[:-1].sum(axis=0), rtol=1e-6, atol=0).all():
         yield len(numbers) - 1, "", True
+
+
+def is_summary_label(cell: Cell) -> bool:
+    key = heading_key(str(cell))
+    return key in _IF_THEY_FIT or _ALWAYS.fullmatch(key) is not None
+
+
+def _follows_from_those_above(numbers: np.ndarray, row: int) -> bool:
+    if row < 2 or not numbers[row].any():
+        return False
+    above = numbers[:row]
+    results = [above.sum(axis=0), above.mean(axis=0), above[-1] - above[-2], above[-2] - above[-1]]
+    return bool(np.isclose(numbers[row], results, rtol=0.01, atol=0).all(axis=1).any())
 
 
 def _fits(key: str, numbers: np.ndarray, row: int, labelled: list[int]) -> bool:

@@ -17,7 +17,7 @@ from smokeua.files.layout import (
     without_comments,
     without_footnotes,
 )
-from smokeua.files.summaries import certain_summaries
+from smokeua.files.summaries import certain_summaries, is_summary_label
 from smokeua.files.table import Table
 
 __all__ = ["Table", "filled_rows", "first_rows", "heading_key", "read_table"]
@@ -135,9 +135,13 @@ def _tabulate(grid: Grid, header: Header, rows: list[Row], decimal: str | None, 
             unheaded = [cell for position, cell in enumerate(cells) if cell != "" and position not in kept]
             for cell in filter(is_number, unheaded):
                 raise InputError(f"{grid.source}, line {line}: '{as_text(cell)}' is in a column without a heading.")
+            for cell in filter(is_summary_label, unheaded):
+                raise InputError(f"{grid.source}, line {line}: the row '{cell}' seems to sum up the others. Remove it.")
             beside += [line] * bool(unheaded)
     if beside:
         notes.append(f"text under no heading was not used: {lines_phrase(beside)}.")
+    if header.groups:
+        notes.append(f"lines {header.line} and {header.last_line} were read together as the header.")
     if header.units:
         notes.append(f"line {header.last_line} was taken for the units of the columns.")
     return Table(

@@ -57,6 +57,12 @@ def decode(content: bytes, name: str) -> str:
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        if (
+            text.replace("\0", "").replace("\n", "").replace("\r", "").isprintable()
+            and text.count("\0") < len(text) / 10
+        ):
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(f"{name}, line {line}: remove the unprintable character U+0000.")
     raise InputError(f"{place}: this is not text in an encoding that smokeua knows. Save it as plain text, in UTF-8.")
 
 

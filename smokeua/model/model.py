@@ -63,6 +63,14 @@ class Reproduction:
     free_state: Mapping[str, sympy.Expr]
 
 
+@dataclass(frozen=True)
+class Family:
+    """The parameters that one key such as `w_k` stands for."""
+
+    members: tuple[str, ...]
+    is_listed: bool = False  # its values come from a list or a table
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A compartment model with its controls and objective.
@@ -101,6 +109,7 @@ class Model:
     series: Mapping[str, Points] = field(default_factory=dict)
     noun: str = "smokers"
     assumptions: tuple[str, ...] = ()
+    families: Mapping[str, Family] = field(default_factory=dict)  # of parameters, by their keys in the model file
     tables: Mapping[str, Path] = field(default_factory=dict)  # the files that its numbers came from, as it names them
     table_notes: Sequence[str] = ()  # what reading them passed over
     starts_at_equilibrium: bool = False

@@ -91,6 +91,8 @@ def test_check_shows_what_was_understood(command, name, status, words):
         "| strategy | cost | effect |\n|---|--:|--:|\n| A | 0 | 10 |\n| B | 4000 | 11 |\n",
         "strategy   Total cost   Total QALYs\nA             0     10\nB          4000     11\n",
         CEA + "#D,100,20\n",
+        f"```csv\n{CEA}```\n",
+        CEA.replace("effect\n", "effect\n,-,-\n"),
         CEA + "Source: Smith, 2020\n",
         CEA + '# the "base case\n',
         CEA.replace("effect\n", "effect\n,£,QALYs\n"),
@@ -113,6 +115,9 @@ def test_an_accountants_dash_is_zero():
         ("03_two_blocks_cea.csv", "line 7: a second table starts here, below that on line 2"),
         ("05_grand_total.csv", "line 5: the row 'Grand Total' sums up"),
         (CEA + "Total,4000,21\nC,1,1\nMean,2,2\n", "sums up"),
+        (CEA + "Total cost,4000,21\n", "sums up"),
+        (CEA + "Difference,4000,1\n", "sums up"),
+        ("strategy,cost,effect,icer\nA,0,10,\nB,1,500,11\n", "looks like one number"),
         ("20_harm.csv", "looks like a harm"),
         (CEA.replace("effect", "QALYs (lost)"), "looks like a harm"),
         (CEA.replace("effect\n", "effect\n,£,DALYs\n"), "looks like a harm"),
@@ -270,6 +275,8 @@ def test_a_refusal_names_the_limit_that_was_passed(entry, command):
         entry(f"name: {'a' * 101}")
     with pytest.raises(InputError, match="100"):
         parse_model(MODEL.format(f"1\n  {'a' * 101}: 1"))
+    with pytest.raises(InputError, match="limit of 200"):
+        parse_model(MODEL.format("1\nsizes: {n: 1e9}"))
     assert "1 to 200" in command("check", "smouni2023", "--size", "n=1e9")[2]
 
 

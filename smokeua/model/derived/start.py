@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smokeua.model.derived.equilibria import long_run
 from smokeua.model.derived.next_generation import at_rest
 from smokeua.model.derived.numeric import per_structure, written_start
 from smokeua.model.expressions.calculus import substitute
@@ -18,6 +17,8 @@ def initial_states(model: Model, values: np.ndarray) -> np.ndarray:
     written = written_start(model, values)
     if not model.starts_at_equilibrium:
         return written
+    from smokeua.model.derived.equilibria import long_run  # which imports SciPy, and that is slow
+
     settled = long_run(model, values)
     return np.where(np.isnan(settled.state) & settled.found[:, None], written, settled.state)
 

@@ -18,6 +18,7 @@ from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.derived.start import initial_states
 from smokeua.model.expressions.families import Families, numbered
 from smokeua.model.model import NO_CONTROL, TIME, About, Model, Reproduction
+from smokeua.model.reading.family_values import families_in, with_members_values
 from smokeua.model.reading.outputs import output_entries, with_outputs
 from smokeua.model.reading.schema import MAX_FAMILY_SIZE, ModelFile, NextGeneration, Objective
 from smokeua.model.reading.scope import ANYTHING, Entry, Scope
@@ -35,13 +36,14 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
         raise document.error(["name"], "the name is also a folder's: use up to 100 letters, digits, spaces, - and _.")
     scope = Scope(document, _families(file, document, sizes), ModelTables(document, tables))
     parameters = _declared(scope, "parameter", "parameters", file.parameters)
+    parameters = with_members_values(scope, "parameters", file.parameters, parameters)
     equations = _declared(scope, "state", "equations", file.equations)
     controls = _declared(scope, "control", "controls", file.controls)
     definitions = _declared(scope, "definition", "definitions", file.definitions)
     timing = read_timing(scope, file, _horizon(scope, file))
     scope.define(definitions)
     outputs = output_entries(scope, file)
-    initial = _starting_entries(scope, file, equations)
+    initial = with_members_values(scope, "initial", file.initial, _starting_entries(scope, file, equations))
     strategies, about_strategy = _strategies(scope, file, list(controls))
 
     about = {name: _about(scope, name, entry) for name, entry in (parameters | initial | controls | outputs).items()}
@@ -72,6 +74,7 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
         time_unit=file.time_unit,
         noun=file.noun or "smokers",
         assumptions=tuple(file.assumptions),
+        families=families_in(scope, file.parameters),
         tables=scope.tables.files,
         table_notes=scope.tables.notes,
         starts_at_equilibrium=file.start == "equilibrium",

@@ -25,6 +25,11 @@ def bundled_path(name: str) -> Path:
 
 def load_model(name_or_path: str | Path, *, sizes: Mapping[str, int] | None = None) -> "Model":
     """A bundled model by its name, or the model in a file. `sizes` sets the length of its families."""
+    return load_with_tables(name_or_path, sizes, {})
+
+
+def load_with_tables(name_or_path: str | Path, sizes: Mapping[str, int] | None, tables: Mapping[str, Path]) -> "Model":
+    """`tables` has files that take the place of those that the model names."""
     path = Path(name_or_path)
     if isinstance(name_or_path, str) and name_or_path in bundled_models():
         return parse_model(read_text(bundled_path(name_or_path)), name_or_path, sizes)
@@ -32,13 +37,15 @@ def load_model(name_or_path: str | Path, *, sizes: Mapping[str, int] | None = No
         nearby = sorted(file.name for file in Path().glob("*.y*ml"))
         hint = suggest(name_or_path, [*bundled_models(), *nearby])
         raise InputError(f"'{name_or_path}' is neither a bundled model nor a file. {hint}")
-    return parse_model(read_text(path), str(path), sizes)
+    return parse_model(read_text(path), str(path), sizes, tables)
 
 
-def parse_model(text: str, source: str = "model", sizes: Mapping[str, int] | None = None) -> "Model":
+def parse_model(
+    text: str, source: str = "model", sizes: Mapping[str, int] | None = None, tables: Mapping[str, Path] | None = None
+) -> "Model":
     """The model in `text`. Messages call the text `source`."""
     # Imported here, so that listing the bundled models does not wait for SymPy.
     from smokeua.files.yaml_file import parse_yaml
     from smokeua.model.reading.build import build_model
 
-    return build_model(parse_yaml(text, source), sizes or {})
+    return build_model(parse_yaml(text, source), sizes or {}, tables)

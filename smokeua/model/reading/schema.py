@@ -27,6 +27,14 @@ def _number_or_text(value: Any) -> float | str:
     return value
 
 
+def _values(value: Any) -> Any:
+    return [_values(item) for item in value] if isinstance(value, list) else _number_or_text(value)
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def _bound(value: Any) -> float | str:
     if value is not None and _range_end(value) is None:
         raise ValueError(f"{value} is not a finite number. Give a bound that the best schedule does not reach.")
@@ -52,12 +60,13 @@ def _short_for(key: str, schema: Any) -> BeforeValidator:
 
 
 Expression = Annotated[float | str, PlainValidator(_number_or_text, json_schema_input_type=float | str)]
+Values = Annotated[float | str | list[Any], PlainValidator(_values, json_schema_input_type=float | str | list[Any])]
 RangeEnd = Annotated[float | str | None, PlainValidator(_range_end, json_schema_input_type=float | str | None)]
 Text = Annotated[str, Field(max_length=2000), BeforeValidator(_as_text, json_schema_input_type=str | float)]
 Bound = Annotated[float | str, PlainValidator(_bound, json_schema_input_type=float | str)]
 Bounds = Annotated[list[Bound], Field(min_length=2, max_length=2)]
 Names = Annotated[list[Text], Field(max_length=1000)]
-Size = Annotated[StrictInt, Field(ge=1, le=MAX_FAMILY_SIZE)]
+Size = Annotated[StrictInt, Field(ge=1, le=MAX_FAMILY_SIZE), BeforeValidator(_whole)]
 
 
 class Described(Section):
@@ -100,6 +109,14 @@ class EconomicsSection(Section):
 
 
 class Quantity(Valued):
+    value: Values | None = None  # type: ignore[assignment]
+    """A number or an expression. For a family also a list, or a list of rows."""
+    table: Text = ""
+    """For a family: a file of its values, from this file's folder. Without a column, it is a matrix."""
+    column: Text = ""
+    """The heading of the values in that table."""
+    decimal: Literal[".", ","] | None = None
+    """The table's decimal mark, if its numbers leave it open."""
     range: Annotated[list[RangeEnd], Field(min_length=2, max_length=2)] = Field(default=[None, None])
     """The valid values, [low, high]; .inf or null leaves an end open."""
     assumed: StrictBool = False
@@ -186,11 +203,11 @@ class ModelFile(Section):
     """Whole numbers that set the length of families."""
     indices: dict[str, Size | str] = Field(default={}, max_length=20)
     """Index: the size that it runs to. With {k: n}, S_k stands for S_1 to S_n."""
-    parameters: dict[str, Annotated[Quantity, _short_for("value", Expression | Quantity)]]
+    parameters: dict[str, Annotated[Quantity, _short_for("value", Values | Quantity)]]
     """Name: nominal value."""
     definitions: dict[str, Expression] = Field(default={})
     """Name: an expression that others may use."""
-    initial: dict[str, Annotated[Quantity, _short_for("value", Expression | Quantity)]]
+    initial: dict[str, Annotated[Quantity, _short_for("value", Values | Quantity)]]
     """State: its starting value, a number or an expression in the parameters."""
     start: Literal["initial", "equilibrium"] = "initial"
     """With equilibrium, each sample starts at its own equilibrium, and initial is where the search for it begins."""

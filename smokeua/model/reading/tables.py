@@ -1,8 +1,9 @@
 """The tables that a model file names. They are read once, when the model is loaded."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,19 +25,38 @@ class ModelTables:
         self.document = document
         self.elsewhere = elsewhere or {}
         self.files: dict[str, Path] = {}
-        self.notes: list[str] = []
+        self.orders: dict[frozenset[str], tuple[str, list[str]]] = {}  # where labels were first met, and their order
+        self._read: dict[tuple[str, int], tuple[Table, set[int]]] = {}  # with the columns that were used
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes: list[str] = []
+        for table, used in self._read.values():
+            noted = replace(table, notes=list(table.notes))
+            if used:
+                noted.note_unused(used)
+            notes += noted.notes
+        return tuple(dict.fromkeys(notes))
+
+    def used(self, table: Table, columns: Iterable[int]) -> None:
+        """Several keys may share a table, so its unused columns are known only at the end."""
+        self._read.setdefault((table.source, table.header_line), (table, set()))[1].update(columns)
 
     def table(self, keys: Keys, named: str, headings: Sequence[str], decimal: str | None = None) -> Table:
         """The table that the model file names at `keys`. `headings` are those that it may have."""
         wanted = set(map(heading_key, headings))
         with self.reading(keys, named) as path:
-            return read_table(path, lambda heading: heading_key(heading) in wanted, decimal)
+            table = read_table(path, lambda heading: heading_key(heading) in wanted, decimal)
+        self.used(table, ())
+        return table
 
     def columns(self, keys: Keys, named: str, headings: Sequence[str], decimal: str | None = None) -> np.ndarray:
         """The numbers under `headings`, as (row, heading)."""
         table = self.table(keys, named, headings, decimal)
         with self.reading(keys, named):
-            return table.numbers([table.named(heading) for heading in headings])
+            columns = [table.named(heading) for heading in headings]
+            self.used(table, columns)
+            return table.numbers(columns)
 
     @contextmanager
     def reading(self, keys: Keys, named: str) -> Iterator[str]:

@@ -90,6 +90,7 @@ def _column(scope: Scope, name: str, entry: Entry, time_unit: str) -> np.ndarray
             if reason := unit_conflict(unit, wanted):
                 raise table.error(reason, column=place)
         numbers = table.numbers([clock, column])
+        scope.tables.used(table, [clock, column])
         if fault := _out_of_order(numbers[:, 0]):
             raise table.error(fault[1], fault[0], clock)
     return numbers.T

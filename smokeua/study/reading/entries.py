@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,8 +15,10 @@ from smokeua.errors import InputError, suggest
 from smokeua.files.grids import split_sheet
 from smokeua.files.numerals import readings
 from smokeua.files.yaml_file import Document
-from smokeua.model.reading.load import bundled_models, load_model
+from smokeua.model.factors import factors, with_factors
+from smokeua.model.reading.load import bundled_models, load_with_tables
 from smokeua.study.reading.elicitation import NOTABLE_SHARE, by_spread, fit, of_samples, share_below_zero
+from smokeua.study.reading.family_keys import family_groups, member_by_member, varying_members
 from smokeua.study.reading.input_tables import no_such_parameter, read_samples, read_schedule, valid_ranges
 from smokeua.study.reading.range_table import Given, read_ranges
 from smokeua.study.reading.study_keys import MAX_SOLVED_ROWS, EntryKeys, Samples, StudyFile
@@ -43,6 +45,7 @@ class _Draft:
     folder: Path
     notes: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
+    families: set[str] = field(default_factory=set)  # those that it names as a whole
 
     def place(self, *keys: str | int) -> str:
         return self.document.place(("models", self.position, *keys))
@@ -50,8 +53,8 @@ class _Draft:
     def error(self, keys: tuple[str | int, ...], message: str) -> InputError:
         return InputError(f"{self.place(*keys)}: {message}")
 
-    def file(self, key: str) -> Path:
-        named = getattr(self.keys, key)
+    def file(self, key: str, named: str | None = None) -> Path:
+        named = named or getattr(self.keys, key)
         path = self.folder / os.path.expanduser(named)  # noqa: PTH111 - pathlib raises for an unknown user
         file = split_sheet(path)[0]
         if not os.path.isfile(file):  # noqa: PTH113 - pathlib raises for a name that is too long
@@ -125,11 +128,13 @@ def _no_such_file(key: str, named: str, file: Path) -> str:
 def _model(draft: _Draft) -> Model:
     keys = draft.keys
     source = keys.model if keys.model in bundled_models() else draft.file("model")
-    if keys.sizes:
-        with _at(draft.place("sizes")):
-            model = load_model(source, sizes=keys.sizes)
-    else:
-        model = load_model(source)
+    tables = {Path(key).as_posix(): draft.file("tables", named) for key, named in (keys.tables or {}).items()}
+    with _at(draft.place("sizes")) if keys.sizes else nullcontext():
+        model = load_with_tables(source, keys.sizes, tables)
+    for key in tables.keys() - model.tables.keys():
+        raise draft.error(("tables", key), f"{model.name} names no table '{key}'. {suggest(key, model.tables)}")
+    draft.files += [file for key, file in model.tables.items() if key not in tables]
+    draft.notes += model.table_notes
     if keys.strategies:
         with _at(draft.place("strategies")):
             model = model.replace(strategies=keys.strategies)
@@ -160,7 +165,8 @@ def _statements(draft: _Draft, model: Model, table: pd.DataFrame | None) -> dict
 
     valid = valid_ranges(model)
     given: dict[str, Given] = {}
-    for statement in statements:
+    draft.families = {statement.name for statement in statements} & set(model.families)
+    for statement in member_by_member(statements, model):
         name, place = statement.name, statement.place
         if name not in valid:
             raise InputError(f"{place}: {no_such_parameter(model, name)}")
@@ -170,21 +176,25 @@ def _statements(draft: _Draft, model: Model, table: pd.DataFrame | None) -> dict
             value, (low, high) = statement.keys["nominal"], valid[name]
             if not low <= value <= high:
                 raise InputError(f"{place}: '{name}' is {value:g}, outside its valid range [{low:g}, {high:g}].")
-            if name not in model.parameters and name.removesuffix("(0)") in (keys.initial or {}):
+            if name.endswith("(0)") and name.removesuffix("(0)") in (keys.initial or {}):
                 raise InputError(f"{place}: '{name}' also has a value under 'initial'. Keep one of the two.")
         given[name] = statement
     return given
 
 
 def _with_values(draft: _Draft, model: Model, given: Mapping[str, Given]) -> Model:
-    """The model with the entry's nominal values, and a parameter for each starting value that varies."""
+    """The model with the entry's nominal values, and a parameter for each starting value and factor that varies."""
     values = {name: statement.keys["nominal"] for name, statement in given.items() if "nominal" in statement.keys}
+    of_factors = {name: values.pop(name) for name in factors(model) if name in values}
     parameters = {name: value for name, value in values.items() if name in model.parameters}
     initial = {name.removesuffix("(0)"): value for name, value in values.items() if name not in parameters}
     initial |= draft.keys.initial or {}
     if parameters or initial:
         with _at(draft.place("initial" if draft.keys.initial else "fixed")):
             model = model.replace(parameters=parameters, initial=initial)
+    with _at(draft.place("uncertain")):  # last, so that a factor reaches the entry's own starting values too
+        model = with_factors(model, [name for name, each in given.items() if not each.fixed or name in of_factors])
+        model = model.replace(parameters=of_factors) if of_factors else model
     varied = [state for state in model.states if f"{state}(0)" in given and not given[f"{state}(0)"].fixed]
     return model.with_uncertain_initial(varied) if varied else model
 
@@ -202,6 +212,10 @@ def _distributions(
             elif all_vary:
                 with _at(f"{draft.place('spread')}: '{name}'"):
                     uncertain[name] = by_spread(nominal, keys.spread, valid[name])
+        elif (
+            nominal == 0 and (table is None or name not in table) and _is_spread_over_family(draft, model, given[name])
+        ):
+            draft.notes.append(f"{name} stays at 0, where a spread cannot vary it.")
         elif not given[name].fixed:
             if table is not None and name in table:
                 uncertain[name] = of_samples(table[name].to_numpy(), Path(str(keys.samples)).name)
@@ -215,6 +229,11 @@ def _distributions(
             f"nothing in {model.name} varies. Name a parameter under 'uncertain', or use 'smokeua solve'.",
         )
     return uncertain
+
+
+def _is_spread_over_family(draft: _Draft, model: Model, given: Given) -> bool:
+    in_family = any(given.name in model.families[key].members for key in draft.families)
+    return in_family and not given.fixed and set(given.keys) <= {"spread"}
 
 
 def _distribution(given: Given, nominal: float, spread: float, valid: tuple[float, float]) -> Distribution:
@@ -247,11 +266,18 @@ def _require_uncertain(place: str, name: str, model: Model, uncertain: Mapping[s
 
 
 def _groups(draft: _Draft, model: Model, uncertain: Mapping[str, Distribution]) -> dict[str, tuple[str, ...]]:
-    groups = draft.keys.groups or {}
-    for group, names in groups.items():
+    groups = {}
+    for group, names in (draft.keys.groups or {}).items():
+        members: list[str] = []
         for index, name in enumerate(names):
-            _require_uncertain(draft.place("groups", group, index), name, model, uncertain)
-    return {group: tuple(dict.fromkeys(names)) for group, names in groups.items()}
+            if name in model.families and (varying := varying_members(model, name, uncertain)):
+                members += varying
+            else:
+                _require_uncertain(draft.place("groups", group, index), name, model, uncertain)
+                members.append(name)
+        groups[group] = tuple(dict.fromkeys(members))
+    of_families = family_groups(model, draft.families, uncertain)
+    return groups | {key: members for key, members in of_families.items() if key not in groups}
 
 
 def _with_correlations(draft: _Draft, entry: Entry) -> Entry:

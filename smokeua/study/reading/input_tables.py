@@ -14,6 +14,7 @@ from smokeua.errors import suggest
 from smokeua.files.cells import heading_key, is_bookkeeping, split_unit
 from smokeua.files.table_reader import Table, read_table
 from smokeua.files.units import days_in, looks_like_unit, time_unit, unit_conflict
+from smokeua.model.factors import factors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,21 +26,23 @@ _CLOCK_BY_UNIT = re.compile(r"(?:hour|day|week|month|year)s?|date")
 
 
 def valid_ranges(model: Model) -> dict[str, tuple[float, float]]:
-    """The valid values of all that can vary: the parameters, then each starting value under a name like `S(0)`."""
+    """The valid values of all that can vary: the parameters, starting values such as `S(0)`, and families' factors."""
     ranges = {name: (model.about[name].low, model.about[name].high) for name in model.parameters}
     for state in model.states:
         about = model.about[state]
         ranges[f"{state}(0)"] = (about.low if model.signed else max(about.low, 0.0), about.high)
-    return ranges
+    return ranges | {name: (about.low, about.high) for name, about in factors(model).items()}
 
 
 def no_such_parameter(model: Model, name: str) -> str:
     if name in model.states:
         hint = f"For the starting value of that state, write '{name}(0)'."
+    elif name in model.families:
+        hint = f"For one factor on that family, write 'factor({name})'; or else name its members."
     elif labelled := [other for other in model.parameters if model.about[other].label == name]:
         hint = f"Did you mean '{labelled[0]}'?"
     else:
-        hint = suggest(name, valid_ranges(model))
+        hint = suggest(name, [*valid_ranges(model), *model.families])
     return f"{model.name} has no parameter '{name}'. {hint}"
 
 

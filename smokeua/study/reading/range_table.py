@@ -100,7 +100,7 @@ def _with_groups(table: Table) -> Table:
 
 def _without_section_titles(table: Table, model: "Model") -> Table:
     """A row such as `Costs`, with nothing beside it, only divides the table."""
-    valid, titles = valid_ranges(model), {}
+    valid, titles = [*valid_ranges(model), *model.families], {}
     for row, cells in enumerate(zip(*table.columns, strict=True)):
         text = "".join(map(str, cells))
         if filled(list(cells)) == 1 and text[0].isalpha() and not get_close_matches(text, valid, 1, 0.7):

@@ -76,7 +76,7 @@ def load_study(*paths: str | Path, overrides: Mapping[str, Any] | None = None) -
 
 
 def standalone_files(study: Study) -> dict[str, bytes]:
-    """By relative path, a `study.yaml` that says the same as `study`, and a copy of each file that it names."""
+    """By relative path, a `study.yaml` that says the same as `study`, and a copy of each file that it reads."""
     data = copy.deepcopy(dict(study.data))
     data["models"] = [{"model": keys} if isinstance(keys, str) else keys for keys in data["models"]]
     files = {}
@@ -86,6 +86,12 @@ def standalone_files(study: Study) -> dict[str, bytes]:
             name = f"{entry.name}/{key}/{file.name}"
             files[name] = file.read_bytes()
             keys[key] = f"{name}#{sheet}" if sheet else name
+        keys.pop("tables", None)
+        for number, (named, file) in enumerate(entry.model.tables.items(), start=1):
+            name = f"{entry.name}/model/{named}"
+            if Path(named).is_absolute() or named.startswith("~") or ".." in Path(named).parts:
+                name = keys.setdefault("tables", {})[named] = f"{entry.name}/tables/{number}/{file.name}"
+            files[name] = file.read_bytes()
     return {"study.yaml": _as_yaml(data).encode(), **files}
 
 

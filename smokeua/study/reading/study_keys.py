@@ -162,7 +162,7 @@ class EntryKeys(Section):
     uncertain: Annotated[
         _Uncertain | None, BeforeValidator(_names_as_keys, json_schema_input_type=_Uncertain | list[str] | None)
     ] = None
-    """If given, only these vary. S(0) is the starting value of S."""
+    """If given, only these vary. S(0) is the starting value of S, and factor(w_k) a factor on the family w_k."""
     ranges: Text | None = None
     """A CSV or Excel table of ranges and distributions, a row per parameter."""
     correlations: list[Annotated[tuple[Text, Text, Number], BeforeValidator(_triple)]] | None = None
@@ -176,6 +176,8 @@ class EntryKeys(Section):
     horizon: Annotated[float, Field(gt=0), _NUMERIC] | None = None
     sizes: dict[str, Count] | None = None
     """The lengths of the model's families."""
+    tables: dict[str, Text] | None = None
+    """A table that the model file names: another file to take its place."""
     strategies: Names | None = None
     """Only these, and none."""
     willingness_to_pay: Annotated[float, Field(ge=0), _NUMERIC] | None = None

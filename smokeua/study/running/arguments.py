@@ -10,6 +10,7 @@ import xarray as xr
 
 from smokeua.errors import InputError, suggest
 from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.factors import factors, with_factors
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples, Schedule, resting_schedule
 from smokeua.study.running.tabulate import tabulate
@@ -33,14 +34,17 @@ def as_table(model: Model, samples: Any) -> pd.DataFrame:
 
 
 def as_samples(model: Model, table: pd.DataFrame) -> tuple[Model, Samples, np.ndarray]:
-    """The model with every starting value in `table` as a parameter, its samples, and the table's numbers."""
+    """The model with each starting value and factor in `table` as a parameter, its samples, and the table's numbers."""
     starts = {f"{state}(0)": state for state in model.states if f"{state}(0)" not in model.parameters}
     if uncertain := [state for name, state in starts.items() if name in table.columns]:
         model = model.with_uncertain_initial(uncertain)
+    model = with_factors(model, list(table.columns))
     names = list(model.parameters)
     for name in table.columns:
         if name not in model.parameters:
-            raise InputError(f"samples: {model.name} has no parameter '{name}'. {suggest(name, [*names, *starts])}")
+            raise InputError(
+                f"samples: {model.name} has no parameter '{name}'. {suggest(name, [*names, *starts, *factors(model)])}"
+            )
     given = _numbers(table, "samples")
     about = [model.about[name] for name in table.columns]
     outside = (given < [each.low for each in about]) | (given > [each.high for each in about])
