@@ -10,6 +10,7 @@ import xarray as xr
 
 import smokeua
 from smokeua.analysis.economics.costs import with_economics
+from smokeua.model.derived.diagnose import diagnose
 from smokeua.model.derived.perspectives import counting_twice, objective_price, perspectives
 from smokeua.model.reading.load import parse_model
 from smokeua.report.figures.catalogue import draw
@@ -120,6 +121,13 @@ def test_an_effect_of_which_less_is_better_and_a_cost_with_a_parameter():
     np.testing.assert_allclose(advice["effect"], rest["prevalence"] - advice["prevalence"])
     np.testing.assert_allclose(advice["cost"], advice["spending"] + [2, 3] * (advice["care"] - rest["care"]))
     assert (advice["effect"] > 0).all()
+
+
+def test_a_harm_taken_as_the_effect_and_a_perspective_left_out_get_warnings():
+    assert diagnose(parse_model(COHORT))[0].startswith("The perspective 'twice' is left out")
+    text = COHORT.replace("QALYs", "DALYs")
+    assert "add 'better: less'" in diagnose(parse_model(text))[0]
+    assert len(diagnose(parse_model(text.replace("unit: DALYs", "better: less")))) == 1
 
 
 def test_money_and_prices_read_as_people_write_them():

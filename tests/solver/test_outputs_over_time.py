@@ -182,3 +182,23 @@ def test_bad_input_gets_its_place_and_cause(tmp_path, lines, line, cause):
 def test_a_shorter_horizon_may_not_cut_off_an_output(outbreak):
     with pytest.raises(smokeua.InputError, match="'midway' is taken at 12, beyond the horizon 10"):
         outbreak.replace(horizon=10)
+
+
+def test_peaks_at_corners_and_jumps_on_plateaus_and_of_constants(tmp_path):
+    """L is a logistic curve, which passes ½ at log(99). X and Y go round a circle."""
+    cases = {
+        "{peak_time: Y}": np.pi / 2,
+        "{peak_time: L}": 50,
+        "{peak_time: X^2 + Y^2}": 0,
+        "{peak: 3}": 3,
+        "{peak: -L}": -0.01,
+        "{peak: 'min(L, 1 - L)'}": 0.5,
+        "{peak_time: 'min(L, 1 - L)'}": np.log(99),
+        "{peak: 'if(t < 3.3, t, 0)'}": 3.3,
+        "{peak: 'if(L < 0.7, L, 0)'}": 0.7,
+    }
+    lines = "name: m\nhorizon: 50\nsigned: true\nparameters: {a: 1}\ninitial: {X: 1, Y: 0, L: 0.01}\n"
+    lines += "equations: {X: -a*Y, Y: a*X, L: L*(1 - L)}\noutputs:\n"
+    model = load(tmp_path, lines + "".join(f"  y{place}: {case}\n" for place, case in enumerate(cases)))
+    result = smokeua.simulate(model)
+    assert [result[name].item() for name in model.outputs_over_time] == pytest.approx(list(cases.values()), rel=1e-5)

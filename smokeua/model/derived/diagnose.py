@@ -1,5 +1,6 @@
 """Signs that a valid model file does not say what its author meant."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,19 +12,24 @@ from smokeua.model.derived.flow import flow_of, gross
 from smokeua.model.derived.next_generation import at_rest, free_states, linearise, reproduction_number
 from smokeua.model.derived.notation import Text
 from smokeua.model.derived.numeric import nominal_values, of_parameters, written_start
+from smokeua.model.derived.perspectives import counting_twice
 from smokeua.model.expressions.calculus import substitute
 from smokeua.model.expressions.evaluate import compile_numpy, value_of
 from smokeua.model.expressions.functions import If
 from smokeua.model.expressions.parser import number
 from smokeua.model.expressions.series import Points
 from smokeua.model.model import TIME, Model, symbol
+from smokeua.model.outputs import effect_unit
 
 _TRIALS = 1000
+_HARM = re.compile("daly|death|dead|mortality|lost|yll|yld|infect|cases|prevalence|incidence", re.IGNORECASE)
+_SPARED = re.compile("avert|avoid|prevent|saved|gain|free", re.IGNORECASE)
 
 
 def diagnose(model: Model) -> list[str]:
     """A warning for each sign."""
     warnings = [*_negative_states(model), *_unused_names(model), *_misplaced_costs(model), *_doubtful_dates(model)]
+    warnings += _doubtful_economics(model)
     if model.reproduction is not None:
         warnings += [*_moving_free_state(model), *_doubtful_r0(model)]
     return warnings
@@ -102,6 +108,15 @@ def _doubtful_dates(model: Model) -> Iterator[str]:
     times = {value_of(side) for pair in sides for side in (substitute(x, nominal) for x in pair) if side.is_number}
     for time in sorted(time for time in times if max(model.horizon, 1800) < time < 2200):
         yield f"t is compared with {time:g}, which it never reaches: t counts from 0, also with a 'calendar'."
+
+
+def _doubtful_economics(model: Model) -> Iterator[str]:
+    effect, words = model.economics.effect, f"{model.economics.effect} {effect_unit(model)}"
+    if model.economics.better == "more" and _HARM.search(words) and not _SPARED.search(words):
+        yield f"More of '{effect}' counts as better. If it is a harm, add 'better: less' to that output."
+    for name, reason in counting_twice(model).items():
+        if name in model.economics.perspectives:
+            yield f"The perspective '{name}' is left out: {reason}."
 
 
 def _moving_free_state(model: Model) -> Iterator[str]:

@@ -80,6 +80,10 @@ class _Writer:
             note = "states at their starting values" * formula.has(*map(symbol, self.model.states))
             note += ", after the run-in" * bool(note and self.model.run_in)
             yield Statement("outputs", self.show(symbol(name)), self.show.terms(formula), value[0], note)
+        for name, reading in self.model.outputs_over_time.items():
+            when = "" if reading.at is None else f" at {reading.at + self.model.calendar:.10g}"
+            note = f"its {reading.kind.replace('_', ' ').replace('final', 'final value')}{when}"
+            yield Statement("outputs", self.show(symbol(name)), self.show.terms(reading.expression), note=note)
 
     def conditions(self) -> Iterator[Statement]:
         derived = self.derived

@@ -42,7 +42,8 @@ def peak_after_step(so_far: Peak, start: End, end: End, now: Term, later: Term, 
     Within the step the expression is taken as Hermite's cubic. A step is too long if that rises far above both of its
     ends, so steps shorten towards a new peak until the cubic is as accurate as they are.
     """
-    width, rise = later - now, end.value - start.value
+    width = later - now
+    rise = end.value - start.value + (now - now)  # on the tape, even for a constant
     linear, last = width * start.rate, width * end.rate
     square, cube = 3.0 * rise - 2.0 * linear - last, linear + last - 2.0 * rise
     # The root of the cubic's slope at which it turns down, in the form that cancels no digits.
@@ -72,7 +73,7 @@ def peak_of_steps(height: Callable[[int, np.ndarray], np.ndarray], edges: np.nda
         return [np.nan] * len(Peak._fields)
     # Between its points, a step can rise above them by no more than they differ.
     reach = heights.max(axis=1) + np.ptp(heights, axis=1)
-    steps = np.flatnonzero(reach >= heights.max())
+    steps = np.flatnonzero(reach >= heights.max()).tolist()
     tops = np.array([_top(height, step, times[step]) for step in steps])
     level = tops[:, 0] >= tops[:, 0].max() - LEVEL * tolerance * abs(tops[:, 0].max())
     first = int(level.argmax())
