@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: results test lint benchmark test-cluster
+.PHONY: results test lint benchmark test-cluster test-oldest
 
 # The default study, on all cores. Its report is results/report.html.
 results: .venv/installed
@@ -19,6 +19,10 @@ lint: .venv/installed
 # Wants an otherwise idle machine, and a C compiler.
 benchmark: .venv/installed
 	$(BIN)/python -m benchmarks
+
+# A quick subset of the tests, with every dependency at its lower bound.
+test-oldest:
+	PYTHON=$(PYTHON) .ci/oldest
 
 # Installs and starts a one-node SLURM, so it needs root.
 test-cluster: .venv/installed
