@@ -6,4 +6,4 @@ include: "workflow/study.smk"
 
 rule all:
     input:
-        plan.results,
+        study_targets.results,

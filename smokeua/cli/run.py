@@ -16,7 +16,6 @@ PASSING_OPTIONS_ON = {"ignore_unknown_options": True, "allow_interspersed_args":
 TARGETS = ("all", "solves", "analyses", "papers")
 
 _SETS_CORES = re.compile(r"-[cj]\w*|-e|--(cores|jobs|profile|executor)(=.*)?")
-_ASKS_FOR_DRY_RUN = re.compile(r"-n\w*|--dry-?run")
 _SETS_SNAKEFILE = re.compile(r"-s|--snakefile(=.*)?")
 
 
@@ -30,10 +29,13 @@ def run(
     STUDY is a study file, or a results folder to compute afresh as FOLDER-rerun. Without it, the study is that of the
     Snakefile here, or else study.yaml.
 
+    --verbose shows Snakemake's own output, which otherwise goes to logs/run.log in the results.
+
     All else goes to Snakemake: for example --cores 4 (the default is all), --dry-run, --config seed=2,
     --profile profiles/slurm, or one of the targets solves, analyses and papers.
     """
-    options = list(words or [])
+    options = [word for word in words or [] if word != "--verbose"]
+    verbose = "--verbose" in (words or [])
     if options and not options[0].startswith("-") and options[0] not in TARGETS:
         _choose(Path(options.pop(0)), options)
     elif not Path("Snakefile").is_file() and not any(map(_SETS_SNAKEFILE.fullmatch, options)):
@@ -44,14 +46,23 @@ def run(
         _choose(Path("study.yaml"), options)
     if not any(map(_SETS_CORES.fullmatch, options)) and "SNAKEMAKE_PROFILE" not in os.environ:
         options[:0] = ["--cores", "all"]
-    if not any(map(_ASKS_FOR_DRY_RUN.fullmatch, options)):
-        options[:0] = ["--quiet=reason"]
     _find_writable_cache()
 
     from snakemake.cli import main
 
-    # The workflow holds a lock of its own, which unlike Snakemake's tells a live run from a dead one.
-    main(["--nolock", "--rerun-incomplete", *options])
+    from smokeua.cli.display import Display
+    from smokeua.workflow.execution import watchers
+
+    display, status = Display(verbose), 1
+    watchers.append(display)
+    try:
+        # The workflow holds a lock of its own, which unlike Snakemake's tells a live run from a dead one.
+        main(["--nolock", "--rerun-incomplete", *options])
+    except SystemExit as end:
+        status = end.code if isinstance(end.code, int) else 1
+        raise
+    finally:
+        display.end(status)
 
 
 def _choose(study: Path, options: list[str]) -> None:

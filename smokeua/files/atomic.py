@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,7 +27,18 @@ def replacing(path: str | Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """An empty folder in `parent`, which lasts as long as the block."""
+    scratch = parent / f".scratch.{secrets.token_hex(4)}.partial"
+    scratch.mkdir(parents=True)
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
 def remove_partial_files(folder: Path, recursive: bool = True) -> None:
     """Remove what killed writers left under `folder`. Only for a caller who knows that none is alive."""
-    for partial in (folder.rglob if recursive else folder.glob)(f".*.{'[0-9a-f]' * 8}.partial"):
-        partial.unlink(missing_ok=True)
+    for partial in list((folder.rglob if recursive else folder.glob)(f".*.{'[0-9a-f]' * 8}.partial")):
+        shutil.rmtree(partial, ignore_errors=True) if partial.is_dir() else partial.unlink(missing_ok=True)

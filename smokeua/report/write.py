@@ -1,20 +1,23 @@
 """What the workflow calls: the figures and tables of one model, and the report on a study."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from smokeua.files.atomic import replacing
 from smokeua.report.results import Results
 
+MAIN_FINDINGS = 3  # of each model
+MOST_MODELS = 8  # whose findings are printed
 
-def draw_model(folder: str | Path) -> None:
-    """Write `tables/` and `figures/` from the NetCDF files in a model's folder."""
+
+def draw_model(folder: str | Path, into: Path | None = None) -> None:
+    """Write `tables/` and `figures/` from the NetCDF files in a model's folder, by default beside them."""
     from smokeua.report.csv_tables import save_tables
     from smokeua.report.figures.catalogue import save_figures
 
     results = Results(folder)
-    save_tables(results, results.folder / "tables")
-    save_figures(results, results.folder / "figures")
+    save_tables(results, (into or results.folder) / "tables")
+    save_figures(results, (into or results.folder) / "figures")
 
 
 def write_report(model_folders: Iterable[str | Path], paper_folders: Iterable[str | Path], path: str | Path) -> None:
@@ -24,3 +27,19 @@ def write_report(model_folders: Iterable[str | Path], paper_folders: Iterable[st
     page = render([Results(folder) for folder in model_folders], [Path(folder) for folder in paper_folders])
     with replacing(path) as partial:
         partial.write_text(page, encoding="utf-8")
+
+
+def main_findings(model_folders: Sequence[str | Path]) -> str:
+    """The warnings and the first findings of each model, as plain text with a line for each."""
+    from smokeua.report.findings import findings
+    from smokeua.report.page import warnings
+
+    lines = []
+    for results in map(Results, model_folders[:MOST_MODELS]):
+        perspective = next(iter(results.perspectives), "")
+        lines += ["", f"{results.name} ({perspective} perspective)" if perspective else results.name]
+        lines += [f"  Warning: {warning}" for warning in warnings(results)[:MAIN_FINDINGS]]
+        lines += [f"  {each.topic}: {each.text.striptags()}" for each in findings(results, perspective)[:MAIN_FINDINGS]]
+    if len(model_folders) > MOST_MODELS:
+        lines += ["", f"The report has all {len(model_folders)} models."]
+    return "\n".join(lines[1:])

@@ -38,19 +38,24 @@ class Entry:
     files: tuple[Path, ...] = ()  # the user's own model file and tables
     bundled: str | None = None  # the name of the bundled model, if it is one
 
-    @property
-    def solve_key(self) -> str:
-        """A hash that changes exactly when the samples must be solved again."""
+    def design_key(self, design: str) -> str:
+        """A hash that changes exactly when the rows of this design must be solved again."""
         return digest(
             self.model.fingerprint,
+            # Differences and trial samples stay inside the valid ranges.
+            [(name, about.low, about.high) for name, about in self.model.about.items()],
             [(name, distribution.key) for name, distribution in self.uncertain.items()],
             self.seed,
-            sorted(self.samples.items()),
-            sorted(self.correlations.items()),
-            _content(self.table),
             self.steps,
-            _content(self.schedule),
+            design,
+            self.samples.get(design, 0),
+            (sorted(self.correlations.items()), _content(self.table), _content(self.schedule)) * (design == "lhs"),
         )
+
+    @property
+    def solve_key(self) -> str:
+        """A hash that changes exactly when some samples must be solved again."""
+        return digest(*map(self.design_key, DESIGNS))
 
     @property
     def analysis_key(self) -> str:
@@ -58,11 +63,12 @@ class Entry:
         return digest(
             self.solve_key,
             self.model.text,
-            [distribution.description for distribution in self.uncertain.values()],
+            [(distribution.description, distribution.assumed) for distribution in self.uncertain.values()],
             self.willingness_to_pay,
             list(self.groups.items()),
             self.reason_without_sobol,
             self.notes,
+            self.bundled,
         )
 
 

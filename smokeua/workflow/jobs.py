@@ -1,78 +1,160 @@
-"""What each rule does: a function that takes the plan and the words of the rule's command, and calls the package."""
+"""What each rule does: a function of the rule's name that takes the words of its command, and calls the package.
 
+The first word is always a study file in the snapshot. What a job prints goes to its log and to Snakemake's output;
+what it passes to `_log` goes to its log alone.
+"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from smokeua.study.store.versions import library_versions
-from smokeua.study.study import DESIGNS
-from smokeua.workflow.plan import Plan
+from smokeua.errors import InputError
+from smokeua.files.atomic import replacing, scratch_folder
+from smokeua.workflow import record as records
+from smokeua.workflow.folder import OutputFolder
+from smokeua.workflow.ownership import left_over, publish
+
+if TYPE_CHECKING:
+    from smokeua.study.study import Entry
+    from smokeua.workflow.targets import Targets
 
 
-def solve(plan: Plan, file: str, threads: str) -> None:
+def solve(study: Path, file: str, threads: str) -> None:
     from smokeua.study.running.shards import solve_shard
 
-    shard, study = plan.shards[Path(file)], plan.study
+    targets, entry = _read(study)
+    _require_unchanged(Path(file) in targets.shards)
+    shard = targets.shards[Path(file)]
     solve_shard(
-        shard.entry,
+        entry,
         shard.design,
         shard.rows,
         Path(file),
-        _provenance(plan, shard.entry.name),
+        _provenance(study, entry),
         threads=int(threads),
-        chunk_size=study.chunk_size,
-        scheduler=study.scheduler,
+        chunk_size=targets.study.chunk_size,
+        scheduler=targets.study.scheduler,
     )
+    _log(f"Wrote {file}.")
 
 
-def probe(plan: Plan, name: str) -> None:
+def solve_nominal(study: Path, file: str) -> None:
     from smokeua.model.derived.diagnose import diagnose
     from smokeua.results import analyse as pipeline
 
-    entry = plan.entries[name]
+    targets, entry = _read(study)
+    _require_unchanged(Path(file) == targets.nominal_file(entry.name))
     for warning in [] if entry.bundled else diagnose(entry.model):  # a bundled model's own assumptions cover these
-        print(f"Warning on {name}: {warning}", flush=True)
-    pipeline.solve_nominal(entry, plan.probe_file(name), _provenance(plan, name))
+        print(f"Warning on {entry.name}: {warning}", flush=True)
+    pipeline.solve_nominal(entry, Path(file), _provenance(study, entry))
+    _log(f"Solved {entry.name} at and around its nominal values. Wrote {file}.")
 
 
-def analyse(plan: Plan, name: str) -> None:
+def adopt(study: Path, name: str) -> None:
+    folder = OutputFolder.of_snapshot(study.parent)
+    records.remove_superseded_solves(folder, name)
+    _adopt(study, folder, folder.analysis_stamp(name))
+
+
+def record(study: Path) -> None:
+    folder = OutputFolder.of_snapshot(study.parent)
+    _adopt(study, folder, folder.record_stamp)
+    for path in left_over(folder):
+        print(f"{path} is left over from an earlier study, and is not part of this one.")
+
+
+def analyse(study: Path, key: str) -> None:
     from smokeua.results import analyse as pipeline
 
-    _remove_superseded(plan, name)
-    shards, probes = plan.shard_files(name), plan.probe_file(name)
-    pipeline.analyse(plan.entries[name], plan.folder(name), shards, probes, _provenance(plan, name))
+    targets, entry = _read(study)
+    name = entry.name
+    _require_unchanged(key == targets.analysis_keys[name])
+    shards, nominal = targets.shard_files(name), targets.nominal_file(name)
+    pipeline.analyse(entry, targets.folder(name), shards, nominal, _provenance(study, entry))
+    _log(f"Wrote {', '.join(file.name for file in targets.analysis_files(name))} in {targets.folder(name)}.")
 
 
-def draw(plan: Plan, name: str) -> None:
+def draw(study: Path, key: str) -> None:
     from smokeua.replication.bifurcation import draw_bifurcation
     from smokeua.report.write import draw_model
 
-    draw_model(plan.folder(name))
-    stem = plan.folder(name) / "figures" / "bifurcation"  # the one figure that needs the model, not its results
-    _, caption = draw_bifurcation(plan.entries[name].model, stem)
-    stem.with_suffix(".txt").write_text(caption, encoding="utf-8")
+    targets, entry = _read(study)
+    _require_unchanged(key == targets.drawing_key)
+    folder = targets.folder(entry.name)
+    with _published(folder) as scratch:
+        draw_model(folder, into=scratch)
+        stem = scratch / "figures" / "bifurcation"  # the one figure that needs the model, not its results
+        _, caption = draw_bifurcation(entry.model, stem)
+        stem.with_suffix(".txt").write_text(caption, encoding="utf-8")
+    targets.drawing_stamp(entry.name).mkdir(exist_ok=True)
 
 
-def reproduce(plan: Plan, paper: str) -> None:
+def reproduce(study: Path, paper: str) -> None:
     from smokeua.replication import reproduce as pipeline
 
-    pipeline.reproduce(paper, plan.paper_folder(paper))
+    folder = OutputFolder.of_snapshot(study.parent)
+    with _published(folder.paper_folder(paper)) as scratch:
+        pipeline.reproduce(paper, scratch)
+    folder.paper_stamp(paper).touch()
 
 
-def report(plan: Plan) -> None:
-    from smokeua.report.write import write_report
+def report(study: Path) -> None:
+    from smokeua.report.write import main_findings, write_report
 
-    write_report(list(map(plan.folder, plan.entries)), list(map(plan.paper_folder, plan.papers)), plan.report_file)
+    folder = OutputFolder.of_snapshot(study.parent)
+    models = list(map(folder.folder, folder.names))
+    records.remove_stamps(folder.output, "drawn")
+    write_report(models, list(map(folder.paper_folder, folder.papers)), folder.report_file)
+    findings = main_findings(models)
+    with replacing(folder.report_stamp) as partial:
+        partial.write_text(findings, encoding="utf-8")
+    _log(findings)
+    print(f"The report is {folder.report_file}")
 
 
-def _provenance(plan: Plan, name: str) -> dict[str, str | int]:
-    entry = plan.entries[name]
+def _read(study: Path) -> "tuple[Targets, Entry]":
+    from smokeua.study.reading.study_file import load_study
+    from smokeua.workflow.targets import Targets
+
+    targets = Targets(load_study(study))
+    return targets, targets.study.entries[0]
+
+
+def _require_unchanged(is_same: bool) -> None:
+    """Or the file would have the key of one study and the numbers of another."""
+    if not is_same:
+        raise InputError(
+            "This job's smokeua, libraries or study differ from those with which the run began. "
+            "On a cluster, give every node the same installation. Then run again."
+        )
+
+
+def _provenance(study: Path, entry: "Entry") -> dict[str, str | int]:
+    from smokeua.study.store.versions import library_versions
+
     libraries = ", ".join(f"{library} {version}" for library, version in library_versions().items())
-    return {"seed": entry.seed, "model": entry.model.text, "study": plan.study.text, "libraries": libraries}
+    text = (study.parent / records.TEXT_FILE).read_bytes().decode()
+    return {"seed": entry.seed, "model": entry.model.text, "study": text, "libraries": libraries}
 
 
-def _remove_superseded(plan: Plan, name: str) -> None:
-    """The files of an earlier study in this folder, now that the solves which replace them are complete."""
-    folder = plan.folder(name)
-    current = {*plan.shards, plan.probe_file(name), plan.stamp_file(name), *plan.analysis_files(name)}
-    patterns = [".stamp-*", "solves/probes-*.nc", *(f"{d}.nc" for d in DESIGNS), *(f"solves/{d}/*.nc" for d in DESIGNS)]
-    for file in {file for pattern in patterns for file in folder.glob(pattern)} - current:
-        file.unlink()
+def _adopt(study: Path, folder: OutputFolder, stamp: Path) -> None:
+    for name in records.adopt(study.parent, stamp):
+        _log(f"Removed the outdated results of {name}.")
+    _log(f"The study is recorded in {folder.record}.")
+
+
+@contextmanager
+def _published(folder: Path) -> Iterator[Path]:
+    """A folder to draw in, whose files then replace smokeua's own in `folder`."""
+    records.remove_stamps(folder, "drawn")
+    with scratch_folder(folder) as scratch:
+        yield scratch
+        files = sorted(file for file in scratch.rglob("*") if file.is_file())
+        publish(folder, {file.relative_to(scratch).as_posix(): file.read_bytes() for file in files})
+        _log(f"Wrote in {folder}:", *(f"  {file.relative_to(scratch)}" for file in files))
+
+
+def _log(*lines: str) -> None:
+    print(*lines, sep="\n", file=sys.stderr, flush=True)

@@ -7,8 +7,9 @@ from smokeua.cli import app
 from smokeua.errors import InputError
 from smokeua.model.reading.load import bundled_models, load_model
 from smokeua.study.reading.study_file import load_study
-from smokeua.workflow.plan import Plan
-from smokeua.workflow.record import load_record, write_record
+from smokeua.workflow.configuration import Configuration
+from smokeua.workflow.record import adopt, write_snapshot
+from smokeua.workflow.targets import Targets
 
 
 @pytest.fixture(autouse=True)
@@ -55,17 +56,20 @@ def test_run_without_a_study_says_how_to_get_one():
         smokeua("run", "--cores", "1")
 
 
-def test_a_recorded_study_writes_beside_its_results_solves_locally_and_names_other_versions(tmp_path, capsys):
+def test_a_recorded_study_writes_beside_its_results_solves_locally_and_names_other_versions(tmp_path):
     smokeua("init")
     study = load_study("study.yaml", overrides={"scheduler": "tcp://127.0.0.1:8786", "seed": 5})
-    write_record(Plan(study))
+    targets = Targets(study)
+    write_snapshot(targets, afresh=True)
+    adopt(targets.snapshot, targets.record_stamp)
     (tmp_path / "model.yaml").unlink()
     versions = tmp_path / "results" / "inputs" / "versions.txt"
     versions.write_text(re.sub("numpy==.*", "numpy==1.0", versions.read_text()))
 
-    again = load_record(tmp_path / "results", overrides={})
+    rerun = Configuration([tmp_path / "results"], {})
+    again = rerun.load()
     assert (again.output, again.scheduler) == (tmp_path / "results-rerun", None)
     assert again.entries[0].analysis_key == study.entries[0].analysis_key
-    assert capsys.readouterr().err.endswith("was made with numpy==1.0.\n")
+    assert rerun.notes()[0].endswith("was made with numpy==1.0.")
     with pytest.raises(InputError, match=r"profiles has no inputs/study\.yaml"):
-        load_record(tmp_path / "profiles", overrides={})
+        Configuration([tmp_path / "profiles"], {}).load()

@@ -70,7 +70,7 @@ def test_a_worker_with_another_version_solves_nothing_whenever_it_joins(cluster,
     package = shutil.copytree(Path(smokeua.__file__).parent, tmp_path / "smokeua")
     source = (package / "__init__.py").read_text(encoding="utf-8")
     (package / "__init__.py").write_text(source.replace(smokeua.__version__, "0.0.1"), encoding="utf-8")
-    cluster.home.environment["PYTHONPATH"] = str(tmp_path)
+    cluster.home.server, cluster.home.environment["PYTHONPATH"] = None, str(tmp_path)
     project = new_project()
     process = waiting_for_workers(project, cluster)
     cluster.add_worker("old")
@@ -81,6 +81,16 @@ def test_a_worker_with_another_version_solves_nothing_whenever_it_joins(cluster,
     output = project.run("--config", f"scheduler={cluster.address}", status=2)
     assert "The dask worker at tcp://127.0.0.1" in output and "has smokeua 0.0.1" in output
     assert "Traceback" not in output and not project.results.exists()
+
+
+def test_a_worker_with_another_sympy_is_refused(cluster, new_project, tmp_path):
+    (tmp_path / "sympy-0.1.dist-info").mkdir()
+    (tmp_path / "sympy-0.1.dist-info" / "METADATA").write_text("Metadata-Version: 2.1\nName: sympy\nVersion: 0.1\n")
+    cluster.home.server, cluster.home.environment["PYTHONPATH"] = None, str(tmp_path)
+    cluster.add_worker("other")
+    project = new_project()
+    output = project.run("--config", f"scheduler={cluster.address}", status=2)
+    assert "has sympy 0.1, but this study runs sympy 1." in output and not project.results.exists()
 
 
 def test_a_scheduler_that_dies_fails_the_job_with_a_reason(cluster, new_project):

@@ -6,7 +6,8 @@ import xarray as xr
 
 from smokeua.study.reading.study_file import load_study
 from smokeua.workflow import jobs
-from smokeua.workflow.plan import Plan
+from smokeua.workflow.record import write_snapshot
+from smokeua.workflow.targets import Targets
 
 pytestmark = pytest.mark.slow
 
@@ -80,16 +81,25 @@ EXPECTED = {
 }
 
 
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def run_every_job(study_file):
-    plan = Plan(load_study(study_file, overrides={"output": study_file.parent / "results"}))
-    for file in plan.shards:
-        jobs.solve(plan, str(file), "1")
-    for name in plan.entries:
-        for job in (jobs.probe, jobs.analyse, jobs.draw):
-            job(plan, name)
-    jobs.report(plan)
-    assert all(file.exists() for file in plan.results if not file.name.startswith(".stamp"))
-    return plan
+    targets = Targets(load_study(study_file))
+    write_snapshot(targets, afresh=True)
+    whole, own = targets.study_file(), targets.study_file("odd")
+    for file in targets.shards:
+        jobs.solve(own, str(file), "1")
+    jobs.solve_nominal(own, str(targets.nominal_file("odd")))
+    jobs.adopt(whole, "odd")
+    jobs.analyse(own, targets.analysis_keys["odd"])
+    jobs.draw(own, targets.drawing_key)
+    jobs.record(whole)
+    jobs.report(whole)
+    assert all(file.exists() for file in targets.results)
+    return targets
 
 
 @pytest.mark.parametrize("kind", MODELS)
@@ -98,11 +108,11 @@ def test_the_model_reaches_a_report_with_the_closed_form_in_every_sample(tmp_pat
     uncertain = "[k, w, c, x(0)]" if "controls:" in MODELS[kind] else "[k, w, x(0)]"
     study = f"samples: {{lhs: 100, sobol: 16}}\nmodels: [{{model: model.yaml, uncertain: {uncertain}}}]"
     (tmp_path / "study.yaml").write_text(study)
-    plan = run_every_job(tmp_path / "study.yaml")
+    targets = run_every_job(tmp_path / "study.yaml")
 
-    lhs, (output, closed_form) = xr.load_dataset(plan.folder("odd") / "lhs.nc"), EXPECTED[kind]
+    lhs, (output, closed_form) = xr.load_dataset(targets.folder("odd") / "lhs.nc"), EXPECTED[kind]
     np.testing.assert_allclose(lhs[output].isel(strategy=-1).squeeze(), closed_form(*lhs.value.T.to_numpy()), rtol=1e-4)
-    assert ("drinkers" in plan.report_file.read_text(encoding="utf-8")) == ("drinkers" in MODELS[kind])
+    assert ("drinkers" in targets.report_file.read_text(encoding="utf-8")) == ("drinkers" in MODELS[kind])
 
 
 def test_a_study_without_samples_still_reaches_a_report(tmp_path):

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
 import psutil
@@ -17,8 +18,8 @@ MOUNTING = ["unshare", "--user", "--map-root-user", "--mount"]  # mounts that on
 
 @pytest.fixture
 def mounting(tmp_path):
-    probe = [*MOUNTING, "mount", "-t", "tmpfs", "tmpfs", tmp_path]
-    if not shutil.which("unshare") or subprocess.run(probe, capture_output=True).returncode:
+    trial = [*MOUNTING, "mount", "-t", "tmpfs", "tmpfs", tmp_path]
+    if not shutil.which("unshare") or subprocess.run(trial, capture_output=True).returncode:
         pytest.skip("this system gives a process no mounts of its own")
     return MOUNTING
 
@@ -69,7 +70,7 @@ def test_a_kernel_cache_survives_sigkill_two_writers_and_damage(new_project, und
     project.kill(process)
     assert not project.shards() and not list(cache.glob("*/checksum"))
 
-    assert "Execute 2 jobs" in project.run("solves", "--cores", 2)
+    assert "Execute 2 jobs" in project.run("solves", "--cores", 2, "--verbose")
     xr.testing.assert_equal(project.solves(), undisturbed.solves())
 
     machine_code = sorted(cache.rglob("kernels_*.nbc"))
@@ -168,12 +169,30 @@ def test_results_of_another_study_are_stale_even_where_snakemake_has_no_record(n
     assert project.jobs(project.run("analyses", "--dry-run", "--config", "seed=2"))["solve"] == 2
 
 
-def test_the_record_returns_to_the_study_of_the_results_after_another_was_abandoned(new_project, undisturbed):
+def test_the_record_stays_that_of_the_results_when_a_run_of_another_study_is_stopped(new_project, undisturbed):
     project = copy_of(undisturbed, new_project)
     record = project.results / "inputs" / "study.yaml"
-    process = project.start("smokeua", "run", "analyses", "--config", "seed=2")
-    project.wait_until(lambda: "seed: 2" in record.read_text(), process)
-    project.kill(process)
-    assert project.jobs(project.run("analyses")) == {}
+    process = project.start("smokeua", "run", "analyses", "--cores", 2, "--config", "seed=2")
+    project.stop_when(lambda: list(project.results.glob("*/solves/lhs/*.partial")), process)
+    os.killpg(process.pid, signal.SIGINT)
+    os.killpg(process.pid, signal.SIGCONT)
+    assert "Stopped. The finished work is kept" in project.finish(process, status=1)
     assert "seed: 1" in record.read_text()
     project.assert_same_analyses(undisturbed)
+    assert project.jobs(project.run("analyses")) == {}
+
+
+def test_a_job_ends_for_a_later_run_and_not_for_a_file_that_is_briefly_invisible(tmp_path):
+    script = """
+import sys, smokeua.workflow.__main__ as job
+job.time.sleep = lambda _: input("?")
+job.end_when_superseded(job.Path(sys.argv[1]), 5)
+"""
+    file = tmp_path / ".started"
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", script, file], text=True, bufsize=1, **pipes) as job:
+        for content in ("5", "", "4", "6"):
+            assert job.stdout.read(1) == "?"
+            file.write_text(content)
+            print(file=job.stdin)
+        assert job.wait(60) == 1 and "a later run has taken over" in job.stderr.read()

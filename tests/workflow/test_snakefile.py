@@ -14,17 +14,6 @@ import smokeua
 
 pytestmark = pytest.mark.slow
 
-# With the multiplier w(T − t), the best control is kw(T − t)/c. It spends k²w²T³/6c and saves twice that.
-PUSH = """
-name: push
-horizon: 2
-parameters: {k: 1, w: 1, c: 4}
-initial: {x: 10}
-equations: {x: -k*u}
-controls: {u: [0, 5]}
-objective: {burden: w*x, spending: c*u^2/2}
-smokers: x
-"""
 STUDY = """
 samples: {lhs: 200, sobol: 256}
 models:
@@ -41,7 +30,6 @@ def expected(reference):
 @pytest.fixture(scope="module")
 def finished(lasting_project, expected):
     project = lasting_project(STUDY)
-    project.write("push.yaml", PUSH)
     project.write("samples.csv", expected.loc[:, :"c3"].to_csv(index=False))
     project.output = project.snakemake("--cores", 2)
     return project
@@ -50,9 +38,7 @@ def finished(lasting_project, expected):
 @pytest.fixture
 def project(finished, new_project):
     """A copy of the finished study, to edit."""
-    copy = new_project()
-    shutil.copytree(finished.folder, copy.folder, dirs_exist_ok=True)
-    return copy
+    return new_project().copy_from(finished)
 
 
 def test_the_files_hold_the_reference_answers(finished, expected, reference):
@@ -89,7 +75,7 @@ def test_the_run_shows_progress_and_records_its_inputs(finished):
     assert "my café" in (finished.results / "report.html").read_text(encoding="utf-8")
     assert (finished.results / "papers" / "qubatul2022" / "claims.csv").exists()
     attributes = xr.load_dataset(finished.results / "my café" / "sensitivity.nc").attrs
-    assert (attributes["model"], attributes["seed"]) == (PUSH, 1)
+    assert (attributes["model"], attributes["seed"]) == ((finished.folder / "push.yaml").read_text("utf-8"), 1)
     assert "push.yaml" in attributes["study"] and f"numpy {np.__version__}" in attributes["libraries"]
 
 
@@ -105,7 +91,7 @@ def test_editing_one_entry_reruns_only_that_model(project):
     untouched, superseded = project.dates("qubatul2022/**/*"), project.dates("my café/solves/**/*")
     project.edit("study.yaml", "spread: 0.25", "spread: 0.1, samples: {sobol: 0}")
     due = project.jobs(project.snakemake("--dry-run"))
-    assert due == {"probe": 1, "solve": 1, "analyse": 1, "draw": 1, "report": 1}
+    assert due == {"solve_nominal": 1, "solve": 1, "analyse": 1, "draw": 1, "report": 1}
     project.snakemake("analyses", "--cores", 2)
     assert project.dates("qubatul2022/**/*") == untouched
     assert not superseded.keys() & project.dates().keys() and not (project.results / "my café" / "sobol.nc").exists()
@@ -122,10 +108,16 @@ def test_a_new_willingness_to_pay_solves_nothing(project):
     np.testing.assert_allclose(lhs.net_benefit, 0.1 * lhs.cases_averted - lhs.spending)
 
 
+def test_a_new_sobol_size_leaves_the_latin_hypercube_solved(project):
+    project.edit("study.yaml", "sobol: 256", "sobol: 8")
+    output = project.snakemake("analyses", "--dry-run")
+    assert project.jobs(output) == {"solve": 1, "analyse": 1} and "Solving sobol samples of my café" in output
+
+
 @pytest.mark.parametrize(
     ("file", "due"),
     [
-        ("solver/optimisation/sweep.py", {"probe": 2, "solve": 3, "analyse": 1, "analyse_lhs": 1}),
+        ("solver/optimisation/sweep.py", {"solve_nominal": 2, "solve": 3, "analyse": 1, "analyse_lhs": 1}),
         ("report/style.py", {}),
     ],
 )
@@ -134,7 +126,7 @@ def test_editing_the_code_reruns_what_depends_on_it(project, tmp_path, file, due
     for folder in ("smokeua", "workflow", "config"):
         shutil.copytree(checkout / folder, tmp_path / folder)
     project.snakefile = shutil.copy(checkout / "Snakefile", tmp_path)
-    project.environment["PYTHONPATH"] = str(tmp_path)
+    project.server, project.environment["PYTHONPATH"] = None, str(tmp_path)
     with (tmp_path / "smokeua" / file).open("a") as source:
         source.write("EDITED = True\n")
     assert project.jobs(project.snakemake("--dry-run")) == due | {"draw": 2, "reproduce": 1, "report": 1}

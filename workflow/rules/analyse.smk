@@ -1,46 +1,73 @@
-rule stamp:
-    """Mark a change in the study that leaves the solves as they are, such as a new willingness to pay."""
+rule adopt:
+    """Once a model's solves are complete, remove the results that the study outdates, and record it in inputs/."""
+    input:
+        study=WHOLE_STUDY,
+        solves=lambda wildcards: study_targets.solve_files[wildcards.model],
     output:
-        touch(plan.folder("{folder}") / ".stamp-{key}"),
-    wildcard_constraints:
-        folder=one_of([*plan.entries, RECORD]),
+        stamp=MODEL / ".stamp-{key}",
+    log:
+        LOGS / "{model}" / "adopt-{key}.log",
+    conda:
+        own_environment
     localrule: True
-    priority: 3
+    priority: 1
     message:
-        "Marking {wildcards.folder} as due"
+        "Making way for the new results of {wildcards.model}"
+    shell:
+        job_command("adopt {input.study:q} {wildcards.model:q}")
 
 
 # A rule's outputs are fixed, so models that leave a design out need a rule of their own.
-for number, (designs, names) in enumerate(plan.names_by_designs().items()):
+for number, (designs, names) in enumerate(study_targets.names_by_designs().items()):
 
     rule:
         """Economics, sensitivities and the decision, from the solves alone."""
         name:
             "analyse" if number == 0 else f"analyse_{'_'.join(designs) or 'nominal'}"
         input:
-            shards=lambda wildcards: sum(plan.shard_files(wildcards.model).values(), []),
-            probes=lambda wildcards: plan.probe_file(wildcards.model),
-            stamp=lambda wildcards: plan.stamp_file(wildcards.model),
+            study=MODEL_STUDY,
+            solves=lambda wildcards: study_targets.solve_files[wildcards.model],
+            stamp=lambda wildcards: study_targets.analysis_stamp(wildcards.model),
         output:
-            plan.analysis_files("{model}", designs),
+            study_targets.result_files("{model}", designs),
         log:
             LOGS / "{model}" / "analyse.log",
+        params:
+            key=lambda wildcards: study_targets.analysis_keys[wildcards.model],
         wildcard_constraints:
             model=one_of(names),
         conda:
             own_environment
         priority: 1
         resources:
-            mem_mb=lambda wildcards, attempt: attempt * plan.analysis_mb(wildcards.model),
-            runtime=lambda wildcards, attempt: attempt * plan.analysis_minutes(wildcards.model),
+            mem_mb=lambda wildcards, attempt: attempt * study_targets.analysis_mb(wildcards.model),
+            runtime=lambda wildcards, attempt: attempt * study_targets.analysis_minutes(wildcards.model),
         message:
             "Analysing {wildcards.model}"
         shell:
-            job_command("analyse {wildcards.model:q}")
+            job_command("analyse {input.study:q} {params.key}")
+
+
+rule record:
+    """Record the study in inputs/ even if no model's results change, as when an entry is removed."""
+    input:
+        study=WHOLE_STUDY,
+        stamps=[study_targets.analysis_stamp(name) for name in study_targets.names],
+    output:
+        stamp=study_targets.record_stamp,
+    log:
+        LOGS / "record.log",
+    conda:
+        own_environment
+    localrule: True
+    message:
+        "Recording the study"
+    shell:
+        job_command("record {input.study:q}")
 
 
 rule analyses:
     """Target: every NetCDF file, but no figures."""
     input:
-        plan.analysed,
-        plan.record_stamp,
+        study_targets.analysed,
+        study_targets.record_stamp,

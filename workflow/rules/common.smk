@@ -1,24 +1,19 @@
 import re
 import sys
-from pathlib import Path
 
 from snakemake.settings.types import DeploymentMethod
 
 from smokeua.workflow.environment import job_command
-from smokeua.workflow.plan import BASE_MB, BASE_MINUTES, RECORD
-from smokeua.workflow.runs import Run
+from smokeua.workflow.targets import BASE_MB, BASE_MINUTES
 
-# smokeua reads the study files itself: Snakemake's loader knows no line numbers, and takes 1e-5 for text.
-if workflow.is_main_process:
-    settings = workflow.config_settings
-    this_run = Run.of_study(Path(workflow.main_snakefile).parent / STUDY, settings.configfiles, settings.config)
-else:
-    this_run = Run.in_progress()
-plan = this_run.plan
+MODEL = study_targets.folder("{model}")
+PAPER = study_targets.paper_folder("{paper}")
+LOGS = study_targets.logs
 
-MODEL = plan.folder("{model}")
-PAPER = plan.paper_folder("{paper}")
-LOGS = plan.study.output / "logs"
+# Jobs read a snapshot of the study, which each run writes anew. It is ancient() because its date means nothing: the key
+# in the name of an output says which part of the study that output rests on, so an edit reruns only what it touches.
+WHOLE_STUDY = ancient(study_targets.study_file())
+MODEL_STUDY = ancient(study_targets.study_file("{model}"))
 
 
 def one_of(names):
@@ -31,12 +26,12 @@ def own_environment(wildcards):
 
 
 def shard_of(wildcards):
-    return plan.shards[plan.shard_file(wildcards.model, wildcards.design, wildcards.shard)]
+    return study_targets.shards[study_targets.shard_file(wildcards.model, wildcards.design, wildcards.shard)]
 
 
 def shard_threads(wildcards):
     on_one_machine = workflow.is_main_process and workflow.local_exec and not workflow.dryrun
-    return plan.threads(shard_of(wildcards), workflow.cores if on_one_machine else None)
+    return study_targets.threads(shard_of(wildcards), workflow.cores if on_one_machine else None)
 
 
 def base_mb(wildcards, attempt):
@@ -48,22 +43,8 @@ def base_minutes(wildcards, attempt):
 
 
 wildcard_constraints:
-    model=one_of(plan.entries),
-    paper=one_of(plan.papers),
+    model=one_of(study_targets.entries),
+    paper=one_of(study_targets.papers),
     design="lhs|sobol",
     shard="[0-9a-f-]+",
     key="[0-9a-f]+",
-
-
-onstart:
-    this_run.start(will_solve=any(job.rule.name == "solve" for job in workflow.dag.needrun_jobs()))
-
-
-onsuccess:
-    this_run.finish()
-    if any(job.rule.name == "report" for job in workflow.dag.finished_jobs):
-        print(f"The report is {plan.report_file}")
-
-
-onerror:
-    this_run.finish()

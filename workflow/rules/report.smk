@@ -2,28 +2,22 @@ report: "../report/workflow.rst"
 
 
 rule draw:
-    """A model's figures and tables."""
+    """A model's figures/ and tables/. They are not outputs, since Snakemake would empty them of the user's files too."""
     input:
-        analyses=lambda wildcards: plan.analysis_files(wildcards.model),
+        study=MODEL_STUDY,
+        analyses=lambda wildcards: study_targets.analysis_files(wildcards.model),
     output:
-        figures=report(
-            directory(MODEL / "figures"),
-            patterns=["{name}.png"],
+        stamp=report(
+            directory(study_targets.drawing_stamp("{model}")),
+            patterns=["../{kind,figures}/{name}.png", "../{kind,tables}/{name}.csv"],
             category="{model}",
-            subcategory="Figures",
-            labels={"figure": "{name}"},
-        ),
-        tables=report(
-            directory(MODEL / "tables"),
-            patterns=["{name}.csv"],
-            category="{model}",
-            subcategory="Tables",
-            labels={"table": "{name}"},
+            subcategory="{kind}",
+            labels={"name": "{name}"},
         ),
     log:
         LOGS / "{model}" / "draw.log",
     params:
-        code=plan.drawing_key,
+        key=study_targets.drawing_key,
     conda:
         own_environment
     resources:
@@ -32,18 +26,19 @@ rule draw:
     message:
         "Drawing the figures and tables of {wildcards.model}"
     shell:
-        job_command("draw {wildcards.model:q}")
+        job_command("draw {input.study:q} {params.key}")
 
 
 rule reproduce:
     """A paper's claims against our values, and its simulations redrawn."""
+    input:
+        study=WHOLE_STUDY,
     output:
         paper=PAPER / "paper.json",
         claims=report(PAPER / "claims.csv", category="Papers", labels={"claims of": "{paper}"}),
+        stamp=study_targets.paper_stamp("{paper}"),
     log:
         LOGS / "papers" / "{paper}.log",
-    params:
-        code=plan.paper_key,
     conda:
         own_environment
     resources:
@@ -52,28 +47,28 @@ rule reproduce:
     message:
         "Reproducing {wildcards.paper}"
     shell:
-        job_command("reproduce {wildcards.paper:q}")
+        job_command("reproduce {input.study:q} {wildcards.paper:q}")
 
 
 rule papers:
     """Target: the papers reproduced, and no samples."""
     input:
-        plan.reproduced,
+        study_targets.reproduced,
 
 
 rule report:
     """One page on the whole study."""
     input:
-        analyses=plan.analysed,
-        drawings=plan.drawn,
-        papers=plan.reproduced,
+        study=WHOLE_STUDY,
+        record=study_targets.record_stamp,
+        analyses=[file for name in study_targets.names for file in study_targets.analysis_files(name)],
+        drawings=study_targets.drawn,
+        papers=study_targets.reproduced,
     output:
-        page=report(plan.report_file, category="Findings", labels={"page": "the whole study"}),
+        page=report(study_targets.report_file, category="Findings", labels={"page": "the whole study"}),
+        findings=study_targets.report_stamp,
     log:
         LOGS / "report.log",
-    params:
-        code=plan.drawing_key,
-        order=list(plan.entries),
     conda:
         own_environment
     resources:
@@ -82,4 +77,4 @@ rule report:
     message:
         "Writing the report"
     shell:
-        job_command("report")
+        job_command("report {input.study:q}")

@@ -1,30 +1,35 @@
-# The names of these outputs hold a key of the model, the samples and the solver's code: see smokeua/workflow/plan.py.
-
-
-rule probe:
-    """Solve at and around the nominal values. It goes first, and so compiles each model for the other jobs."""
+rule solve_nominal:
+    """Solve at and around the nominal values, for the indices, the switching values and the bands of the paths."""
+    input:
+        study=MODEL_STUDY,
     output:
-        probes=MODEL / "solves" / "probes-{key}.nc",
+        solves=MODEL / "solves" / "nominal-{key}.nc",
     log:
-        LOGS / "{model}" / "probe-{key}.log",
+        LOGS / "{model}" / "nominal-{key}.log",
     conda:
         own_environment
+    # No solve needs another. But whichever job comes first compiles its model, and these compile one model each.
     priority: 3
     resources:
         mem_mb=base_mb,
         runtime=base_minutes,
     message:
-        "Compiling {wildcards.model}, and solving around its nominal values"
+        "Solving {wildcards.model} around its nominal values"
     shell:
-        job_command("probe {wildcards.model:q}")
+        job_command("solve_nominal {input.study:q} {output.solves:q}")
 
 
 rule solve:
     """Solve one shard of a design, uncontrolled and under each strategy."""
+    input:
+        study=MODEL_STUDY,
     output:
-        shard=plan.shard_file("{model}", "{design}", "{shard}"),
+        shard=study_targets.shard_file("{model}", "{design}", "{shard}"),
     log:
         LOGS / "{model}" / "solve-{design}-{shard}.log",
+    params:
+        seed=study_targets.study.seed,
+        rows=lambda wildcards: [shard_of(wildcards).rows.start, shard_of(wildcards).rows.stop],
     conda:
         own_environment
     priority: 2
@@ -35,10 +40,10 @@ rule solve:
     message:
         "Solving {wildcards.design} samples of {wildcards.model}"
     shell:
-        job_command("solve {output.shard:q} {threads}")
+        job_command("solve {input.study:q} {output.shard:q} {threads}")
 
 
 rule solves:
     """Target: the samples solved, and no more."""
     input:
-        list(plan.shards),
+        list(study_targets.shards),

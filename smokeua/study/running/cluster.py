@@ -43,7 +43,7 @@ def on_cluster(address: str, solver: "ChunkSolver", chunks: Iterable["pd.DataFra
     packed = pickle.dumps(solver)  # so that a worker checks its version before it unpacks, and unpacks once
     with connect(address) as client:
         if not client.nthreads():
-            print(f"The dask scheduler at {address} has no workers yet. Waiting for one.", flush=True)
+            print(f"Note: the dask scheduler at {address} has no workers yet. Waiting for one.", flush=True)
         pending: deque[Future] = deque()
         for samples in chunks:
             pending.append(client.submit(_solve_on_worker, solver_identity(), packed, samples, pure=False))
@@ -65,11 +65,11 @@ def _result(future: Future, address: str) -> "xr.Dataset":
 
 
 def _check_versions(client: Client, address: str) -> None:
-    def identify() -> str:  # nested, so that it travels whole to a process that lacks the package
+    def identify() -> dict[str, str]:  # nested, so that it travels whole to a process that lacks the package
         try:
             from smokeua.study.store.versions import solver_identity
         except ImportError:
-            return "no smokeua"
+            return {}
         return solver_identity()
 
     _require(solver_identity(), client.run_on_scheduler(identify), f"The dask scheduler at {address}")
@@ -77,12 +77,17 @@ def _check_versions(client: Client, address: str) -> None:
         _require(solver_identity(), identity, f"The dask worker at {worker}")
 
 
-def _require(wanted: str, found: str, who: str) -> None:
-    if found != wanted:
-        raise InputError(f"{who} has {found}, but this study runs {wanted}. Install the same there, and restart it.")
+def _require(wanted: dict[str, str], found: object, who: str) -> None:
+    versions = found if isinstance(found, dict) else {"smokeua": "of an earlier release"}
+    for name, version in wanted.items():
+        if versions.get(name) != version:
+            has = f"{name} {versions[name]}" if name in versions else f"no {name}"
+            raise InputError(
+                f"{who} has {has}, but this study runs {name} {version}. Install the same there, and restart it."
+            )
 
 
-def _solve_on_worker(identity: str, packed: bytes, samples: "pd.DataFrame") -> "xr.Dataset":
+def _solve_on_worker(identity: dict[str, str], packed: bytes, samples: "pd.DataFrame") -> "xr.Dataset":
     _require(identity, solver_identity(), "A dask worker that joined late")
     return _unpack(packed).solve(samples)
 

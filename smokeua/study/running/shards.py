@@ -18,7 +18,7 @@ from smokeua.study.study import Entry
 
 CHUNK_SIZE = 2048  # rows: enough that a call's overhead is lost in its solves
 ROUNDS_AHEAD = 2  # a round is one chunk for each thread
-SECONDS_BETWEEN_REPORTS = 5
+SECONDS_BETWEEN_REPORTS = 2
 
 
 def solve_rows(

@@ -9,25 +9,45 @@ from smokeua import __version__
 from smokeua.files.digest import digest
 
 PACKAGE = Path(__file__).parents[2]
-SOLVING_LAYERS = ("model", "solver", "study")
-SOLVING_LIBRARIES = ("numba", "numpy", "SALib", "scipy", "sympy")
-LIBRARIES = (*SOLVING_LIBRARIES, "dask", "matplotlib", "netCDF4", "pandas", "scikit-learn", "snakemake", "xarray")
+SOLVING_LIBRARIES = ("llvmlite", "numba", "numpy", "SALib", "scipy", "sympy")
+_ANALYSING_LIBRARIES = (*SOLVING_LIBRARIES, "pandas", "scikit-learn", "xarray")
+_DRAWING_LIBRARIES = (*_ANALYSING_LIBRARIES, "jinja2", "matplotlib", "pillow")
+LIBRARIES = (*_DRAWING_LIBRARIES, "dask", "netCDF4", "snakemake")
+
+# Each stage names the folders that cannot change its files, so that a new folder counts until it is named here.
+_STAGES = {
+    "solving": (("cli", "papers", "replication", "report", "analysis", "results"), SOLVING_LIBRARIES),
+    "analysing": (("cli", "papers", "replication", "report"), _ANALYSING_LIBRARIES),
+    "drawing": (("cli",), _DRAWING_LIBRARIES),
+}
 
 
 @cache
-def code_digest(*layers: str) -> str:
-    """A digest of the files in these folders of the package, the same wherever it is installed."""
-    files = sorted(path for layer in layers for path in (PACKAGE / layer).rglob("*") if _is_source(path))
-    return digest([(path.relative_to(PACKAGE).as_posix(), path.read_bytes().splitlines()) for path in files])
+def stage_key(stage: str) -> str:
+    """A digest of the code and the libraries that decide the files of "solving", "analysing" or "drawing"."""
+    return digest(code_digest(stage), library_versions(_STAGES[stage][1]))
 
 
-def solver_identity() -> str:
+@cache
+def code_digest(stage: str) -> str:
+    """The same wherever the package is installed."""
+    left_out = (*_STAGES[stage][0], "shipped", "workflow")
+    parts = [part for part in PACKAGE.iterdir() if part.name not in left_out]
+    found = [path for part in parts for path in (part, *part.rglob("*"))]
+    files = sorted(filter(_is_source, [*found, PACKAGE / "workflow" / "jobs.py"]))
+    return digest(*((path.relative_to(PACKAGE).as_posix(), path.read_bytes().splitlines()) for path in files))
+
+
+def solver_identity() -> dict[str, str]:
     """What two processes must share to give the same solves."""
-    return f"smokeua {__version__} (code {code_digest(*SOLVING_LAYERS)})"
+    return {"smokeua": f"{__version__} (code {code_digest('solving')})", **library_versions(SOLVING_LIBRARIES)}
 
 
 def library_versions(names: Iterable[str] = LIBRARIES) -> dict[str, str]:
-    return {name: version(name) for name in names}
+    return {name: _version(name) for name in names}
+
+
+_version = cache(version)  # each look-up searches the installation
 
 
 def _is_source(path: Path) -> bool:

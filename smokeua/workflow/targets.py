@@ -1,22 +1,19 @@
-"""The jobs of a study: the files that each writes, what makes it stale, and what it needs from a cluster.
-
-Solves are named by a key of all that decides their numbers. So a stale file cannot pass for a current one, even where
-Snakemake has no record of how it was made.
-"""
+"""A study as files to make: their keys, and what each job needs from a cluster."""
 
 import math
+import os
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from smokeua.files.digest import digest
+from smokeua.study.reading.study_file import standalone_files
 from smokeua.study.sampling.designs import design_size
-from smokeua.study.store.versions import SOLVING_LAYERS, SOLVING_LIBRARIES, code_digest, library_versions
+from smokeua.study.store.versions import stage_key
 from smokeua.study.study import DESIGNS, Entry, Study
+from smokeua.workflow.folder import OutputFolder
 
-ANALYSES = ("assumptions", "nominal", "summary", "sensitivity", "decision", "paths", "diagnostics")
-RECORD = "inputs"
 SHARD_SIZE = 100_000  # rows
 SOLVES_PER_THREAD = 50_000
 MOST_THREADS = 4  # one thread writes the file, and keeps up with no more
@@ -49,28 +46,37 @@ class Shard:
         return BASE_MINUTES + math.ceil(MINUTES_PER_SOLVE * self.solves / threads)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """A study, as files and jobs. `name` is always that of an entry."""
+class Targets(OutputFolder):
+    """The output folder of a study that has been read, with its entries and the shards of their designs."""
 
-    study: Study
+    def __init__(self, study: Study) -> None:
+        self.study, self.output = study, study.output
+        self.entries = {entry.name: entry for entry in study.entries}
+        self.solve_files = {name: [str(self.nominal_file(name))] for name in self.entries}
+        for file, shard in self.shards.items():
+            self.solve_files[shard.entry.name].append(str(file))
+        self.analysis_keys = {e.name: digest(e.analysis_key, stage_key("analysing")) for e in study.entries}
+        self.papers = list(dict.fromkeys(entry.bundled for entry in study.entries if entry.bundled and study.reproduce))
+        self.drawing_key = stage_key("drawing")
+        self.standalone_files = standalone_files(study)  # read now, so that they are the files that gave the keys
+        self.record_files = list(self.standalone_files)
 
-    @cached_property
-    def entries(self) -> dict[str, Entry]:
-        return {entry.name: entry for entry in self.study.entries}
+    @property
+    def snapshot(self) -> Path:
+        """The folder from which jobs read the study, so that no edit reaches a run that has begun."""
+        return Path(".snakemake", "smokeua", digest(os.fspath(self.output)))
 
-    def folder(self, name: str) -> Path:
-        return self.study.output / name
+    def study_file(self, name: str | None = None) -> Path:
+        """In the snapshot: the study, or the study of one entry alone."""
+        return self.snapshot / ("study.yaml" if name is None else f"{name}.study.yaml")
 
     @cached_property
     def shards(self) -> dict[Path, Shard]:
         """Every shard of the study by its file, in the order of the rows."""
         size, shards = self.study.shard_size or SHARD_SIZE, {}
-        libraries = library_versions(SOLVING_LIBRARIES)
         for name, entry in self.entries.items():
-            key = digest(entry.solve_key, code_digest(*SOLVING_LAYERS), libraries)
             for design in DESIGNS:
-                whole = range(design_size(entry, design))
+                key, whole = digest(entry.design_key(design), stage_key("solving")), range(design_size(entry, design))
                 for rows in (whole[first : first + size] for first in whole[::size]):
                     file = self.shard_file(name, design, f"{rows.start:09}-{rows.stop:09}-{key}")
                     shards[file] = Shard(entry, design, rows)
@@ -87,23 +93,12 @@ class Plan:
                 files[shard.design].append(file)
         return dict(files)
 
-    def probe_file(self, name: str) -> Path:
-        key = digest(self.entries[name].solve_key, self._analysis_code)
-        return self.folder(name) / "solves" / f"probes-{key}.nc"
+    def nominal_file(self, name: str) -> Path:
+        key = digest(self.entries[name].design_key("lhs"), stage_key("analysing"))  # its bands are of those samples
+        return self.folder(name) / "solves" / f"nominal-{key}.nc"
 
-    def stamp_file(self, name: str) -> Path:
-        """An empty file, whose name changes whenever the analysis must be done again."""
-        return self.folder(name) / f".stamp-{digest(self.entries[name].analysis_key, self._analysis_code)}"
-
-    @property
-    def record_stamp(self) -> Path:
-        """The same for the copy of the study, which a run of another study replaces even if it gets no further."""
-        keys = [(name, entry.analysis_key) for name, entry in self.entries.items()]
-        return self.folder(RECORD) / f".stamp-{digest(keys, self.papers)}"
-
-    def analysis_files(self, name: str, designs: tuple[str, ...] | None = None) -> list[Path]:
-        stems = (*ANALYSES, *(self.shard_files(name) if designs is None else designs))
-        return [self.folder(name) / f"{stem}.nc" for stem in stems]
+    def analysis_files(self, name: str) -> list[Path]:
+        return self.result_files(name, self.shard_files(name))
 
     def names_by_designs(self) -> dict[tuple[str, ...], list[str]]:
         """The entries grouped by their designs, most designs first. These decide which files the analysis writes."""
@@ -113,42 +108,22 @@ class Plan:
         return dict(sorted(groups.items(), key=lambda group: -len(group[0])))
 
     @property
-    def papers(self) -> list[str]:
-        """The bundled models to compare with their papers."""
-        bundled = dict.fromkeys(entry.bundled for entry in self.study.entries if self.study.reproduce)
-        return [name for name in bundled if name]
-
-    def paper_folder(self, paper: str) -> Path:
-        return self.study.output / "papers" / paper
-
-    @cached_property
-    def drawing_key(self) -> str:
-        return digest(self._analysis_code, code_digest("files", "replication", "report"))
-
-    @property
-    def paper_key(self) -> str:
-        return digest(self.drawing_key, code_digest("papers"))
-
-    @property
     def analysed(self) -> list[Path]:
-        return [file for name in self.entries for file in (self.stamp_file(name), *self.analysis_files(name))]
+        return [file for name in self.entries for file in (self.analysis_stamp(name), *self.analysis_files(name))]
 
     @property
     def drawn(self) -> list[Path]:
-        return [self.folder(name) / kind for name in self.entries for kind in ("figures", "tables")]
+        return list(map(self.drawing_stamp, self.entries))
 
     @property
     def reproduced(self) -> list[Path]:
-        return [self.paper_folder(paper) / "paper.json" for paper in self.papers]
-
-    @property
-    def report_file(self) -> Path:
-        return self.study.output / "report.html"
+        listed = [self.paper_folder(paper) / name for paper in self.papers for name in ("paper.json", "claims.csv")]
+        return [*listed, *map(self.paper_stamp, self.papers)]
 
     @property
     def results(self) -> list[Path]:
         """What a finished study has. The solves are not among them, and may be deleted."""
-        return [self.report_file, self.record_stamp, *self.analysed, *self.drawn, *self.reproduced]
+        return [self.report_file, self.report_stamp, self.record_stamp, *self.analysed, *self.drawn, *self.reproduced]
 
     def threads(self, shard: Shard, cores: int | None) -> int:
         """Threads by the shard's size. `cores` are those of the one machine that runs every job, if there is one."""
@@ -167,10 +142,6 @@ class Plan:
     def _values(self, name: str) -> int:
         entry = self.entries[name]
         return sum(design_size(entry, design) for design in DESIGNS) * _values_in_a_row(entry)
-
-    @cached_property
-    def _analysis_code(self) -> str:
-        return digest(code_digest(*SOLVING_LAYERS, "analysis", "results"), library_versions(SOLVING_LIBRARIES))
 
 
 def _values_in_a_row(entry: Entry) -> int:
