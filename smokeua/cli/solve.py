@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from smokeua.cli.check import ModelArgument, SizeOption, load_with_sizes
-from smokeua.cli.output import DecimalOption, Format, FormatOption, print_table
+from smokeua.cli.output import DecimalOption, Format, FormatOption, print_notes, print_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,6 +51,7 @@ def solve(
     for warning in diagnose(loaded):
         typer.echo(f"Warning: {warning}", err=True)
     table = None if samples is None else read_samples(samples, loaded, decimal)
+    print_notes([*loaded.table_notes, *([] if table is None else table.attrs.pop("notes"))])
     with Console(stderr=True).status("Solving. A new model is compiled first, which takes some seconds."):
         result = solving.solve(
             loaded, table, strategies=strategy or None, plan=plan.value, method=method.value, steps=steps

@@ -9,6 +9,7 @@ from smokeua.files.units import looks_like_unit
 
 Expected = Callable[[str], bool] | None
 
+INTERVAL = re.compile(r"\d\d ?% ?(?:ci|cri|ui|(?:confidence|credible|uncertainty) interval)s?", re.IGNORECASE)
 _ROWS_BELOW = 8  # enough to see which columns hold numbers
 
 
@@ -126,7 +127,8 @@ def _stacked(upper: Header, below: list[Row], expected: Expected) -> Header | No
     own = {column: text for column, text in enumerate(bottom) if text and text != top[column]}
     numeric = _numeric_columns(data)
     is_dashes = size > 1 and set(own.values()) == {"-"}  # units that are all "none"
-    if (upper.width < 2 and top[0] and size > 1) or not (is_dashes or any(map(is_word, own.values()))):
+    is_title = upper.width < 2 and top[0] and size > 1 and not INTERVAL.fullmatch(top[0])
+    if is_title or not (is_dashes or any(map(is_word, own.values()))):
         return None
     if any(is_number(text) and not (expected and expected(text)) for text in own.values()):
         return None

@@ -6,6 +6,7 @@ from smokeua.errors import InputError
 from smokeua.files.cells import Cell, Row, as_text, counts_up, filled, is_bookkeeping, is_number, is_word, whole_numbers
 from smokeua.files.grids import SPACES, Grid, read_grids
 from smokeua.files.layout import lines_phrase, without_comments, without_footnotes
+from smokeua.files.summaries import is_summary_label
 from smokeua.files.table_reader import Table, filled_rows, first_rows
 
 
@@ -25,8 +26,12 @@ def read_matrix(path: str | Path, shape: tuple[int, int], decimal: str | None = 
     margin = min(next(column for column, cell in enumerate(cells) if cell != "") for _, cells in body)
     body = [(line, _trimmed(cells[margin:])) for line, cells in body]
     above = [(line, _trimmed(cells[margin:])) for line, cells in rows[:first]]
+    above, body = _without_remarks(above, body, notes)
     width = len(body[-1][1])
-    if len(body) > 1 and _is_header(body, shape):
+    has_header = bool(above) and filled(above[-1][1]) >= max(width - 1, 2)
+    if len(body) > 1 and not has_header and _is_header(body, shape):
+        if is_number(body[0][1][0]):
+            notes.append(f"line {body[0][0]} was taken for the labels of the columns.")
         above.append(body.pop(0))
     line, header = above.pop() if above and filled(above[-1][1]) >= max(width - 1, 1) else (body[0][0], [])
     if above:
@@ -47,6 +52,9 @@ def read_matrix(path: str | Path, shape: tuple[int, int], decimal: str | None = 
     table = Table(grid.source, line, headings, [line for line, _ in body], columns, grid.separator, decimal)
     for note in notes:
         table.note(note)
+    for row, label in enumerate(labels if len(labels) > shape[0] else ()):
+        if is_summary_label(label):
+            raise table.error(f"the row '{label}' seems to sum up the others. Remove it.", row)
     return table, labels
 
 
@@ -69,6 +77,15 @@ def _grid(path: str | Path, width: int) -> Grid:
             f"Name one, as in '{path}#{best.sheet}'."
         )
     return best
+
+
+def _without_remarks(above: list[Row], body: list[Row], notes: list[str]) -> tuple[list[Row], list[Row]]:
+    """Columns of text to the right of all the numbers."""
+    end = max(column + 1 for _, cells in body for column, cell in enumerate(cells) if is_number(cell))
+    if all(len(cells) <= end for _, cells in body):
+        return above, body
+    notes.append("the text to the right of the numbers was not used.")
+    return [(line, cells[:end]) for line, cells in above], [(line, cells[:end]) for line, cells in body]
 
 
 def _trimmed(cells: list[Cell]) -> list[Cell]:

@@ -86,7 +86,8 @@ def _find(grids: list[Grid], path: str | Path, expected: Expected) -> tuple[Grid
             unused.append(grid)
         is_long |= bool(next(islice(grid.rows(), HEADER_WITHIN, None), None)) if not rows else rows[-1][0] > 150
         for header in [] if grid.is_hidden else possible_headers(rows, expected):
-            if header.line > HEADER_WITHIN:
+            is_miscut = grid.separator in SPACES and not set(",;|").isdisjoint("".join(header.headings))
+            if header.line > HEADER_WITHIN or is_miscut:
                 continue
             if grid.separator in SPACES and best and best[0] is not grid:
                 is_better = header.numbers_below > 0 and header.width > 1 and header.merit[:2] > best[1].merit[:2]

@@ -193,6 +193,7 @@ def test_a_distribution_is_what_the_sheet_shows(name, parameter, family, argumen
 @pytest.mark.parametrize(
     ("text", "arguments"),
     [
+        ("95% CI\nparameter,Lower,Upper\nn,1,3", (2, 1 / 1.959964)),
         ("parameter,Average,SE\nn,3,0.5", (3, 0.5)),
         (",95% CI,\nparameter,Lower,Upper\nn,1,3", (2, 1 / 1.959964)),
         ("parameter,low,high\nRates\nn,1,3\n\nAll from the survey of last year", (1, 3)),
@@ -209,6 +210,9 @@ def test_other_tables_of_ranges(entry, write, text, arguments):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("parameter,low,high\nn,1,3\nTotal,1,3", "'Total' seems to sum up"),
+        ("parameter,low,high,kind\nn,1,3,95% CI", "its row says '95% CI'"),
+        ("parameter,Mean (SD)\nn,3 (0.5)", r"column 'Mean \(SD\)'"),
         ("parameter,Our guess,SE\nn,3,0.5", "unknown column 'Our guess', where 'n' has no 'mean'"),
         ("parameter,Mean (log scale),SE\nn,3,0.5", "unknown column"),
         (",90% CI,\nparameter,Lower,Upper\nn,1,3", "not a 95% interval"),
@@ -240,6 +244,8 @@ def test_times_are_converted_and_a_rate_in_another_unit_is_refused(table):
     pang = load_model("pang2019")
     assert read_schedule(table("Week,u1\n0,1\n2,0\n"), pang).index.tolist() == [0, 14]
     assert read_samples(table("delta (per day)\n0.2\n"), pang).delta.tolist() == [0.2]
+    with pytest.raises(InputError, match="no unit of time"):
+        read_schedule(table("Time (fortnights),u1\n0,1\n"), pang)
     with pytest.raises(InputError, match="counts in days"):
         read_samples(table("gamma,alpha\nper year,per year\n0.1,0.5\n"), pang)
 

@@ -54,6 +54,7 @@ def contacts(model):
         "0.1 0.2\n0.3 0\n",
         "V1,V2\n0.1,0.2\n0.3,0\n",
         "young,0.1,0.2\nold,0.3,0\n",
+        ",young,old,source\nyoung,0.1,0.2,survey\nold,0.3,0,\n",
         "band,1,2\n1,0.1,0.2\n2,0.3,0\n",
         "age,0,65\n0,0.1,0.2\n65,0.3,0\n",
         ",0,1\n0,0.1,0.2\n1,0.3,0\n",
@@ -88,6 +89,7 @@ def test_a_member_overrides_its_familys_table(mixing):
     [
         ({}, "c.csv", "1.5,2,3\n4,5,6\n7,8,9\n", "line 5: .*c.csv has 3 rows of 3 numbers, but .* 2 rows of 2"),
         ({}, "c.csv", "a,b,c\n1.5,2,3\n4,5,6\n", "has 2 rows of 3 numbers"),
+        ({}, "c.csv", ",a,b\na,1,2\nb,3,4\nTotal,4,6\n", "'Total' seems to sum up"),
         ({}, "c.csv", "0.1,0.2\n0.3,x\n", "line 2"),
         ({}, "c.csv", ",old,young\nyoung,1,2\nold,3,4\n", "in another order"),
         ({}, "c.csv", ",old,young\nold,1,2\nyoung,3,4\n", "rows of bands.csv have the labels of the rows of c.csv"),

@@ -119,6 +119,8 @@ def _time_scale(table: Table, clock: int, model: Model) -> float:
     theirs, ours = time_unit(f"{heading} {unit}"), time_unit(model.time_unit)
     if reason := unit_conflict(unit, ""):
         raise table.error(reason, column=clock)
+    if ours and not theirs and unit.isalpha() and unit not in ("t", "time", "date"):
+        raise table.error(f"'{unit}' is no unit of time that smokeua knows. Give the times in {ours}s.", column=clock)
     if theirs is None or ours is None:
         if theirs or unit:
             table.note(f"'{heading}' was taken to be in the model's own unit of time.")

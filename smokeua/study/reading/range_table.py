@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from smokeua.files.cells import BLANKS, filled, split_unit
+from smokeua.files.headers import INTERVAL
 from smokeua.files.numerals import Percentage, range_ends
+from smokeua.files.summaries import is_summary_label
 from smokeua.files.table_reader import Table, read_table
 from smokeua.files.units import is_scaled, looks_like_unit, time_unit, unit_conflict
 from smokeua.study.reading.elicitation import FORMS, family_key
@@ -64,7 +66,7 @@ def read_ranges(path: str | Path, model: "Model", decimal: str | None = None) ->
     found = {name: column for name in _HEADINGS if (column := table.find(name, key=_column)) is not None}
     used = list(found.values())
     names = table.texts(found.pop("parameter", 0))
-    strange = _unknown_columns_of_numbers(table, names)
+    unknown = _unknown_columns_of_numbers(table, names)
     families = [""] * len(names)
     if "distribution" in found:
         families = table.texts(found.pop("distribution"), optional=True)
@@ -72,14 +74,23 @@ def read_ranges(path: str | Path, model: "Model", decimal: str | None = None) ->
 
     rows = []
     for row, (name, family, values) in enumerate(zip(names, families, numbers, strict=True)):
+        if is_summary_label(name) and name not in model.parameters:
+            raise table.error(f"the row '{name}' seems to sum up the others, and is no parameter. Remove it.", row)
         keys = {}
         for (key, column), value in zip(found.items(), values, strict=True):
             if not math.isnan(value):
                 cell = table.columns[column][row]
                 keys[key] = Percentage(value) if isinstance(cell, Percentage) or "%" in str(cell) else value
                 _check_unit(table, row, column, name, model)
-        rows.append(_given(table, row, name, "" if family.lower() in BLANKS else family, keys))
-        _refuse_unread_centre(table, row, rows[-1], strange)
+        labels = [str(cells[row]) for cells in table.columns if INTERVAL.fullmatch(str(cells[row]))]
+        if labels and "low" in keys and not family:
+            raise table.error(
+                f"'{name}' has hard limits, but its row says '{labels[0]}'. Put an interval under ci_low and ci_high, "
+                "or write 'uniform' under 'distribution'.",
+                row,
+            )
+        rows.append(_given(table, row, name, "" if family.lower() in BLANKS else family, keys, unknown))
+        _refuse_unread_centre(table, row, rows[-1], unknown)
     table.note_unused(used)
     return rows, table.notes
 
@@ -129,7 +140,7 @@ def _check_unit(table: Table, row: int, column: int, name: str, model: "Model") 
         table.note(f"'{name}' is in '{unit}', and its numbers were not converted. Check that the model takes them so.")
 
 
-def _refuse_unread_centre(table: Table, row: int, given: Given, strange: list[int]) -> None:
+def _refuse_unread_centre(table: Table, row: int, given: Given, unknown: list[int]) -> None:
     """Where the model's nominal value would stand in, a number under an unknown heading may be meant instead."""
     keys = set(given.keys)
     is_triangular = family_key(given.keys.get("distribution", "")) == "triangular"
@@ -137,7 +148,7 @@ def _refuse_unread_centre(table: Table, row: int, given: Given, strange: list[in
         keys & {"low", "interval", "alpha", "shape", "meanlog"} and not is_triangular
     ):
         return
-    for column in strange:
+    for column in unknown:
         if str(table.columns[column][row]).lower() not in BLANKS:
             wanted = "mode" if is_triangular else "mean" if keys & {"sd", "se"} else "nominal"
             raise table.error(
@@ -199,7 +210,7 @@ def _unknown_columns_of_numbers(table: Table, names: list[str]) -> list[int]:
     return unknown
 
 
-def _given(table: Table, row: int, name: str, family: str, keys: dict[str, Any]) -> Given:
+def _given(table: Table, row: int, name: str, family: str, keys: dict[str, Any], unknown: list[int]) -> Given:
     place = f"{table.source}, line {table.lines[row]}"
     if family_key(family) in ("fixed", "constant"):
         if len(set(keys.values())) > 1 or not set(keys) <= {"nominal", "mean", "low", "high"}:
@@ -208,7 +219,8 @@ def _given(table: Table, row: int, name: str, family: str, keys: dict[str, Any])
     if not family and set(keys) <= {"nominal"}:
         raise table.error(
             f"'{name}' has no range. Fill in low and high, mean and se, or ci_low and ci_high; "
-            "or write 'fixed' or 'spread' in a column 'distribution'.",
+            "or write 'fixed' or 'spread' in a column 'distribution'."
+            + "".join(f" The column '{table.headings[column]}' was not understood." for column in unknown[:2]),
             row,
         )
     for key, columns in _PAIRS.items():
