@@ -26,7 +26,7 @@ def read_matrix(path: str | Path, shape: tuple[int, int], decimal: str | None = 
     margin = min(next(column for column, cell in enumerate(cells) if cell != "") for _, cells in body)
     body = [(line, _trimmed(cells[margin:])) for line, cells in body]
     above = [(line, _trimmed(cells[margin:])) for line, cells in rows[:first]]
-    above, body = _without_remarks(above, body, notes)
+    above, body = _without_remarks(grid, above, body, notes)
     width = len(body[-1][1])
     has_header = bool(above) and filled(above[-1][1]) >= max(width - 1, 2)
     if len(body) > 1 and not has_header and _is_header(body, shape):
@@ -79,11 +79,16 @@ def _grid(path: str | Path, width: int) -> Grid:
     return best
 
 
-def _without_remarks(above: list[Row], body: list[Row], notes: list[str]) -> tuple[list[Row], list[Row]]:
+def _without_remarks(grid: Grid, above: list[Row], body: list[Row], notes: list[str]) -> tuple[list[Row], list[Row]]:
     """Columns of text to the right of all the numbers."""
     end = max(column + 1 for _, cells in body for column, cell in enumerate(cells) if is_number(cell))
     if all(len(cells) <= end for _, cells in body):
         return above, body
+    if all(len(cells) > end and is_number(cells[0]) for _, cells in body):
+        raise InputError(
+            f"{grid.source}, line {body[0][0]}: the rows seem to have their labels on the right. "
+            "Put the labels in the first column, or remove them."
+        )
     notes.append("the text to the right of the numbers was not used.")
     return [(line, cells[:end]) for line, cells in above], [(line, cells[:end]) for line, cells in body]
 

@@ -90,6 +90,7 @@ def test_a_member_overrides_its_familys_table(mixing):
         ({}, "c.csv", "1.5,2,3\n4,5,6\n7,8,9\n", "line 5: .*c.csv has 3 rows of 3 numbers, but .* 2 rows of 2"),
         ({}, "c.csv", "a,b,c\n1.5,2,3\n4,5,6\n", "has 2 rows of 3 numbers"),
         ({}, "c.csv", ",a,b\na,1,2\nb,3,4\nTotal,4,6\n", "'Total' seems to sum up"),
+        ({}, "c.csv", "old,young,\n2,1,young\n4,3,old\n", "labels on the right"),
         ({}, "c.csv", "0.1,0.2\n0.3,x\n", "line 2"),
         ({}, "c.csv", ",old,young\nyoung,1,2\nold,3,4\n", "in another order"),
         ({}, "c.csv", ",old,young\nold,1,2\nyoung,3,4\n", "rows of bands.csv have the labels of the rows of c.csv"),
