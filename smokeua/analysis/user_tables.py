@@ -29,7 +29,7 @@ class CostsAndEffects:
 
 def read_costs_and_effects(table: pd.DataFrame) -> CostsAndEffects:
     """Read the columns strategy, cost, effect and perhaps sample. Strategies come cheapest first, in any row order."""
-    table = pd.DataFrame(table)
+    table = as_frame(table)
     table = table.reset_index(
         [name for name in ("sample", "strategy") if name in table.index.names and name not in table]
     )
@@ -61,6 +61,8 @@ def as_frame(inputs: Any) -> pd.DataFrame:
     """Parameter values as a table with a row per sample; `value` of a result is taken as it is."""
     if isinstance(inputs, xr.DataArray):
         inputs = inputs.transpose("sample", ..., missing_dims="ignore").to_pandas()
+    if np.ma.isMaskedArray(inputs) and inputs.dtype.names:  # pandas takes masked columns, but no masked records
+        inputs = {name: inputs[name] for name in inputs.dtype.names}
     return pd.DataFrame(inputs)
 
 

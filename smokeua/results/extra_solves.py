@@ -46,7 +46,7 @@ def make_extra_solves(entry: Entry) -> ExtraSolves:
         times = times[np.unique(np.linspace(0, len(times) - 1, PATH_TIMES).round().astype(int))]
         samples = draw(entry, "lhs", 0, PATH_SAMPLES)
         available = [name for name in PATHS if name in nominal]
-        steps = entry.steps or fine_steps(nominal)  # the usual few steps would show as stairs in a figure
+        steps = entry.steps or fine_steps(nominal)  # the usual few steps would show in a figure
         bands = path_bands(solve(model, samples, paths=available, times=times, steps=steps))
     return ExtraSolves(nominal, solve_stencil(model, nominal, list(entry.uncertain)), scans, bands)
 

@@ -110,6 +110,7 @@ def test_masked_samples_are_left_out_whether_the_output_or_an_input_has_the_mask
         (inputs, np.ma.array(output, mask=hidden)),
         (in_one_column, output),
         (dict(enumerate(in_one_column.T)), output),
+        (in_one_column.view([(name, float) for name in "abc"]).ravel(), output),
     ):
         found = smokeua.prcc(*arguments)
         np.testing.assert_allclose(found, expected)

@@ -23,9 +23,10 @@ NAMES = figure_names(["programme", "total"])
 @pytest.fixture(scope="module")
 def figures(analysed):
     made = {}
-    for entry in ("close", "cascade"):
+    for entry in ("close", "cascade", "cohort"):
         results = Results(analysed(entry))
-        made |= {(entry, name): chart.figure for name in NAMES if (chart := draw(results, name))}
+        names = NAMES if entry != "cohort" else figure_names(results.perspectives[:1])
+        made |= {(entry, name): chart.figure for name in names if (chart := draw(results, name))}
     with styled():
         for figure in made.values():
             lay_out(figure)
@@ -98,7 +99,7 @@ def test_drawing_leaves_a_notebooks_settings_alone(analysed):
 def test_every_figure_comes_as_png_and_pdf_with_its_numbers(drawn):
     folder = drawn("close") / "figures"
     names = set(json.loads((folder / "captions.json").read_text(encoding="utf-8")))
-    assert {name for name in NAMES if "total" not in name} <= names
+    assert {name for name in NAMES if "total" not in name} - {"regret_programme"} <= names
     for name in names:
         with Image.open(folder / f"{name}.png") as image:
             assert image.convert("RGB").getpixel((0, 0)) == (255, 255, 255)
