@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
+from smokeua.files.units import time_unit
 from smokeua.model.derived.perspectives import USUAL
 from smokeua.model.outputs import BUILT_IN
 from smokeua.report.colours import strategy_colours
@@ -163,7 +166,18 @@ class Results:
 
     @property
     def time_label(self) -> str:
+        if "calendar" in self.about:
+            return (
+                "Year" if time_unit(self.about["time_unit"]) == "year" else with_aside("Date", self.about["time_unit"])
+            )
         return with_aside("Time", self.about["time_unit"])
+
+    def time_axis(self, ax: Axes, beyond: float = 0.0) -> None:
+        """From the start to the horizon, and that share `beyond` it."""
+        start = self.about.get("calendar", 0)
+        ax.set(xlabel=self.time_label, xlim=(start, start + (1 + beyond) * self.about["horizon"]))
+        if start:
+            ax.xaxis.set(major_locator=MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]), major_formatter="{x:.10g}")
 
     @property
     def wtp(self) -> float:

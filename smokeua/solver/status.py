@@ -14,6 +14,7 @@ class Status(IntEnum):
     ROUGH = 7
     TEXTBOOK = 8
     NO_PLAN = 9
+    CHATTER = 10
 
 
 MESSAGES = {
@@ -22,6 +23,7 @@ MESSAGES = {
     Status.NEGATIVE: "a state turned negative: check its outflows, or set 'signed: true' if it may",
     Status.UNBOUNDED: "a state or a cost became infinite or undefined: check the equations, or narrow the ranges",
     Status.STIFF: "the stiff integrator gave up: shorten the horizon, or narrow the ranges",
+    Status.CHATTER: "an if(...) holds a state at its threshold, and switches without end: write a short ramp",
     Status.UNSTABLE: "the sweep is unstable on its finest grid: set more steps, or shorten the horizon",
     Status.NOT_SETTLED: "the sweep did not settle: set more steps, or give each control a quadratic cost",
     Status.ROUGH: "J is not accurate on the finest grid: set more steps, or shorten the horizon",

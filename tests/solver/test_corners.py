@@ -59,7 +59,8 @@ def test_a_state_that_stays_at_its_corner():
     np.testing.assert_allclose(result.J, 2 / 3 * np.sqrt(2 * weights), rtol=1e-4)
 
 
-def test_a_cost_that_ends_when_a_state_passes_a_threshold():
+@pytest.mark.parametrize("burden", ["if(x < 1, a, 0)", "a*(1 - tanh(1e5*(x - 1)))/2"])
+def test_a_cost_that_ends_when_a_state_passes_a_threshold(burden):
     """A constant control u ends the cost at 1/(1 + u)."""
     costs = np.array([1.0, 2.0, 3.0])
     result = solved(
@@ -67,7 +68,7 @@ def test_a_cost_that_ends_when_a_state_passes_a_threshold():
         "initial: {x: 0}",
         "equations: {x: 1 + u}",
         "controls: {u: [0, 5]}",
-        'objective: {burden: "if(x < 1, a, 0)", spending: u^2/2}',
+        f'objective: {{burden: "{burden}", spending: u^2/2}}',
     )
     np.testing.assert_allclose(result.J, np.sqrt(1 + 2 * costs) - 1, rtol=1e-4)
 
@@ -91,6 +92,13 @@ def test_a_rate_that_jumps_when_a_state_passes_a_threshold():
     np.testing.assert_allclose(result.J, expected, rtol=1e-4)
 
 
+def test_a_fee_for_any_use_of_the_control():
+    """The control is 2 - t while that is worth the fee, and then 0."""
+    lines = "initial: {x: 0}", "equations: {x: u}", "controls: {u: [0, 3]}"
+    result = solved([0.5], *lines, 'objective: {burden: -x, spending: "u^2/2 + if(u > 0, a, 0)"}')
+    np.testing.assert_allclose(result.J, -2 / 3, rtol=3e-4)
+
+
 def test_a_fee_above_a_level_of_the_control():
     """The control is 2 - t while the excess over 1 is worth the fee, and then at most 1."""
     fees = np.array([0.1, 0.125, 0.2])
@@ -103,6 +111,32 @@ def test_a_fee_above_a_level_of_the_control():
     )
     excess = np.sqrt(2 * fees)
     np.testing.assert_allclose(result.J, -8 / 6 + excess**3 / 6 + fees * (1 - excess), rtol=3e-4)
+
+
+def test_a_capacity_a_law_and_two_series_together_meet_casadi(model_of):
+    model = model_of(
+        "horizon: 20",
+        "parameters: {beta: 0.25, gamma: 0.04, rho: 0.05, mu: 0.015, places: 60, seek: 0.03, c: 3000}",
+        "series:",
+        "  price: {points: {0: 1.0, 4: 1.1, 8: 1.6, 16: 1.8}}",
+        "  cohort: {points: {0: 150, 6: 120, 12: 180}, between: step}",
+        "definitions:",
+        "  uptake: (1 - u)*beta*if(t < 5, 1, 0.8)*price^(-0.4)*P*S/(P + S + Q)",
+        "  treated: min(seek*S, places)",
+        "initial: {P: 7000, S: 2500, Q: 500}",
+        "equations:",
+        "  P: cohort - uptake - mu*P",
+        "  S: uptake + rho*Q - (gamma + v + 2*mu)*S - treated",
+        "  Q: (gamma + v)*S + treated - (rho + mu)*Q",
+        "controls: {u: [0, 0.6], v: [0, 0.2]}",
+        "discount: log(1.035)",
+        "objective: {burden: S, spending: c*u^2/2 + 40*c*v^2/2}",
+        "strategies: {both: [u, v]}",
+        "outputs: {quits: {total: treated}}",
+    )
+    result = smokeua.solve(model).isel(sample=0)
+    np.testing.assert_allclose(result.J, [51173.57, 30864.04], rtol=1e-4)
+    np.testing.assert_allclose([result.spending, result.quits], [[0, 7602.354], [1200, 929.4219]], rtol=2e-3)
 
 
 def test_a_steep_switch_in_a_state_gives_the_optimum_of_the_same_switch_written_with_tanh(model_of):

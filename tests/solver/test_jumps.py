@@ -102,6 +102,11 @@ def test_steep_switches_are_integrated_however_they_are_written(model_of, fast):
     np.testing.assert_allclose(smokeua.simulate(model).final_state[0, :5], expected, rtol=1e-6)
 
 
+def test_a_jump_that_holds_a_state_at_its_threshold_is_flagged(model_of):
+    model = model_of("horizon: 2", "parameters: {}", "initial: {x: 0.5}", "equations:\n  x: if(x > 1, -1, 1)")
+    assert "write a short ramp" in smokeua.simulate(model).status.item()
+
+
 DOSE = parse_model("""
 name: dose
 horizon: 3650

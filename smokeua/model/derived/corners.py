@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy
 
 from smokeua.model.expressions.calculus import substitute, symbols_in
-from smokeua.model.expressions.functions import HALF, ONE, ZERO, Abs, Function, If, Max, Min
+from smokeua.model.expressions.functions import HALF, ONE, ZERO, Abs, Exp, Function, If, Max, Min, Tanh
 from smokeua.model.expressions.series import Series
 from smokeua.model.model import TIME, symbol
 
@@ -37,11 +37,14 @@ class Corners:
 
     def __init__(self, states: Collection[sympy.Symbol], controls: Collection[sympy.Symbol]) -> None:
         self._variables, self._off = frozenset([*states, *controls]), dict.fromkeys(controls, ZERO)
+        self._states = frozenset(states)
         self.found: dict[Corner, tuple[str, str]] = {}
         self.shares: dict[sympy.Expr, sympy.Expr] = {}
 
     def rounded(self, expression: sympy.Expr, *, in_step: bool = True) -> sympy.Expr:
         """It also holds those parameters and, `in_step`, the symbols above. Without corners it is unchanged."""
+
+        switches = _switches(expression, self._states) if in_step else set()
 
         @cache
         def visit(node: sympy.Expr) -> sympy.Expr:
@@ -49,11 +52,17 @@ class Corners:
             if isinstance(node, If):
                 gap = node.args[1] - node.args[0]
                 if symbols_in(gap) & self._variables:
-                    across = (parts[1] - parts[0]) / self._width(gap, is_jump=in_step)
-                    # A fee for any use at all, if(u > 0, ...), must be wholly off at 0.
-                    return _Blend(_Ramp(across - 1 if substitute(gap, self._off) == 0 else across), *parts[2:])
+                    ramp = _Ramp((parts[1] - parts[0]) / self._width(gap, is_jump=in_step))
+                    # A fee for any use at all, if(u > 0, ...), must be wholly off at 0, and rise at once.
+                    return _Blend(2 * ramp - 1 if substitute(gap, self._off) == 0 else ramp, *parts[2:])
                 if in_step and TIME in symbols_in(gap):
                     return _Blend(self.shares.setdefault(gap, _share_of_stage(gap)), *parts[2:])
+            elif (
+                isinstance(node, Exp | Tanh)
+                and (z := next(iter({node.args[0], -node.args[0]} & switches), None)) is not None
+            ):
+                # To the sweep, a switch that is over within a step is a jump. A gentler one stays as it is.
+                return node.func(parts[0] / Max(ONE, self._width(z, is_jump=True) / (4 if node.func is Exp else 2)))
             elif isinstance(node, Series) and in_step and node.args[1].steps:
                 return substitute(node, {TIME: Max(_FIRST, Min(_LAST, TIME))})
             elif isinstance(node, Abs | Min | Max) and symbols_in(node) & self._variables:
@@ -77,6 +86,17 @@ class Corners:
         width, speed = map(symbol, names)
         # A jump that a step can cross unseen would have no part in the gradient.
         return Max(width, speed * STEP) if is_jump else width
+
+
+def _switches(expression: sympy.Expr, states: frozenset[sympy.Symbol]) -> set[sympy.Expr]:
+    """Each z of a tanh(z) or a 1/(1 + exp(z)) that changes sign with the states, as k·(S - s) does."""
+    divisors = [power.base for power in expression.atoms(sympy.Pow) if power.exp.is_negative and power.base.is_Add]
+    factors = [factor for divisor in divisors for term in divisor.args for factor in sympy.Mul.make_args(term)]
+    arguments = {each.args[0] for each in (*factors, *expression.atoms(Tanh)) if isinstance(each, Exp | Tanh)}
+    shifted = [
+        z for z in arguments if any(part.is_Add and symbols_in(part) & states for part in sympy.Mul.make_args(z))
+    ]
+    return {-z if z.could_extract_minus_sign() else z for z in shifted}
 
 
 def _share_of_stage(gap: sympy.Expr) -> sympy.Expr:

@@ -163,7 +163,8 @@ def paths(results: Results) -> Chart | None:
     frames = []
     for position, (ax, (title, unit, bands, strategies)) in enumerate(zip(axes, panels, strict=True)):
         _bands(ax, results, bands, strategies, is_control=position >= courses)
-        ax.set(xlabel=results.time_label, ylabel=wrap(unit, 30), xlim=(0, 1.015 * results.about["horizon"]))
+        results.time_axis(ax, beyond=0.015)
+        ax.set_ylabel(wrap(unit, 30))
         ax.set_title(title)
         wide = bands.sel(strategy=strategies).assign_coords(quantile=[f"q{q:g}" for q in data["quantile"].to_numpy()])
         frames.append(tidy(wide.to_dataset("quantile")).assign(quantity=title))

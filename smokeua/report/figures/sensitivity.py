@@ -173,9 +173,10 @@ def prcc_over_time(results: Results) -> Chart | None:
         ax.axhspan(-floor, floor, color=NOISE, linewidth=0)
         for name, curve in zip(parameters, curves, strict=True):
             ax.plot(prcc["time"].to_numpy(), curve, **styles[name])
-        ax.set(xlim=(0, results.about["horizon"]), ylim=(-1.05, 1.05), yticks=[-1, 0, 1])
+        results.time_axis(ax)
+        ax.set(ylim=(-1.05, 1.05), yticks=[-1, 0, 1])
         ax.set(title=results.strategy(strategy) if results.controls else "")
-        ax.set(xlabel=results.time_label, ylabel="PRCC")
+        ax.set(ylabel="PRCC")
     add_legend(figure, _parameter_keys(results, styles))
     drawn = int((results.paths["samples_used"] + results.paths["samples_left_out"]).max())
     caption = (

@@ -13,7 +13,7 @@ from scipy.integrate import DenseOutput, Radau
 from smokeua.model.expressions.breakpoints import Breakpoints
 from smokeua.model.expressions.calculus import jacobian, substitute
 from smokeua.model.expressions.evaluate import compile_numpy
-from smokeua.model.expressions.functions import Exp
+from smokeua.model.expressions.functions import Exp, If
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.integration.explicit import INSIDE, longest_step
 from smokeua.solver.integration.peaks import Peak, peak_of_steps
@@ -22,6 +22,7 @@ from smokeua.solver.status import Status
 
 MOST_STEPS = 20_000
 _CLEAR = 1e3
+_CHATTER_STEPS, _CHATTER_SPAN = 300, 1e-4  # so many steps within this share of the horizon
 _MOST_TERMS = 200
 
 Function = Callable[..., np.ndarray]
@@ -33,6 +34,8 @@ class Stiff:
         self._peaks = [compile_numpy([expression], arguments(model)) for expression in peaks]
         self._model, self._rates = model, [*model.equations.values(), *integrands]
         self._stops = Breakpoints(self._rates, TIME, [symbol(name) for name in model.parameters])
+        sides = [side for rate in model.equations.values() for choice in rate.atoms(If) for side in choice.args[:2]]
+        self._can_chatter = any(side.has(*map(symbol, model.states)) for side in sides)
         self._system = cache(self._derive)
         self._steps = lru_cache(maxsize=8)(self._march)  # a run's paths are asked for just after its outputs
         self._populations = (np.arange(len(self._rates)) < len(model.states)) & (not model.signed)
@@ -84,7 +87,7 @@ class Stiff:
         steps: list[tuple[DenseOutput, np.ndarray]] = []
         for end, fixed in spells:
             margin = min(INSIDE * spells[-1][0], (end - now) / 2)
-            inside = now + margin, end - margin
+            start, inside = now, (now + margin, end - margin)
             while now < end:
                 # A state that starts at 0 gets its logarithm once it is clear of round-off.
                 fresh = self._populations & ~logged & (y > _CLEAR * noise * (now > 0))
@@ -103,6 +106,9 @@ class Stiff:
                     if fault := _fault(solver, logged, MOST_STEPS + 10 * len(spells) - len(steps)):
                         return [], fault
                     steps.append((solver.dense_output(), logged))
+                    earlier = steps[-_CHATTER_STEPS][0].t if len(steps) > 2 * _CHATTER_STEPS else -np.inf
+                    if self._can_chatter and start <= earlier > solver.t - _CHATTER_SPAN * spells[-1][0]:
+                        return [], Status.CHATTER
                 now, y = solver.t, solver.y.copy()
         return steps, Status.CONVERGED
 
