@@ -11,7 +11,7 @@ from smokeua.solver.integration.integrate import Samples, Schedule, columns, int
 from smokeua.solver.integration.readout import arguments
 from smokeua.solver.optimisation.problem import Problem
 
-_REACH, _PARTS = 6, 8  # so many steps on either side of a state's jump are split into so many parts
+_REACH, _PARTS = 8, 16  # so many steps on either side of a state's jump are split into so many parts
 _MOST_CROSSINGS = 40
 
 breakpoints_of = per_structure(Model.find_breakpoints)
