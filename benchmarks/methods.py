@@ -21,6 +21,6 @@ def run() -> None:
 def _from_rest(model: smokeua.Model, strategy: str) -> int:
     """`solve` starts at the nominal optimum, which would flatter it here. The textbook sweep starts from rest."""
     own = optimiser(model, strategy, 300)
-    attempt = own.strategy.attempt(own.strategy.nominal, own.grid.nodes, own.strategy.rest)
+    attempt = own.strategy.attempt(own.strategy.nominal, own.grid.nodes, own.strategy.as_iterate(own.strategy.rest))
     assert attempt.swept.settled.all()
     return int(attempt.swept.iterations[0])

@@ -13,14 +13,16 @@ import sympy
 
 from smokeua.errors import InputError, suggest
 from smokeua.files.digest import digest
+from smokeua.model.constraints import Constraint
 from smokeua.model.expressions.breakpoints import Breakpoints
 from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
-from smokeua.model.expressions.functions import Exp
+from smokeua.model.expressions.functions import Exp, Max, Min
 from smokeua.model.expressions.parser import number, parse_expression
 from smokeua.model.expressions.series import Points
 from smokeua.model.readings import Economics, Reading
 
 NO_CONTROL = "none"
+MOST_PERIODS = 10_000
 
 
 def symbol(name: str) -> sympy.Symbol:
@@ -34,6 +36,11 @@ TIME = symbol("t")
 def since(calendar: float, dates: Any) -> Any:
     """The t of `dates`. It is rounded, because 2029.1 - 2024 falls just short of 5.1, where a jump may be."""
     return np.round(dates - calendar, 10) if calendar else dates
+
+
+def nominal_bounds(bounds: tuple[sympy.Expr, sympy.Expr], parameters: Mapping[str, float]) -> tuple[float, float]:
+    low, high = compile_numpy(bounds, [symbol(name) for name in parameters])(*parameters.values()).tolist()
+    return low, high
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,10 @@ class Model:
     equations: Mapping[str, sympy.Expr]
     controls: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     strategies: Mapping[str, tuple[str, ...]] = field(default_factory=lambda: {NO_CONTROL: ()})
+    bounds: Mapping[str, tuple[sympy.Expr, sympy.Expr]] = field(default_factory=dict)  # those that hold parameters
+    periods: Mapping[str, float] = field(default_factory=dict)  # of the controls that have one
+    constraints: Mapping[str, Constraint] = field(default_factory=dict)
+    discrete: bool = False  # time moves in steps of 1, and `equations` has each state's change in a step
     burden: sympy.Expr | None = None
     spending: sympy.Expr | None = None
     terminal: sympy.Expr | None = None
@@ -120,6 +131,9 @@ class Model:
         for key, covered in (("about", names), ("about_strategy", self.strategies)):
             given = getattr(self, key)
             object.__setattr__(self, key, {name: given.get(name) or About(name) for name in covered})
+        if self.bounds:
+            nominal = {name: nominal_bounds(ends, self.parameters) for name, ends in self.bounds.items()}
+            object.__setattr__(self, "controls", {**self.controls, **nominal})
 
     def __repr__(self) -> str:
         return (
@@ -142,12 +156,19 @@ class Model:
     def find_breakpoints(self) -> Breakpoints:
         """What finds them for other values."""
         running = [*self.equations.values(), *[part for part in (self.burden, self.spending) if part is not None]]
+        running += [each.left - each.right for each in self.constraints.values() if each.kind != "final"]
         return Breakpoints(running, TIME, [symbol(name) for name in self.parameters])
 
     @property
     def resting_controls(self) -> dict[str, float]:
         """Each control's admissible value nearest 0."""
         return {name: min(max(0.0, low), high) for name, (low, high) in self.controls.items()}
+
+    @property
+    def resting_expressions(self) -> dict[str, sympy.Expr]:
+        """The same for any values of the parameters."""
+        moving = {name: low if low == 0 else Max(low, Min(high, 0)) for name, (low, high) in self.bounds.items()}
+        return {name: number(value) for name, value in self.resting_controls.items()} | moving
 
     @property
     def note_on_cases(self) -> str:
@@ -168,7 +189,9 @@ class Model:
         switches = self.signed, self.starts_at_equilibrium, self.run_in
         readings = [(reading.kind, reading.at) for reading in self.outputs_over_time.values()]
         expressions += [readings, self.economics.effect, self.economics.better]
-        return digest(list(self.parameters), list(self.controls.items()), switches, infected, expressions)
+        expressions += [(each.kind, each.comparison) for each in self.constraints.values()]
+        controls = [(name, name in self.bounds or ends, self.periods.get(name)) for name, ends in self.controls.items()]
+        return digest(list(self.parameters), controls, self.discrete, switches, infected, expressions)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -188,6 +211,10 @@ class Model:
             ("reproduction", "new_cases"): self.reproduction.new_cases if self.reproduction else {},
             ("reproduction", "free_state"): self.reproduction.free_state if self.reproduction else {},
         }
+        for name, (low, high) in self.bounds.items():
+            sections["controls", name] = {"low": low, "high": high}
+        for name, constraint in self.constraints.items():
+            sections["constraints", name] = {"left": constraint.left, "right": constraint.right}
         for keys, section in sections.items():
             yield from (((*keys, name), value) for name, value in section.items() if value is not None)
 
@@ -240,6 +267,9 @@ class Model:
         for name, value in self.parameters.items():
             if reason := self.about[name].outside_range(value):
                 return ("parameters", name), f"'{name}' {reason}."
+        for name, (low, high) in self.controls.items():
+            if not low <= high:
+                return ("controls", name), f"'{name}' has the bounds [{low:g}, {high:g}], but low must be below high."
         start = self._nominal_start()
         for state, expression in self.initial.items():
             value, keys = start[symbol(state)], ("initial", state)
@@ -250,7 +280,11 @@ class Model:
             if reason := self.about[state].outside_range(value):
                 return keys, f"the starting value of '{state}' {reason}."
         # The terminal cost is not needed at the start, and R0 and outputs may be undefined without harm to a solve.
-        tracked = [("outputs", n) for n, each in self.outputs_over_time.items() if each.kind not in ("final", "value")]
+        tracked: list[tuple[str, ...]] = [
+            ("outputs", n) for n, each in self.outputs_over_time.items() if each.kind not in ("final", "value")
+        ]
+        running = [name for name, each in self.constraints.items() if each.kind != "final"]
+        tracked += [("constraints", name, side) for name in running for side in ("left", "right")]
         needed = {
             keys: expression
             for keys, expression in self.expressions()

@@ -19,7 +19,7 @@ class Status(IntEnum):
 
 MESSAGES = {
     Status.CONVERGED: "converged",
-    Status.BAD_START: "a starting value is undefined or negative, or the run-in failed: narrow the parameters' ranges",
+    Status.BAD_START: "a starting value or a control's bounds are not valid, or the run-in failed: narrow the ranges",
     Status.NEGATIVE: "a state turned negative: check its outflows, or set 'signed: true' if it may",
     Status.UNBOUNDED: "a state or a cost became infinite or undefined: check the equations, or narrow the ranges",
     Status.STIFF: "the stiff integrator gave up: shorten the horizon, or narrow the ranges",

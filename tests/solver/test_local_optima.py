@@ -24,6 +24,20 @@ def test_luuss_reactor_reaches_its_global_optimum_in_every_sample():
     assert not result.tied.any()
 
 
+def test_a_concave_cost_gives_all_or_nothing_with_the_best_switch():
+    """Spending √u makes every mix of 0 and 1 a local optimum. Under u = 1 and then 0, x has a closed form."""
+
+    def cost(switch):
+        treated = 2 * np.log(2 - np.exp(-switch / 2))
+        left = 1 / (2 * np.exp(switch / 2) - 1)
+        return treated + switch / 2 + 2 * np.log(1 + left * (np.exp((3 - switch) / 2) - 1))
+
+    result = smokeua.solve(smokeua.load_model(FAULTS / "concave_cost.yaml")).sel(sample=0, strategy="u")
+    best = cost(np.linspace(0, 3, 3001)).min()
+    assert best <= cost(1.5) == pytest.approx(2.1908, abs=1e-4)
+    assert result.J.item() == pytest.approx(best, rel=1e-4)
+
+
 def test_two_schedules_with_one_cost_are_tied_and_a_clear_winner_is_not(model_of):
     # x ends at 1 ± 1/2, and at tilt 0 either is as good as the other.
     model = model_of(

@@ -14,7 +14,7 @@ from smokeua.errors import InputError
 from smokeua.model.derived.numeric import at_start, eigenvalues, of_parameters, per_structure, solve_each
 from smokeua.model.expressions.calculus import derivative, substitute
 from smokeua.model.expressions.functions import Max, Sqrt
-from smokeua.model.expressions.parser import measure, number
+from smokeua.model.expressions.parser import measure
 from smokeua.model.model import TIME, Model, Reproduction, symbol
 
 _LARGEST_FORMULA = 2000  # past this size nobody would read it, and solving with numbers is quicker
@@ -81,7 +81,7 @@ def _free_state_function(model: Model) -> Callable[[np.ndarray], np.ndarray]:
 
 def at_rest(model: Model, expression: sympy.Expr) -> sympy.Expr:
     """`expression` with every control at rest."""
-    return substitute(expression, {symbol(name): number(value) for name, value in model.resting_controls.items()})
+    return substitute(expression, {symbol(name): value for name, value in model.resting_expressions.items()})
 
 
 @per_structure

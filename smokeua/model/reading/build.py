@@ -17,7 +17,9 @@ from smokeua.files.yaml_file import Document
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.derived.start import initial_states
 from smokeua.model.expressions.families import Families, numbered
-from smokeua.model.model import NO_CONTROL, TIME, About, Model, Reproduction
+from smokeua.model.model import NO_CONTROL, TIME, About, Model, Reproduction, nominal_bounds
+from smokeua.model.reading.constraints import read_constraints, refuse_free_controls
+from smokeua.model.reading.controls import read_bounds, read_periods
 from smokeua.model.reading.family_values import families_in, with_members_values
 from smokeua.model.reading.outputs import output_entries, with_outputs
 from smokeua.model.reading.schema import MAX_FAMILY_SIZE, ModelFile, NextGeneration, Objective
@@ -46,23 +48,30 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
     initial = with_members_values(scope, "initial", file.initial, _starting_entries(scope, file, equations))
     strategies, about_strategy = _strategies(scope, file, list(controls))
 
-    about = {name: _about(scope, name, entry) for name, entry in (parameters | initial | controls | outputs).items()}
+    about = {name: _about(scope, name, entry) for name, entry in (parameters | initial | outputs).items()}
     if not file.signed:
         about |= {state: replace(about[state], low=max(about[state].low, 0.0)) for state in initial}
     derived = "A value computed from others belongs in 'definitions'."
     shared = "Make that starting value a parameter, and use it in both."
+    values = {name: scope.constant(_value(scope, entry), entry, derived) for name, entry in parameters.items()}
+    bounds = {name: read_bounds(scope, name, entry) for name, entry in controls.items()}
+    about |= {name: _about(scope, name, controls[name], nominal_bounds(ends, values)) for name, ends in bounds.items()}
+    periods = read_periods(scope, controls, timing["horizon"])
     model = Model(
         name=file.name,
         **timing,
-        parameters={name: scope.constant(_value(scope, entry), entry, derived) for name, entry in parameters.items()},
+        parameters=values,
         initial={
             state: scope.expression(_value(scope, entry), entry, ["parameter"], shared)
             for state, entry in initial.items()
         },
         equations={state: scope.expression(entry.content, entry, ANYTHING) for state, entry in equations.items()},
         controls={name: (about[name].low, about[name].high) for name in controls},
+        bounds={name: ends for name, ends in bounds.items() if any(end.free_symbols for end in ends)},
+        periods=periods,
+        constraints=read_constraints(scope, file, periods),
         strategies=strategies,
-        **_costs_and_counts(scope, file),
+        **_costs_and_counts(scope, file, periods),
         signed=file.signed,
         text=document.text,
         reproduction=_reproduction(scope, file.reproduction, equations) if file.reproduction else None,
@@ -135,14 +144,11 @@ def _value(scope: Scope, entry: Entry) -> str | float:
     return entry.content.value
 
 
-def _about(scope: Scope, name: str, entry: Entry) -> About:
+def _about(scope: Scope, name: str, entry: Entry, bounds: tuple[float, float] | None = None) -> About:
     given = dict(entry.content)
-    ends = given.get("bounds", given.get("range", [None, None]))
-    if ends is None:
-        raise scope.document.error(entry.keys, f"the control '{name}' needs bounds, such as [0, 1].")
-    low = -math.inf if ends[0] is None else scope.constant(ends[0], entry)
-    high = math.inf if ends[1] is None else scope.constant(ends[1], entry)
-    if low >= high:
+    ends = zip(given.get("range", [None, None]), (-math.inf, math.inf), strict=True)
+    low, high = bounds or (open_end if end is None else scope.constant(end, entry) for end, open_end in ends)
+    if not low < high:
         fix = "Swap them." if low > high else "For a value that cannot change, use a parameter without a range."
         raise scope.document.error(entry.keys, f"'{name}' has [{low:g}, {high:g}], but low must be below high. {fix}")
     label = numbered(given["label"], entry.binding, subscript=True) or name
@@ -184,7 +190,7 @@ def _strategies(
     return strategies, about
 
 
-def _costs_and_counts(scope: Scope, file: ModelFile) -> dict[str, Any]:
+def _costs_and_counts(scope: Scope, file: ModelFile, held: Collection[str]) -> dict[str, Any]:
     def parsed(text: str | float | None, allowed: Collection[str], *keys: str) -> sympy.Expr | None:
         return None if text is None else scope.expression(text, Entry(text, keys, {}), allowed)
 
@@ -193,9 +199,11 @@ def _costs_and_counts(scope: Scope, file: ModelFile) -> dict[str, Any]:
     discounted = {
         "burden": parsed(objective.burden, ANYTHING, "objective", "burden"),
         "spending": parsed(objective.spending, ANYTHING, "objective", "spending"),
-        "terminal": parsed(objective.terminal, _NO_CONTROLS, "objective", "terminal"),
+        "terminal": parsed(objective.terminal, ANYTHING, "objective", "terminal"),
         "cases": smokers if file.cases is None else parsed(file.cases, ANYTHING, "cases"),
     }
+    if (terminal := discounted["terminal"]) is not None:
+        refuse_free_controls(scope, Entry(objective.terminal, ("objective", "terminal"), {}), terminal, held)
     rate = parsed(file.discount, ["parameter"], "discount")
     factor = 1 if rate is None else sympy.exp(-rate * TIME)
     return {"smokers": smokers} | {key: None if part is None else factor * part for key, part in discounted.items()}

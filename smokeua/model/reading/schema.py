@@ -125,10 +125,23 @@ class Quantity(Valued):
 
 class Control(Described):
     bounds: Bounds | None = None
-    """[low, high]"""
+    """[low, high], each a number or an expression in the parameters."""
+    period: Expression | None = None
+    """The control changes only at the multiples of this."""
     unit: Text = ""
     assumed: StrictBool = False
     """True if the bounds are not from the model's source."""
+
+
+class ConstraintSection(Section):
+    total: Text | None = None
+    """A comparison whose left side is added up over time, undiscounted, such as outlay <= money."""
+    always: Text | None = None
+    """A comparison that holds at all times, such as I <= beds."""
+    final: Text | None = None
+    """A comparison that holds at the horizon, such as S/N <= 0.05."""
+    meaning: Text = ""
+    unit: Text = ""
 
 
 class TimeSeries(Section):
@@ -217,6 +230,8 @@ class ModelFile(Section):
     """Name: [low, high]."""
     objective: Objective | None = None
     """J is the integral of burden + spending, plus terminal."""
+    constraints: dict[str, ConstraintSection] = Field(default={})
+    """Name: what a schedule must keep. Where not all can be kept, the last gives way first."""
     discount: Expression | None = None
     """The continuous rate at which the objective and cases are discounted."""
     strategies: dict[str, Annotated[Strategy, _short_for("controls", Names | Strategy)]] | None = None
@@ -234,7 +249,9 @@ class ModelFile(Section):
     signed: StrictBool = False
     """True if states may be negative."""
 
-    @field_validator("assumptions", "series", "sizes", "indices", "definitions", "controls", "outputs", mode="before")
+    @field_validator(
+        "assumptions", "series", "sizes", "indices", "definitions", "controls", "constraints", "outputs", mode="before"
+    )
     @classmethod
     def _empty_if_blank(cls, section: Any, info: ValidationInfo) -> Any:
         """As when every line under a key is commented out."""

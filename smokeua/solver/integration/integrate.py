@@ -1,12 +1,13 @@
 """Runs a model under given schedules. Every number that smokeua reports comes from here, optimal or not."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from smokeua.model.derived.numeric import per_structure
+from smokeua.model.derived.numeric import of_parameters, per_structure
 from smokeua.model.derived.start import history, initial_states
 from smokeua.model.model import Model
 from smokeua.solver.integration import readout
@@ -62,20 +63,50 @@ class Schedule:
         return self if len(self.controls) == 1 else Schedule(self.nodes, self.controls[samples])
 
 
-@dataclass(frozen=True)
-class Run:
+class Run(NamedTuple):
     """By sample; NaN where `status` is not CONVERGED."""
 
     states: np.ndarray  # (sample, every node or only the last, state)
     outputs: np.ndarray  # (sample, output), in the order of `output_columns`; 0 for what the model does not define
+    slack: np.ndarray  # (sample, constraint): the least margin, which is negative for a miss
     status: np.ndarray
 
     def of(self, samples: np.ndarray) -> "Run":
-        return Run(self.states[samples], self.outputs[samples], self.status[samples])
+        return Run(*(field[samples] for field in self))
 
 
 def resting_schedule(model: Model) -> Schedule:
-    return Schedule(np.array([0.0, model.horizon]), np.array([[list(model.resting_controls.values())]], dtype=float))
+    """A control whose bounds hold parameters is 0 here, which each sample's own bounds then cut off."""
+    levels = [0.0 if name in model.bounds else level for name, level in model.resting_controls.items()]
+    return Schedule(np.array([0.0, model.horizon]), np.array([[levels]], dtype=float))
+
+
+def levels_of_effort(model: Model, controls: Collection[str] | None = None) -> Schedule:
+    """Four constant schedules: at rest, a tenth and half of the way to the far bounds of `controls`, and at those."""
+    rest = np.array(list(model.resting_controls.values()))
+    low, high = np.reshape(list(model.controls.values()), (-1, 2)).T
+    way = (np.where(high - rest >= rest - low, high, low) - rest) * [
+        controls is None or u in controls for u in model.controls
+    ]
+    return Schedule(np.array([0.0, model.horizon]), rest + np.array([0, 0.1, 0.5, 1])[:, None, None] * way)
+
+
+def control_bounds(model: Model, values: np.ndarray) -> np.ndarray:
+    """(sample, control, low and high)"""
+    return _bounds_function(model)(values).reshape(len(values), len(model.controls), 2)
+
+
+@per_structure
+def _bounds_function(model: Model) -> Callable[[np.ndarray], np.ndarray]:
+    return of_parameters(model, [end for name, ends in model.controls.items() for end in model.bounds.get(name, ends)])
+
+
+def within_bounds(model: Model, samples: Samples, schedule: Schedule) -> Schedule:
+    """Where bounds hold parameters, each sample follows a schedule as far as its own bounds allow."""
+    if not model.bounds:
+        return schedule
+    bounds = control_bounds(model, samples.values)[:, None]
+    return Schedule(schedule.nodes, np.clip(schedule.controls, bounds[..., 0], bounds[..., 1]))
 
 
 def integration_tolerance(sweep_tolerance: float) -> float:
@@ -96,7 +127,7 @@ def integrate(
     Only samples that are `worth` it go on to the slow, stiff integrator.
     """
     system, values, initial = compiled_system(model), samples.values, samples.initial
-    times = system.readout.times
+    times, schedule = system.readout.times, within_bounds(model, samples, schedule)
     kept = np.arange(0 if path else len(schedule.nodes) - 1, len(schedule.nodes))
     read = np.array([len(schedule.nodes) - 1])
     if times.size:
@@ -108,6 +139,8 @@ def integrate(
     strict = max(tolerance / 300, 1e-12) if system.readout.has_peak_times else tolerance
     result, status = system.explicit(values, initial, schedule.nodes, schedule.controls, strict, places)
     status[~(np.isfinite(initial) if model.signed else initial >= 0).all(axis=1)] = Status.BAD_START
+    if model.bounds:
+        status[~(np.diff(control_bounds(model, values)) >= 0).all(axis=(1, 2))] = Status.BAD_START
     for sample in np.flatnonzero((status == Status.STIFF) & worth):
         controls = schedule.of(slice(sample, sample + 1)).controls[0]
         whole, status[sample] = system.stiff(values[sample], initial[sample], schedule.nodes, controls, tolerance)
@@ -116,11 +149,13 @@ def integrate(
     states = result[..., : len(model.states)]
     states[np.abs(states) <= FLOOR] = 0.0
     controls, quantities = schedule.at(schedule.nodes[read]), result[:, np.searchsorted(places, read)]
-    outputs = system.readout(values, controls, quantities, model.horizon, tolerance)
+    outputs, slack = system.readout(values, controls, quantities, model.horizon, tolerance)
     states = states if len(kept) == len(places) else states[:, np.searchsorted(places, kept)]
-    status[(status == Status.CONVERGED) & ~np.isfinite(outputs[:, system.readout.vital]).all(axis=1)] = Status.UNBOUNDED
-    states[status != Status.CONVERGED] = outputs[status != Status.CONVERGED] = np.nan
-    return Run(states, outputs, status)
+    defined = np.isfinite(np.hstack([outputs[:, system.readout.vital], slack])).all(axis=1)
+    status[(status == Status.CONVERGED) & ~defined] = Status.UNBOUNDED
+    failed = status != Status.CONVERGED
+    states[failed] = outputs[failed] = slack[failed] = np.nan
+    return Run(states, outputs, slack, status)
 
 
 def columns(samples: Samples, controls: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -9,7 +9,7 @@ from smokeua.model.derived.numeric import per_structure, solve_each
 from smokeua.model.expressions.calculus import derivative, jacobian, or_zero
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model, symbol
-from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate
+from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate, within_bounds
 from smokeua.solver.integration.readout import arguments
 
 _ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
@@ -21,7 +21,7 @@ def trace(
     model: Model, samples: Samples, schedule: Schedule, times: np.ndarray, tolerance: float, wanted: Collection[str]
 ) -> dict[str, np.ndarray]:
     """Each wanted path, as (sample, time) or (sample, time, state or control)."""
-    nodes = np.union1d(schedule.nodes, times)
+    nodes, schedule = np.union1d(schedule.nodes, times), within_bounds(model, samples, schedule)
     places = np.searchsorted(nodes, times)
     states = integrate(model, samples, schedule.on(nodes), tolerance, path=True).states[:, places]
     controls = np.broadcast_to(schedule.at(times), (len(samples), len(times), len(model.controls)))

@@ -3,9 +3,12 @@
 import numpy as np
 import sympy
 
+from smokeua.model.constraints import Constraint
 from smokeua.model.derived.numeric import per_structure
 from smokeua.model.derived.perspectives import economic_outputs
+from smokeua.model.expressions.calculus import substitute
 from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.expressions.functions import Abs
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.model.outputs import BUILT_IN, EFFECT, outputs_of, readings_of
 from smokeua.model.readings import Reading
@@ -46,7 +49,9 @@ class Readout:
         outputs, names = outputs_of(model), [name for name in output_columns(model) if name != EFFECT]
         self._sums = [readings_of(model, outputs[name]) for name in names]
         self.vital = np.array([name in BUILT_IN for name in names])
-        readings = [reading for readings in self._sums for reading in readings]
+        self._excesses = [_excesses(model, constraint) for constraint in model.constraints.values()]
+        sums = [*self._sums, *(readings for sides in self._excesses for readings in sides)]
+        readings = [reading for readings in sums for reading in readings]
 
         def expressions(*kinds: str) -> list[sympy.Expr]:
             return list(dict.fromkeys(reading.expression for reading in readings if reading.kind in kinds))
@@ -64,8 +69,11 @@ class Readout:
 
     def __call__(
         self, values: np.ndarray, controls: np.ndarray, quantities: np.ndarray, horizon: float, tolerance: float
-    ) -> np.ndarray:
-        """(sample, output), from `controls` and `quantities` as (sample, each of `times` then the horizon, ...)."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The outputs, (sample, output), and the slack, (sample, constraint).
+
+        `controls` and `quantities` are (sample, each of `times` then the horizon, ...).
+        """
         states = quantities[..., : self._size]
         along = (*values.T[..., None], *np.moveaxis(controls, 2, 0), *np.moveaxis(states, 2, 0))
         instant = self._evaluate(*along, np.append(self.times, horizon))
@@ -89,4 +97,20 @@ class Readout:
         for column, readings in zip(outputs.T, self._sums, strict=True):
             for reading in readings:
                 column += result(reading)
-        return outputs
+        slack = np.empty((len(values), len(self._excesses)))
+        for column, sides in zip(slack.T, self._excesses, strict=True):
+            column[:] = 0.0 - np.max([sum(map(result, readings)) for readings in sides], axis=0)
+        return outputs, slack
+
+
+def _excesses(model: Model, constraint: Constraint) -> list[tuple[Reading, ...]]:
+    """For each side of a constraint, the readings whose sum is its largest excess."""
+    left, right = constraint.left, constraint.right
+    if constraint.kind == "final":
+        return [(Reading("final", sign * (left - right)),) for sign in constraint.signs]
+    if constraint.kind == "total":
+        return [(Reading("total", sign * left), Reading("final", -sign * right)) for sign in constraint.signs]
+    # A peak's error is relative to its height, so one that is 0 where the constraint binds is first raised.
+    at_start = {symbol(name): value for name, value in (model.resting_expressions | dict(model.initial)).items()}
+    lift = substitute(Abs(left) + Abs(right), at_start | {TIME: sympy.S.Zero})
+    return [(Reading("peak", sign * (left - right) + lift), Reading("final", -lift)) for sign in constraint.signs]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smokeua.model.constraints import KEPT_WITHIN
 from smokeua.solver.integration.integrate import J, Run, Schedule
 from smokeua.solver.optimisation.sweep import Swept
 from smokeua.solver.status import Status
@@ -20,9 +21,13 @@ class Attempt:
     """The optima that some samples reached on one grid. Every array but `step_loss` has a row for each sample."""
 
     schedule: Schedule  # (sample, step, control), for all the model's controls
+    iterate: Schedule  # the same in the sweep's own columns, from which another sweep can start
     swept: Swept  # the sweep's own record
     run: Run  # what the integrator finds under the schedule
+    objective: np.ndarray  # J, with the price of any constraint that is missed
+    shadow_price: np.ndarray  # (sample, constraint)
     discrepancy: np.ndarray  # between the sweep's J and the integrator's, as a share of J
+    overshoot: np.ndarray  # by how much more than the sweep knew a constraint is missed, as a share of its size
     status: np.ndarray
     step_loss: np.ndarray  # (step,), summed over the samples
 
@@ -35,18 +40,16 @@ class Attempt:
         """Whether each is an optimum of the model, and not an artefact of steps that are far too long."""
         return self.converged & (self.discrepancy < 1e-2) & (self.swept.stiffness < STABLE)
 
-    @property
-    def objective(self) -> np.ndarray:
-        return self.run.outputs[:, J]
-
     def sound_outputs(self) -> np.ndarray:
-        """A copy of the outputs, with NaN for the samples that are not sound."""
-        return np.where(self.is_sound[:, None], self.run.outputs, np.nan)
+        """A copy of the outputs, with `objective` for J, and NaN for the samples that are not sound."""
+        outputs = self.run.outputs.copy()
+        outputs[:, J], outputs[~self.is_sound] = self.objective, np.nan
+        return outputs
 
     def of(self, rows: np.ndarray) -> "Attempt":
-        swept = Swept(*(field[rows] for field in self.swept))
-        schedule, run = Schedule(self.schedule.nodes, self.schedule.controls[rows]), self.run.of(rows)
-        return Attempt(schedule, swept, run, self.discrepancy[rows], self.status[rows], self.step_loss)
+        schedule, iterate = (Schedule(each.nodes, each.controls[rows]) for each in (self.schedule, self.iterate))
+        swept, checks = Swept(*(field[rows] for field in self.swept)), (each[rows] for each in self._checks())
+        return Attempt(schedule, iterate, swept, self.run.of(rows), *checks, step_loss=self.step_loss)
 
     def keep_better(self, other: "Attempt", rows: np.ndarray) -> None:
         """Overwrites those of `rows` for which `other`, on the same grid, has a clearly lower J or the only one."""
@@ -55,13 +58,15 @@ class Attempt:
         for ours, theirs in zip(self._arrays(), other._arrays(), strict=True):
             ours[rows[better]] = theirs[better]
 
+    def _checks(self) -> list[np.ndarray]:
+        return [self.objective, self.shadow_price, self.discrepancy, self.overshoot, self.status]
+
     def _arrays(self) -> list[np.ndarray]:
-        run = self.run
-        return [self.schedule.controls, *self.swept, run.states, run.outputs, run.status, self.discrepancy, self.status]
+        return [self.schedule.controls, self.iterate.controls, *self.swept, *self.run, *self._checks()]
 
     def too_coarse(self, uncontrolled: np.ndarray) -> np.ndarray:
         """Given J under no control: (2, sample), whether the controls need shorter steps, and whether the states do."""
         gain = np.abs(uncontrolled - self.objective) / self.swept.scale
         allowed_loss = np.fmin(_ERROR_IN_J, np.maximum(_ERROR_IN_GAIN * gain, _NEGLIGIBLE))
         states = (self.discrepancy > _ERROR_IN_J) | (self.swept.stiffness > _ACCURATE)
-        return np.array([self.swept.loss > allowed_loss, states])
+        return np.array([self.swept.loss > allowed_loss, states]) | (self.overshoot > 0.9 * KEPT_WITHIN)

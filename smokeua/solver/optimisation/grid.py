@@ -19,7 +19,7 @@ from smokeua.solver.status import Status
 
 MOST_STEPS = 16_384
 _FEWEST_STEPS, _GROWTH = 20.0, 1.1
-# About a third of the errors that we predicted, since other samples will do worse than these few.
+# About a third of the errors that we promise, since other samples will do worse than these few.
 _ALLOWED_IN_J, _ALLOWED_IN_OTHERS = 4e-5, 3e-3
 _PILOT_STEPS = 512
 _COARSER = 4
@@ -45,8 +45,9 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     pilot = _pilot(strategy)
     if pilot is None:
         nodes = _even_nodes(strategy, steps or _PILOT_STEPS)
-        return Grid(nodes, strategy.rest, fixed(strategy.rest), bool(steps))
-    start = pilot.of(np.array([np.argmin(pilot.objective)])).schedule
+        rest = strategy.as_iterate(strategy.rest)
+        return Grid(nodes, rest, fixed(rest), bool(steps))
+    start = pilot.of(np.array([np.argmin(pilot.objective)])).iterate
     warm = strategy.attempt(probes, start.nodes, start)
     if (sound := np.flatnonzero(warm.is_sound)).size < len(probes):
         probes = probes.of(sound)
@@ -59,16 +60,16 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
         counts *= steps / usual
     nodes = spacing.nodes(counts, steps)
     nominal = strategy.attempt(strategy.nominal, nodes, start)
-    start = nominal.schedule if nominal.converged[0] else start.on(nodes)
+    start = nominal.iterate if nominal.converged[0] else start.on(nodes)
     warm_start = choose_warm_start(strategy, probes, start, spacing.nodes(counts / _COARSER))
-    others = each_row(pilot.of(np.array(distinct_optima(pilot, floor))).schedule)[1:]
+    others = each_row(pilot.of(np.array(distinct_optima(pilot, floor))).iterate)[1:]
     rivals = choose_rivals(strategy, nodes, warm_start, others, floor, CONCAVE * min(1, usual / len(nodes)))
     warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
     return Grid(nodes, start, warm_start, bool(steps), rivals, floor, 3 * warm.swept.loss.max() + 1e-12)
 
 
 def _even_nodes(strategy: Strategy, count: int) -> np.ndarray:
-    return through(np.linspace(0, strategy.model.horizon, count + 1), strategy.model.breakpoints)
+    return through(np.linspace(0, strategy.model.horizon, count + 1), strategy.jumps.nominal)
 
 
 def _pilot(strategy: Strategy) -> Attempt | None:
@@ -104,7 +105,7 @@ def _fewest_counts(strategy: Strategy, probes: Samples, spacing: Spacing, pilot:
 
 
 def _agrees_with_finer(strategy: Strategy, probes: Samples, coarse: Attempt, uncontrolled: np.ndarray) -> bool:
-    fine = strategy.attempt(probes, split(coarse.schedule.nodes, 4), coarse.schedule)
+    fine = strategy.attempt(probes, split(coarse.schedule.nodes, 4), coarse.iterate)
     # A probe whose output is all but 0 would otherwise set the grid for all.
     size = np.abs(fine.run.outputs)
     size = np.maximum(size, 1e-3 * np.median(size, axis=0))
@@ -116,4 +117,5 @@ def _agrees_with_finer(strategy: Strategy, probes: Samples, coarse: Attempt, unc
     )
     allowed = _ALLOWED_IN_OTHERS * size
     allowed[:, J] = _ALLOWED_IN_J * fine.swept.scale
-    return not (np.abs(coarse.run.outputs - fine.run.outputs) > allowed).any()
+    feasible = fine.objective == fine.run.outputs[:, J]  # elsewhere it is the miss that counts
+    return not (np.abs(coarse.run.outputs - fine.run.outputs) > allowed)[feasible].any()

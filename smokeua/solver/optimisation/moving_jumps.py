@@ -24,10 +24,17 @@ def through(nodes: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 class MovingJumps:
-    """The jumps whose times differ between samples: those that parameters set, and those that states do."""
+    """The jumps whose times differ between samples: those that parameters set, and those that states do.
+
+    `periods` has the times at which a control with a period can change, and `nominal` also the nominal jumps.
+    """
 
     def __init__(self, model: Model, problem: Problem) -> None:
         self._model, self._find = model, breakpoints_of(model)
+        periods = [model.periods[control.name] for control in problem.controls if control.name in model.periods]
+        starts = [period * np.arange(1, np.ceil(model.horizon / period - 1e-9)) for period in periods]
+        self.periods = np.unique(np.concatenate([[], *starts]))
+        self.nominal = np.union1d(self.periods, model.breakpoints)
         states = set(problem.variables[: len(problem.states)])
         gaps = [each.gap for each in problem.corners.found if each.is_jump and each.gap.free_symbols & states]
         self._gaps = compile_numpy(gaps, arguments(model)) if gaps else None
@@ -42,10 +49,11 @@ class MovingJumps:
                 continue
             times = self._find.distinct(samples.values[rows], self._model.horizon)
             if len(times) == 1 and not self._gaps:
-                yield rows, through(nodes, times[0])
+                yield rows, through(nodes, np.union1d(times[0], self.periods))
                 continue
             for row, own in zip(rows[:, None], times * (len(rows) // len(times)), strict=True):
-                yield row, self._shorter_at_crossings(through(nodes, own), samples.of(row), schedule.of(row))
+                own_nodes = through(nodes, np.union1d(own, self.periods))
+                yield row, self._shorter_at_crossings(own_nodes, samples.of(row), schedule.of(row))
 
     def _shorter_at_crossings(self, nodes: np.ndarray, sample: Samples, schedule: Schedule) -> np.ndarray:
         if self._gaps is None:

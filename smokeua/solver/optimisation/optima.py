@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smokeua.solver.integration.integrate import J, Samples, Schedule
+from smokeua.solver.integration.integrate import J, Samples, Schedule, levels_of_effort
 from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.probes import FAR, NEAR, probes_within
 from smokeua.solver.optimisation.strategy import Strategy
@@ -20,10 +20,9 @@ _PARTS = 8  # of the horizon, in a spread start
 
 
 def spread_starts(strategy: Strategy) -> Schedule:
-    """Sixteen schedules: at rest, halfway to the far bounds, at other levels, falling, rising and random."""
-    low, high = np.transpose(strategy.problem.bounds)
-    rest = np.clip(0.0, low, high)
-    far = np.where(high - rest >= rest - low, high, low)
+    """Sixteen iterates: at rest, halfway to the far bounds, at other levels, falling, rising and random."""
+    low, high = np.transpose(list(strategy.model.controls.values()))
+    rest, *_, far = levels_of_effort(strategy.model).controls[:, 0]
     falling = np.linspace(1, 0, _PARTS)
     shapes = [np.full(_PARTS, share) for share in (0, 0.5, 1, 0.25, 0.75, 0.1, 0.02)]
     shapes += [falling, falling[::-1], falling.round(), falling[::-1].round()]
@@ -33,7 +32,7 @@ def spread_starts(strategy: Strategy) -> Schedule:
     levels = np.concatenate([random.random((3, 1, len(low))).repeat(_PARTS, 1), random.random((2, _PARTS, len(low)))])
     levels[0], levels[1] = np.arange(len(low)) % 2, 1 - np.arange(len(low)) % 2
     nodes = np.linspace(0, strategy.model.horizon, _PARTS + 1)
-    return Schedule(nodes, np.concatenate([regular, low + levels * (high - low)]))
+    return strategy.as_iterate(Schedule(nodes, np.concatenate([regular, low + levels * (high - low)])))
 
 
 def with_pauses(strategy: Strategy, schedule: Schedule) -> Iterator[Schedule]:
@@ -41,7 +40,9 @@ def with_pauses(strategy: Strategy, schedule: Schedule) -> Iterator[Schedule]:
     parts, within = np.divmod((schedule.nodes[:-1] + schedule.nodes[1:]) / 2 / schedule.nodes[-1] * _PARTS, 1)
     for part in range(_PARTS):
         paused = (parts == part) & (np.abs(within - 0.5) < 0.15)
-        yield Schedule(schedule.nodes, np.where(paused[:, None], strategy.rest.controls, schedule.controls))
+        yield Schedule(
+            schedule.nodes, np.where(paused[:, None], strategy.as_iterate(strategy.rest).controls, schedule.controls)
+        )
 
 
 def each_row(schedule: Schedule) -> list[Schedule]:
@@ -64,7 +65,7 @@ def distinct_optima(found: Attempt, floor: np.ndarray) -> list[int]:
     """Among the solves of one sample, the row of each optimum, best first."""
     rows: list[int] = []
     for row in sorted(np.flatnonzero(found.is_sound), key=found.objective.__getitem__):
-        if _differs(found.of(np.array(rows, dtype=int)), found.run.outputs[[row]], floor).all():
+        if _differs(found.of(np.array(rows, dtype=int)), found.sound_outputs()[[row]], floor).all():
             rows.append(row)
     return rows
 
@@ -107,7 +108,7 @@ def choose_rivals(
         cold = strategy.attempt(probes.of(rows), nodes, starts.of(np.arange(len(rows)) % len(starts.controls)))
         # On steps that are too long for it, one optimum can look like several.
         accurate = cold.is_sound & warm.is_sound[rows] & (np.maximum(cold.swept.loss, warm.swept.loss[rows]) < SAME_J)
-        return bool((accurate & _differs(warm.of(rows), cold.run.outputs, floor)).any())
+        return bool((accurate & _differs(warm.of(rows), cold.sound_outputs(), floor)).any())
 
     near = bool(chosen) or has_other_optima(NEAR)
     if not (near or has_other_optima(FAR)):

@@ -24,7 +24,7 @@ def optimise(
     optimisers: dict[str, Optimiser], samples: Samples, uncontrolled: Run, tolerance: float
 ) -> dict[str, Solutions]:
     """Strategies with fewer controls go first, since their optima are starts for those with more."""
-    controls = {name: set(each.strategy.problem.controls) for name, each in optimisers.items()}
+    controls = {name: set(each.strategy.controls) for name, each in optimisers.items()}
     found: dict[str, Solutions] = {}
     for name in sorted(optimisers, key=lambda name: len(controls[name])):
         search = Search(*optimisers[name], samples, uncontrolled, tolerance)

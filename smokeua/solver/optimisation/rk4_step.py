@@ -4,6 +4,7 @@ The variables are the states, then the controls. Matrices are lists of rows, wit
 """
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import sympy
 
@@ -17,10 +18,28 @@ Vector = list[Term]
 Matrix = list[Vector]
 Curvature = dict[tuple[int, int], Term]  # the upper half of a symmetric matrix
 
-_SPANS = [(0, 1 / 6), (1 / 6, 5 / 6), (1 / 6, 5 / 6), (5 / 6, 1)]  # the part of a step that each stage stands for
+
+class _Stage(NamedTuple):
+    """As shares of the step: where it is taken, its weight, and the part of the step that it stands for."""
+
+    advance: float
+    weight: float
+    first: float
+    last: float
+
+
+_RK4 = [
+    _Stage(0, 1 / 6, 0, 1 / 6),
+    _Stage(0.5, 1 / 3, 1 / 6, 5 / 6),
+    _Stage(0.5, 1 / 3, 1 / 6, 5 / 6),
+    _Stage(1, 1 / 6, 5 / 6, 1),
+]
+_DISCRETE = [_Stage(0, 1, 0, 1)]
 
 
 class Step:
+    """Holds the values at each of its `stages` and `at_end`, its `cost`, and by state its `end` and its `rise`."""
+
     def __init__(
         self,
         problem: Problem,
@@ -31,21 +50,28 @@ class Step:
         width: Term,
     ) -> None:
         self.problem, self.size = problem, len(state)
-        self.advances = [0.0, width * 0.5, width * 0.5, width]
-        self.weights = [width * (1 / 6), width * (1 / 3), width * (1 / 3), width * (1 / 6)]
+        method = _DISCRETE if problem.discrete else _RK4
+        self.advances = [width * stage.advance for stage in method]
+        self.weights = [width * stage.weight for stage in method]
         controls = dict(zip(problem.variables[self.size :], control, strict=True))
+
+        def point(states: Vector, stage: _Stage) -> Point:
+            span = {STEP: width, STAGE_START: start + width * stage.first, STAGE_END: start + width * stage.last}
+            moved = dict(zip(problem.variables, states, strict=False))
+            return Point(parameters, controls, moved | span | {TIME: start + width * stage.advance})
+
         self.stages: list[Point] = []
         self.end = list(state)
+        self.rise: Vector = [0.0] * self.size
         self.cost: Term = 0.0
         rates: Vector = [0.0] * self.size
-        for advance, weight, (first, last) in zip(self.advances, self.weights, _SPANS, strict=True):
-            span = {STEP: width, STAGE_START: start + width * first, STAGE_END: start + width * last}
-            moved = {name: x + advance * rate for name, x, rate in zip(problem.variables, state, rates, strict=False)}
-            stage = Point(parameters, controls, moved | span | {TIME: start + advance})
-            rates = [stage(rate) for rate in problem.rates]
-            self.stages.append(stage)
+        for stage, advance, weight in zip(method, self.advances, self.weights, strict=True):
+            self.stages.append(point([x + advance * rate for x, rate in zip(state, rates, strict=True)], stage))
+            rates = [self.stages[-1](rate) for rate in problem.rates]
             self.end = [x + weight * rate for x, rate in zip(self.end, rates, strict=True)]
-            self.cost = self.cost + weight * stage(problem.cost)
+            self.rise = [x + weight * rate for x, rate in zip(self.rise, rates, strict=True)]
+            self.cost = self.cost + weight * self.stages[-1](problem.cost)
+        self.at_end = point(self.end, _RK4[-1])
 
     def reverse(self, adjoint: Vector) -> tuple[Matrix, Matrix]:
         """The step run backwards from the `adjoint` at its end.

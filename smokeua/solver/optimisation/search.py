@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from smokeua.solver.integration.feasibility import constraint_sizes
 from smokeua.solver.integration.integrate import CASES, SPENDING, J, Run, Samples, Schedule, integration_tolerance
 from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
@@ -30,13 +31,15 @@ class Search:
         self._strategy, self._grid = strategy, grid
         self._samples, self._uncontrolled, self._tolerance = samples, uncontrolled, tolerance
         self._is_checked = strategy.sweep.newton and not grid.is_forced
+        self._sizes = constraint_sizes(strategy.model, samples.values)
+        self._idle_objective = self._objective(uncontrolled)
         self.solutions = Solutions(uncontrolled, strategy.rest)
 
     def solve(self) -> None:
         nodes = self._grid.nodes
         for places in self._blocks(np.flatnonzero(self._uncontrolled.status != Status.BAD_START), nodes):
             if not self._strategy.sweep.newton:
-                self._record(places, self._sweep(places, nodes, self._strategy.rest))
+                self._record(places, self._sweep(places, nodes, self._strategy.as_iterate(self._strategy.rest)))
                 continue
             start, iterations = self._grid.warm_start(self._samples.of(places))
             self.solutions.iterations[places] += iterations
@@ -51,7 +54,7 @@ class Search:
 
         More controls then never cost more, and a control that is of no use gives a tie, not a ratio of two errors.
         """
-        ours, theirs = self.solutions.outputs[:, J], fewer.outputs[:, J]
+        ours, theirs = self._objective(self.solutions), self._objective(fewer)
         acts = (fewer.outputs != self._uncontrolled.outputs).any(axis=1)
         close = np.flatnonzero(acts & (ours > theirs - _CLOSE * np.abs(theirs)))
         if not close.size or not self._strategy.sweep.newton:
@@ -61,7 +64,8 @@ class Search:
             if not rows.size:
                 continue
             places, schedule = group[rows], schedule.of(rows)
-            attempt = self._sweep(places, schedule.nodes, schedule)
+            nodes = np.union1d(schedule.nodes, self._strategy.jumps.periods)
+            attempt = self._sweep(places, nodes, self._strategy.as_iterate(schedule))
             no_worse = attempt.objective <= ours[places] + _CLOSE / 10 * attempt.swept.scale
             rows = np.flatnonzero(attempt.converged & no_worse & ~self._is_rough(places, attempt))
             self._record(places[rows], attempt.of(rows))
@@ -100,8 +104,8 @@ class Search:
             nodes = split(attempt.schedule.nodes, 2)
             # A final value can hinge on the last moments, which count for next to nothing in J.
             nodes = np.insert(nodes, -1, nodes[-1] - (nodes[-1] - nodes[-2]) / np.array([2, 4, 8]))
-            attempt = self._sweep(places, nodes, attempt.schedule)
-        pauses = with_pauses(self._strategy, attempt.of(concave_rows).schedule)
+            attempt = self._sweep(places, nodes, attempt.iterate)
+        pauses = with_pauses(self._strategy, attempt.of(concave_rows).iterate)
         self._challenge(places, attempt, ((concave_rows, start) for start in pauses), coarse)
         self._check(places, attempt)
 
@@ -122,7 +126,7 @@ class Search:
         doubtful = failed & ~too_long
         if tries == 0:
             # Either may be a local optimum: one that is worse than doing nothing, or far rougher than any probe's.
-            doubtful |= attempt.objective > self._uncontrolled.outputs[places, J] + self._noise(attempt)
+            doubtful |= attempt.objective > self._idle_objective[places] + self._noise(attempt)
             doubtful |= ~failed & (attempt.swept.loss > self._grid.usual_loss) & self._is_checked
         elif tries >= 2:  # still shorter steps help only where steps are the trouble
             doubtful &= (attempt.status == Status.UNSTABLE) | (attempt.swept.stiffness > STABLE)
@@ -133,7 +137,7 @@ class Search:
         for group, more in ((too_long & ~doubtful, []), (doubtful, others)):
             blocks = self._blocks(np.flatnonzero(group), finer)
             for rows, own in self._strategy.jumps.grids(blocks, finer, self._samples.of(places), attempt.schedule):
-                again = self._sweep(places[rows], own, attempt.schedule.of(rows))
+                again = self._sweep(places[rows], own, attempt.iterate.of(rows))
                 self._challenge(places[rows], again, [(np.arange(len(rows)), start) for start in more])
                 self._check(places[rows], again, tries + 1)
 
@@ -145,6 +149,9 @@ class Search:
         controls, states = attempt.too_coarse(self._uncontrolled.outputs[places, J])
         return (controls | states) & self._is_checked
 
+    def _objective(self, run: Run | Solutions) -> np.ndarray:
+        return self._strategy.pricing.penalised(run.outputs, run.slack / self._sizes)
+
     def _noise(self, attempt: Attempt) -> np.ndarray:
         return integration_tolerance(self._tolerance) * attempt.swept.scale
 
@@ -152,6 +159,7 @@ class Search:
         solutions, failed = self.solutions, ~attempt.converged
         solutions.take(places, attempt.run, attempt.schedule)
         solutions.gap[places], solutions.steps[places] = attempt.swept.gap, len(attempt.schedule.nodes) - 1
+        solutions.shadow_price[places] = attempt.shadow_price
         solutions.fail(places[failed], attempt.status[failed])
 
         # Where doing nothing is optimal, spending and effect are solver noise, whose ratio would pass for an ICER.
@@ -162,5 +170,6 @@ class Search:
         same &= ~(np.abs(change) > integration_tolerance(self._tolerance) * np.abs(uncontrolled))[:, compared].any(
             axis=1
         )
-        if (idle := places[same | (change[:, J] > noise)]).size:
+        excess = np.where(failed, np.nan, attempt.objective - self._idle_objective[places])
+        if (idle := places[(same & (excess > -noise)) | (excess > noise)]).size:
             solutions.take(idle, self._uncontrolled.of(idle), self._strategy.rest)

@@ -11,13 +11,15 @@ from smokeua.solver.status import Status
 class Solutions:
     """It starts as one run of all samples; better ones then replace some. A failed sample has NaN outputs.
 
-    `outputs` is (sample, output) and `final_state` is (sample, state). `status`, `iterations`, `steps`, `gap` and
-    `tied` are (sample,). `tied` says that another schedule has the same J, and other outputs.
+    `outputs` is (sample, output), `final_state` is (sample, state), and `slack` and `shadow_price` are
+    (sample, constraint). `status`, `iterations`, `steps`, `gap` and `tied` are (sample,).
+    `tied` says that another schedule has the same J, and other outputs.
     """
 
     def __init__(self, run: Run, schedule: Schedule) -> None:
         count = len(run.status)
         self.outputs, self.final_state, self.status = run.outputs.copy(), run.states[:, -1].copy(), run.status.copy()
+        self.slack, self.shadow_price = run.slack.copy(), np.full(run.slack.shape, np.nan)
         self.iterations, self.steps = np.zeros(count, dtype=np.int32), np.zeros(count, dtype=np.int32)
         self.gap, self.tied = np.full(count, np.nan), np.zeros(count, dtype=bool)
         self._schedules = [(np.arange(count), schedule)]
@@ -26,12 +28,13 @@ class Solutions:
     def take(self, places: np.ndarray, run: Run, schedule: Schedule) -> None:
         """`run` and `schedule` have a row for each of `places`."""
         self.outputs[places], self.final_state[places], self.status[places] = run.outputs, run.states[:, -1], run.status
+        self.slack[places] = run.slack
         self._source[places] = len(self._schedules)
         self._schedules.append((places, schedule))
 
     def fail(self, places: np.ndarray, status: np.ndarray | Status) -> None:
         self.status[places] = status
-        self.outputs[places] = self.final_state[places] = np.nan
+        self.outputs[places] = self.final_state[places] = self.slack[places] = self.shadow_price[places] = np.nan
 
     def schedules(self) -> Iterator[tuple[np.ndarray, Schedule]]:
         """The converged samples in groups that share a grid: their places, and their controls."""

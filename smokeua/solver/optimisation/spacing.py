@@ -22,6 +22,7 @@ class Spacing:
 
     def __init__(self, strategy: Strategy, probes: Samples, trial: Attempt) -> None:
         self._model, self._problem = strategy.model, strategy.problem
+        self._jumps = strategy.jumps.nominal
         self._probes, self._schedule = probes, trial.schedule
         self._states = integrate(self._model, probes, trial.schedule, 1e-9, path=True).states
         self._widths = np.diff(trial.schedule.nodes)
@@ -40,7 +41,7 @@ class Spacing:
         needs = np.max([counts[0] * self._for_controls, counts[1] * self._for_states, self._for_stability], axis=0)
         reached = np.concatenate([[0], np.cumsum(needs)])
         marks = np.linspace(0, reached[-1], (steps or int(reached[-1] + 1)) + 1)
-        return through(np.interp(marks, reached, self._schedule.nodes), self._model.breakpoints)
+        return through(np.interp(marks, reached, self._schedule.nodes), self._jumps)
 
     def _along(self, expressions: list[sympy.Expr]) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         function = compile_numpy(expressions, arguments(self._model))
@@ -55,7 +56,7 @@ class Spacing:
             slope = rates(start + lead[:, None] * slope, self._schedule.nodes[:-1] + lead)
             end += weight / 6 * self._widths[:, None] * slope
         errors = np.abs(end - self._states[:, 1:]) / (np.abs(self._states).max(axis=1, keepdims=True) + 1e-300)
-        swept = [self._model.states.index(name) for name in self._problem.states]
+        swept = [self._model.states.index(name) for name in self._problem.states if name in self._model.equations]
         return np.nan_to_num(errors[..., swept]).max(axis=(0, 2), initial=0)
 
     def _fastest_rates(self) -> np.ndarray:

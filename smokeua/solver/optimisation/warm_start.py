@@ -44,7 +44,7 @@ def _along_tangent(strategy: Strategy, nominal: Schedule) -> WarmStart:
     nudges = _NUDGE * np.eye(len(values))[moving]
     nudged = Samples.from_values(strategy.model, values * (1 + np.vstack([nudges, -nudges])))
     above, below = np.split(strategy.sketch(nudged, nominal.nodes, nominal)[0].controls, 2)
-    centre, slopes = strategy.own(nominal).controls, (above - below) / (2 * _NUDGE)
+    centre, slopes = nominal.controls, (above - below) / (2 * _NUDGE)
 
     def start(samples: Samples) -> tuple[Schedule, int]:
         shares = np.ascontiguousarray(np.clip(samples.values[:, moving] / values[moving] - 1, -_REACH, _REACH))

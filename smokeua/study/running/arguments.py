@@ -1,7 +1,7 @@
 """Checks the samples and schedules that callers give, and turns them into the solver's arrays."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +11,7 @@ import xarray as xr
 from smokeua.errors import InputError, suggest
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.factors import factors, with_factors
-from smokeua.model.model import Model
+from smokeua.model.model import Model, symbol
 from smokeua.solver.integration.integrate import Samples, Schedule, resting_schedule
 from smokeua.study.running.tabulate import tabulate
 
@@ -57,8 +57,11 @@ def as_samples(model: Model, table: pd.DataFrame) -> tuple[Model, Samples, np.nd
     return model, Samples.from_values(model, values.T), given
 
 
-def as_schedule(model: Model, controls: Controls | None, argument: str) -> Schedule:
-    """Constants, functions of time, or a table by time whose values hold until its next row. Others rest."""
+def as_schedule(model: Model, controls: Controls | None, argument: str, varying: Collection[str] = ()) -> Schedule:
+    """Constants, functions of time, or a table by time whose values hold until its next row. Others rest.
+
+    A bound that holds one of the `varying` parameters refuses nothing: it cuts each sample's schedule off.
+    """
     rest = resting_schedule(model)
     if controls is None:
         return rest
@@ -79,6 +82,9 @@ def as_schedule(model: Model, controls: Controls | None, argument: str) -> Sched
     levels = np.repeat(rest.controls[0], len(times), axis=0)
     for name, column in zip(table.columns, _numbers(table, argument).T, strict=True):
         low, high = model.controls[name]
+        if name in model.bounds:
+            moves = [any(end.has(symbol(each)) for each in varying) for end in model.bounds[name]]
+            low, high = np.where(moves, [-np.inf, np.inf], [low, high])
         for row in np.flatnonzero((column < low) | (column > high))[:1]:
             place = f"{argument}: '{name}' is {column[row]:g} at time {times[row] + model.calendar:g}"
             raise InputError(f"{place}, outside its bounds [{low:g}, {high:g}].")

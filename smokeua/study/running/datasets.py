@@ -10,6 +10,7 @@ from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.start import extra_outputs
 from smokeua.model.model import Model
 from smokeua.model.outputs import run_outputs
+from smokeua.solver.integration.feasibility import constraint_sizes, is_feasible
 from smokeua.solver.integration.integrate import Run, Samples
 from smokeua.solver.integration.paths import trace
 from smokeua.solver.integration.readout import output_columns
@@ -24,7 +25,10 @@ _STATUS_TEXTS = np.array([MESSAGES[status] for status in Status], dtype=object)
 
 
 def available_paths(model: Model) -> list[str]:
-    possible = {"adjoint_path": "J" in run_outputs(model), "smokers_path": model.smokers is not None}
+    possible = {
+        "adjoint_path": "J" in run_outputs(model) and not model.constraints,
+        "smokers_path": model.smokers is not None,
+    }
     return [name for name in PATHS if possible.get(name, True) and (name != "control_path" or model.controls)]
 
 
@@ -63,6 +67,18 @@ def solution_variables(model: Model, solutions: Sequence[Solutions], uncontrolle
         "status": Variable(_EACH, _STATUS_TEXTS[status], fastpath=True),  # or xarray looks at each for a date
         **{name: Variable(_EACH, stacked(name)) for name in ("iterations", "gap", "steps")},
         "tied": Variable(_EACH, stacked("tied") & (status == Status.CONVERGED)),
+    }
+
+
+def constraint_variables(model: Model, samples: Samples, solutions: Sequence[Solutions]) -> dict[str, Variable]:
+    if not model.constraints:
+        return {}
+    slack = np.stack([each.slack for each in solutions], axis=1)
+    return {
+        "constraint": labels("constraint", list(model.constraints)),
+        "feasible": Variable(_EACH, is_feasible(slack, constraint_sizes(model, samples.values)[:, None])),
+        "slack": Variable((*_EACH, "constraint"), slack),
+        "shadow_price": Variable((*_EACH, "constraint"), np.stack([each.shadow_price for each in solutions], axis=1)),
     }
 
 

@@ -13,6 +13,7 @@ from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.model import Model, since
 from smokeua.model.outputs import run_outputs
+from smokeua.solver.integration.feasibility import constraint_sizes, is_feasible
 from smokeua.solver.integration.integrate import (
     Samples,
     Schedule,
@@ -30,6 +31,7 @@ from smokeua.study.running.arguments import Controls, as_samples, as_schedule, a
 from smokeua.study.running.datasets import (
     PATHS,
     available_paths,
+    constraint_variables,
     joined,
     labels,
     path_variables,
@@ -75,7 +77,7 @@ def solve(
     model, batch, given = as_samples(model, table)
     wanted = _wanted_paths(model, paths, times, PATHS)
     at_times = None if times is None else as_times(model, times)
-    own = None if isinstance(plan, str) else as_schedule(model, plan, "plan")
+    own = None if isinstance(plan, str) else as_schedule(model, plan, "plan", () if samples is None else table.columns)
     acting = {name: controls for name, controls in chosen.items() if controls}
     optimisers = {} if own else {name: optimiser(model, name, steps, method == "newton") for name in acting}
     plans: Mapping[str, Schedule | None] | None
@@ -92,8 +94,9 @@ def solve(
             found = {name: _under(model, block, schedule, accuracy) for name, schedule in plans.items()}
         idle = Solutions(uncontrolled, rest)
         idle.gap[idle.status == Status.CONVERGED] = 0.0  # a sum over no controls
+        idle.shadow_price[is_feasible(idle.slack, constraint_sizes(model, block.values))] = 0.0
         solved = [found.get(name, idle) for name in chosen]
-        variables = solution_variables(model, solved, uncontrolled)
+        variables = solution_variables(model, solved, uncontrolled) | constraint_variables(model, block, solved)
         if not wanted:
             return variables
         nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
@@ -128,12 +131,13 @@ def simulate(
     model, batch, given = as_samples(model, table)
     wanted = _wanted_paths(model, paths, times, [name for name in PATHS if name != "adjoint_path"])
     at_times = None if times is None else as_times(model, times)
-    schedule, accuracy = as_schedule(model, controls, "controls"), integration_tolerance(TOLERANCE)
+    varying = () if samples is None else table.columns
+    schedule, accuracy = as_schedule(model, controls, "controls", varying), integration_tolerance(TOLERANCE)
     run = integrate(model, batch, schedule, accuracy)
     compared = controls is not None and any(output.gain for output in run_outputs(model).values())
     uncontrolled = integrate(model, batch, resting_schedule(model), accuracy) if compared else run
     solved = [Solutions(run, schedule)]
-    variables = solution_variables(model, solved, uncontrolled)
+    variables = solution_variables(model, solved, uncontrolled) | constraint_variables(model, batch, solved)
     if wanted:
         variables |= path_variables(
             model, batch, solved, *_path_times(model, at_times, [schedule.nodes]), accuracy, wanted
@@ -214,6 +218,8 @@ def _check_options(model: Model, plan: Any, method: str, steps: Any, tolerance: 
     _check_model(model)
     if isinstance(plan, str) and plan not in PLANS:
         raise InputError(f"plan: there is no '{plan}'. {suggest(plan, PLANS)}")
+    if method == "textbook" and (model.constraints or model.periods):
+        raise InputError("method: the textbook sweep takes no constraints, and no control with a period.")
     if method not in METHODS:
         raise InputError(f"method: there is no '{method}'. {suggest(method, METHODS)}")
     if steps is not None and not (isinstance(steps, Integral) and 2 <= int(steps) <= 8 * MOST_STEPS):

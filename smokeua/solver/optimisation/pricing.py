@@ -1,0 +1,64 @@
+"""What the sweep needs to know of the constraints' scale, and what its multipliers say in return."""
+
+import numpy as np
+
+from smokeua.model.constraints import KEPT_WITHIN
+from smokeua.model.model import Model
+from smokeua.solver.integration.feasibility import constraint_sizes
+from smokeua.solver.integration.integrate import J, Samples, Schedule, integrate, levels_of_effort
+from smokeua.solver.optimisation.problem import Problem
+
+_CEILING = 1e4  # times the largest J, for a miss of a constraint's whole size
+_PRECEDENCE = 100.0  # how much dearer a miss is than one of the next constraint
+_WIDEST = 1e6  # ratio of the first ceiling to the last, beyond which J would be lost in rounding
+_WEIGHT = 10.0
+
+
+class Pricing:
+    """A constraint gives way at its ceiling, a price so high that J hardly counts beside it. The last has the lowest.
+
+    Holds the `ceilings`, (constraint,), and the penalty's first `weight`. Both follow from nominal runs at several
+    levels of effort, and so from the model alone. Prices here are for a constraint's whole size.
+    """
+
+    def __init__(self, model: Model, problem: Problem, nominal: Samples) -> None:
+        self._model, self._problem = model, problem
+        self.ceilings, self.weight, self.usual_cost = np.zeros(0), 0.0, 0.0
+        if not model.constraints:
+            return
+        efforts = levels_of_effort(model, [control.name for control in problem.controls])
+        runs = integrate(model, nominal.of(np.zeros(len(efforts.controls), dtype=int)), efforts, 1e-6)
+        costs, shares = np.nan_to_num(runs.outputs[:, J]), runs.slack / constraint_sizes(model, nominal.values)
+        largest = np.abs(costs).max() or 1.0
+        self.usual_cost = np.abs(costs[:-1]).max() or largest
+        self.weight = _WEIGHT * (np.ptp(costs[:-1]) or self.usual_cost)
+        reach = np.clip(np.nan_to_num(np.fmax.reduce(shares) - np.fmin.reduce(shares), nan=1.0), 1e-3, None)
+        ratios = np.append(_PRECEDENCE * np.maximum(reach[1:] / reach[:-1], 1), 1.0)
+        ladder = np.cumsum(np.log(ratios[::-1]))[::-1]
+        self.ceilings = _CEILING * largest * np.exp(ladder * min(1, np.log(_WIDEST) / (ladder[0] or 1)))
+
+    def inputs(self, samples: Samples) -> np.ndarray:
+        sizes = constraint_sizes(self._model, samples.values)
+        return np.hstack([sizes, np.broadcast_to(self.ceilings, sizes.shape)])
+
+    def penalised(self, outputs: np.ndarray, slack: np.ndarray) -> np.ndarray:
+        """J, with the price of any miss: the lower is the better of two runs, whether or not they are feasible.
+
+        `slack` is a share of each constraint's size.
+        """
+        return outputs[:, J] + (np.maximum(-slack - KEPT_WITHIN, 0) * self.ceilings).sum(axis=1)
+
+    def read(self, iterate: Schedule) -> tuple[np.ndarray, np.ndarray]:
+        """As (sample, constraint): the price of the right side, and by what share of its size the sweep gave way."""
+        problem, shares = self._problem, np.diff(iterate.nodes) / iterate.nodes[-1] / 2
+        prices, given_way = np.zeros((2, len(iterate.controls), len(self.ceilings)))
+        first = len(problem.controls)
+        for column, inequality in enumerate(2 * problem.path, first):
+            prices[:, inequality.constraint] += inequality.sign * (iterate.controls[..., column] * shares).sum(axis=1)
+        for constraint, variable in problem.relaxations.items():
+            given_way[:, constraint] = iterate.controls[:, 0, variable - len(problem.states)]
+        for column, inequality in enumerate(problem.final, first + 2 * len(problem.path)):
+            multiplier = iterate.controls[:, 0, column]
+            prices[:, inequality.constraint] += inequality.sign * multiplier
+            given_way[multiplier >= self.ceilings[inequality.constraint], inequality.constraint] = np.inf
+        return prices, given_way
