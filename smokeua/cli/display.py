@@ -11,7 +11,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import chdir, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
+from smokeua.cli.output import printable
 from smokeua.workflow.ownership import left_over
 
 if TYPE_CHECKING:
@@ -98,14 +99,15 @@ class Display:
         self._warnings: set[str] = set()
         self._log: Path | None = None
         self._is_idle = self._has_said = self._is_interrupted = False
-        self._last_line = self._began
+        self._last_line, self._directory = self._began, Path.cwd()
 
     def say(self, text: str) -> None:
         self._has_said = True
-        print(_printable(text), file=self._errors)
+        print(printable(text), file=self._errors)
 
     def planned(self, targets: "Targets") -> None:
         self._studies.append(targets)
+        self._directory = Path.cwd()
 
     def started(self, targets: "Targets", jobs: "Mapping[int, DueJob]") -> None:
         with self._lock:  # each study of a Snakefile lists all jobs, but knows the solves of its own alone
@@ -146,7 +148,7 @@ class Display:
 
     def end(self, status: int) -> None:
         self._ended.set()
-        with self._lock:
+        with self._lock, chdir(self._directory):  # with --directory, Snakemake has left it by now
             self._progress.stop()
             if self._log is None and not (self._is_idle and status == 0):
                 if not (self._has_said and status == 2):
@@ -237,7 +239,7 @@ class Display:
         self.say("The finished work is kept. Once the cause is mended, give the same command to go on.")
 
     def _print(self, text: str) -> None:
-        self._console.print(_printable(text))
+        self._console.print(printable(text))
 
 
 _NO_MESSAGE = (
@@ -250,8 +252,3 @@ def _read(path: Path | None) -> str:
     with suppress(OSError):
         return path.read_text(encoding="utf-8", errors="replace") if path else ""
     return ""
-
-
-def _printable(text: str) -> str:
-    """Without the control characters by which a name could steer the terminal."""
-    return "".join(char if char.isprintable() or char == "\n" else " " for char in text)

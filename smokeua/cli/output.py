@@ -50,13 +50,13 @@ def print_table(frame: "pd.DataFrame", format: Format = Format.table, *, title: 
     else:
         _print_for_people(frame, title)
     if note:
-        print(_printable(note), file=sys.stdout if format == Format.table else sys.stderr)
+        print(printable(note), file=sys.stdout if format == Format.table else sys.stderr)
 
 
 def print_notes(notes: Iterable[str]) -> None:
     """What a reader passed over. It goes to standard error, beside the answer and not into it."""
     for note in notes:
-        print(f"Note: {_printable(note)}", file=sys.stderr)
+        print(f"Note: {printable(note)}", file=sys.stderr)
 
 
 def _print_for_people(frame: "pd.DataFrame", title: str) -> None:
@@ -69,14 +69,14 @@ def _print_for_people(frame: "pd.DataFrame", title: str) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name, dtype in frame.dtypes.items():
         is_number = is_numeric_dtype(dtype) and not is_bool_dtype(dtype)
-        table.add_column(Text(_printable(str(name))), justify="right" if is_number else "left")
+        table.add_column(Text(printable(str(name))), justify="right" if is_number else "left")
     for row in frame.itertuples(index=False):
         table.add_row(*(Text(_for_people(cell)) for cell in row))
 
     # Rich fits a narrow terminal by cutting digits off numbers, so it is told that there is room.
     console = Console(width=10_000, highlight=False)
     if title:
-        console.print(Text(_printable(title), style="bold"))
+        console.print(Text(printable(title), style="bold"))
     console.print(table)
 
 
@@ -87,13 +87,13 @@ def _for_people(cell: Any) -> str:
         return "yes" if cell else "no"
     if isinstance(cell, float):
         return f"{cell:.0f}" if 1e5 <= abs(cell) < 1e12 else f"{cell + 0.0:.6g}"
-    return _printable(str(cell).replace("\n", " "))
+    return printable(str(cell).replace("\n", " "))
 
 
 def _for_json(cell: Any) -> Any:
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Without the control characters by which a name could steer the terminal."""
     return "".join(char if char.isprintable() or char == "\n" else " " for char in text)

@@ -63,6 +63,7 @@ class Entry:
         return digest(
             self.solve_key,
             self.model.text,
+            list(self.model.about.items()),  # labels may come from its tables
             [(distribution.description, distribution.assumed) for distribution in self.uncertain.values()],
             self.willingness_to_pay,
             list(self.groups.items()),

@@ -69,7 +69,14 @@ class _AlsoToLog(io.TextIOBase):
         return len(text)
 
 
-def _show_warning(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
+def _show_warning(
+    message: Warning | str,
+    category: type[Warning],
+    filename: str,
+    lineno: int,
+    file: TextIO | None = None,
+    line: str | None = None,
+) -> None:
     """smokeua's own warnings are for the user. Those of libraries are for the log."""
     if issubclass(category, UserWarning) and Path(filename).is_relative_to(Path(__file__).parents[1]):
         print(f"Warning: {message}")

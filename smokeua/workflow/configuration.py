@@ -31,7 +31,7 @@ class Configuration:
     @classmethod
     def of_snakefile(cls, workflow: Any, named: str | Path | None, config: Mapping[str, Any]) -> "Configuration":
         """For `study.smk` to call. `named` is the `STUDY` of the Snakefile that includes it."""
-        if workflow.modifier.is_main_snakefile():
+        if not is_module(workflow):
             folder, settings = Path(workflow.main_snakefile).parent, workflow.config_settings
             named = os.environ.get(STUDY_VARIABLE, named)
             later, overrides = [*directive_files(workflow), *settings.configfiles], _as_typed(settings)
@@ -60,6 +60,10 @@ class Configuration:
         differing -= set(version_pins()) if differing else set()
         made_with = ", ".join(sorted(differing))
         return [f"Numbers may differ: {self.files[0]} was made with {made_with}."] if differing else []
+
+
+def is_module(workflow: Any) -> bool:
+    return workflow.modifier.base_snakefile is not None
 
 
 def directive_files(workflow: Any) -> list[Path]:

@@ -9,7 +9,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -21,7 +21,7 @@ from smokeua.errors import InputError
 from smokeua.files.atomic import remove_partial_files, replacing
 from smokeua.files.digest import digest
 from smokeua.workflow import environment
-from smokeua.workflow.configuration import Configuration, directive_files
+from smokeua.workflow.configuration import Configuration, directive_files, is_module
 from smokeua.workflow.folder import RECORD, matching
 from smokeua.workflow.ownership import LEDGER, check_inputs, check_outputs, folders_with_ledgers, note_written, written
 from smokeua.workflow.record import remove_stamps, write_snapshot
@@ -60,8 +60,7 @@ def targets_of(workflow: Any, names: Mapping[str, Any]) -> Targets:
             snapshot = os.environ.get(variable)
             return Targets((Configuration([Path(snapshot)], {}) if snapshot else configuration).load())
         targets = Targets(configuration.load())
-        entries = targets.study.entries
-        inputs = [file for entry in entries for file in (*entry.files, *entry.model.tables.values())]
+        inputs = [file for entry in targets.study.entries for file in entry.files]
         check_inputs(targets, [*configuration.study_files, *inputs])
         write_snapshot(targets, afresh=False)
         os.environ[variable] = str(targets.study_file())
@@ -77,7 +76,8 @@ class Execution(logging.Handler):
     def __init__(self, workflow: Any, targets: Targets) -> None:
         super().__init__()
         self.workflow, self.targets = workflow, targets
-        self._directives = directive_files(workflow) if workflow.modifier.is_main_snakefile() else None
+        self._directory = Path.cwd()  # with --directory, Snakemake leaves it before it closes its handlers
+        self._directives = None if is_module(workflow) else directive_files(workflow)
         # The system frees this lock when its process dies, which is how a dead run is told from a live one.
         self._folder_lock = FileLock(targets.output / ".lock", thread_local=False)
         self._clear_dead_locks()
@@ -98,8 +98,9 @@ class Execution(logging.Handler):
 
     def close(self) -> None:
         if self._folder_lock.is_locked:
-            self._remove_partial_files()
-            self._folder_lock.release()
+            with chdir(self._directory):
+                self._remove_partial_files()
+                self._folder_lock.release()
         super().close()
 
     def _check_directives(self) -> None:

@@ -28,8 +28,8 @@ def test_every_log_holds_what_its_job_did(finished_small):
     assert {name: words[name] in text for name, text in logs.items()} == dict.fromkeys(words, True)
 
 
-def test_with_nothing_to_do_the_findings_are_repeated_and_verbose_shows_snakemake(small, finished_small):
-    first, _, findings = small.run().partition("\n")
+def test_with_nothing_to_do_the_findings_are_repeated_and_verbose_shows_snakemake(small, finished_small, new_project):
+    first, _, findings = new_project().run(small.folder / "study.yaml", "--directory", small.folder).partition("\n")
     assert first == "Nothing to be done: the results are up to date." and finished_small.output.endswith(findings)
     output = small.run("--verbose", "--forcerun", "report")
     assert "Job stats" in output and output.endswith(findings)

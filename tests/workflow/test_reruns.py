@@ -22,6 +22,14 @@ initial: {x: 1}
 equations: {x: -(e + (1 - e)^2.5)*x}
 smokers: x
 """
+DECAY = """
+name: decay
+horizon: 1
+parameters: {k: 1}
+series: {rate: {table: ../rates.csv}}
+initial: {x: 1}
+equations: {x: -k*rate*x}
+"""
 STUDY = {"seed": 1, "samples": {"lhs": 12, "sobol": 0}, "models": [{"model": "push.yaml", "uncertain": ["k"]}]}
 SECOND = {"model": "push.yaml", "name": "second", "uncertain": ["c"], "samples": {"lhs": 0}}
 OWN_FILES = ("push/figures/mine.png", "push/tables/mine.csv", "push/solves/mine.nc", "inputs/mine.txt")
@@ -37,6 +45,18 @@ def test_a_new_valid_range_reaches_the_indices(new_project):
 
     assert np.isnan(index(EDGE))
     assert index(EDGE.replace("{e: 1}", "{e: {value: 1, range: [0, 1]}}")) == pytest.approx(-1, abs=1e-3)
+
+
+def test_an_edit_to_a_table_of_the_model_is_solved_and_recorded(new_project):
+    project = new_project("samples: {lhs: 0, sobol: 0}\nmodels: [model/decay.yaml]")
+    project.write("model/decay.yaml", DECAY)
+    for rate in (2, 3):
+        project.write("rates.csv", f"time,rate\n0,{rate}\n1,{rate}\n")
+        project.run("analyses")
+        final = xr.load_dataset(project.results / "decay" / "nominal.nc").final_state.item()
+        assert final == pytest.approx(np.exp(-rate), rel=1e-5)
+        (copy,) = project.results.glob("inputs/**/rates.csv")
+        assert copy.read_text() == (project.folder / "rates.csv").read_text()
 
 
 def test_without_snakemakes_records_the_report_follows_the_study_and_a_removed_entry_is_named(small):

@@ -121,7 +121,9 @@ def become_command(request):
     for number in (1, 2):
         os.dup2(os.open(request.output, os.O_WRONLY | os.O_APPEND), number)
     if "TEST_FEW_FIGURES" in os.environ:
-        del sys.modules["smokeua.report.figures.catalogue"].NAMES[1:]
+        catalogue = sys.modules["smokeua.report.figures.catalogue"]
+        first = catalogue.figure_names([])[:1]
+        catalogue.figure_names = lambda perspectives: first
     if "TEST_DIE_AT" in os.environ:
         die_at(int(os.environ["TEST_DIE_AT"]), Path(f"{request.status}.changes"))
     (requests, asking), (hearing, answers) = os.pipe(), os.pipe()
