@@ -9,7 +9,7 @@ from markupsafe import Markup, escape
 
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
-from smokeua.report.numbers import chance, counted, exact, how_often, interval, listed, number, percent
+from smokeua.report.numbers import chance, counted, dates, exact, how_often, interval, listed, number, percent
 from smokeua.report.prices import cost_per_effect, other_price
 from smokeua.report.results import Results, capitalised, tidy, with_aside
 
@@ -86,13 +86,14 @@ def _stated(results: Results, output: str, strategy: str) -> pd.Series | None:
 def _estimate(results: Results, output: str, strategy: str = "none", brief: bool = False) -> str:
     """The median and the central 95% of the samples, or without samples the nominal value."""
     stated = _stated(results, output, strategy)
+    one, two = (dates, dates) if results.is_date(output) else (number, interval)
     if stated is None:
         variable = results.nominal[output]
         value = float(variable.sel(strategy=strategy) if "strategy" in variable.dims else variable)
-        return "undefined" if math.isnan(value) else number(value) + ("" if brief else " at the nominal values")
+        return "undefined" if math.isnan(value) else one(value) + ("" if brief else " at the nominal values")
     if brief or math.isclose(stated["low"], stated["high"], rel_tol=1e-9):
-        return number(stated["median"])
-    return f"{number(stated['median'])} (95% interval {interval(stated['low'], stated['high'])})"
+        return one(stated["median"])
+    return f"{one(stated['median'])} (95% interval {two(stated['low'], stated['high'])})"
 
 
 def _transmission(results: Results) -> list[str]:

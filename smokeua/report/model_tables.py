@@ -5,7 +5,7 @@ import re
 
 from smokeua.report import basis
 from smokeua.report.blocks import Block, Points, Table, Text, chip
-from smokeua.report.numbers import MISSING, counted, exact, how_often, interval, listed, number
+from smokeua.report.numbers import MISSING, counted, dates, exact, how_often, interval, listed, number
 from smokeua.report.results import AGAINST_NONE, SERIES, Results, by_output, present, tidy, with_aside
 
 _SPREAD = re.compile(r"^uniform from .* \((±[^,]*)\)$")  # whose ends follow from the nominal value beside it
@@ -27,10 +27,11 @@ def outputs(results: Results) -> list[Block]:
         name = (
             "" if repeated else with_aside(results.output(row.output, explained=True), results.output_unit(row.output))
         )
-        cells = [name, chip(results, row.strategy) if row.strategy else "", number(row.nominal)]
+        one, two = (dates, dates) if results.is_date(row.output) else (number, interval)
+        cells = [name, chip(results, row.strategy) if row.strategy else "", one(row.nominal)]
         if sampled:
-            spread = interval(row.low, row.high) if row.count else MISSING
-            cells += [number(row.mean), number(row.median), spread, f"{row.left_out:,.0f}"]
+            spread = two(row.low, row.high) if row.count else MISSING
+            cells += [one(row.mean), one(row.median), spread, f"{row.left_out:,.0f}"]
         rows.append(cells)
     columns = ["Output", "Strategy", "Nominal", *(["Mean", "Median", "95% interval", "Left out"] if sampled else [])]
     rests_on = basis.sampled(results, frame["left_out"]) if sampled else basis.at_nominal(results)

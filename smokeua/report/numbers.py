@@ -48,6 +48,12 @@ def interval(low: float, high: float) -> str:
     return f"{number(low, digits)} to {number(high, digits)}"
 
 
+def dates(first: float, last: float | None = None) -> str:
+    """A date, or an interval of dates. Three significant digits would make 2024 into 2,020."""
+    ends = [MISSING if math.isnan(date) else f"{date:.1f}" for date in (first, last) if date is not None]
+    return " to ".join(dict.fromkeys(ends))
+
+
 def percent(share: float) -> str:
     """A share in per cent, never rounded to all or to none."""
     if math.isnan(share):

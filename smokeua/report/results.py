@@ -115,6 +115,9 @@ class Results:
             return BUILT_IN[name].title.format(Noun=capitalised(self.noun), Effect=capitalised(self.terms.effect))
         return self.spelt_out(name) if explained else self.label(name)
 
+    def is_date(self, output: str) -> bool:
+        return output in self.nominal and self.nominal[output].attrs.get("kind") == "date"
+
     def is_built_in(self, output: str) -> bool:
         """An output that the model defined before smokeua did keeps its own words."""
         own = output in self._words and output not in {*self.strategies, *self.controls, *self._inputs}

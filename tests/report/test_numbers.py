@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from smokeua.report.numbers import chance, exact, interval, number, percent, tick_labels, with_error
+from smokeua.report.numbers import chance, dates, exact, interval, number, percent, tick_labels, with_error
 
 SIZES = st.floats(1e-200, 1e200)
 VALUES = SIZES | SIZES.map(lambda size: -size)
@@ -54,3 +54,7 @@ def test_tick_labels_state_their_ticks_exactly(first, step, power):
 def test_a_logarithmic_axis_keeps_one_notation():
     assert tick_labels([0.1, 1, 10]) == ["0.1", "1", "10"]
     assert tick_labels([1e-4, 1e-2, 1]) == ["10⁻⁴", "10⁻²", "10⁰"]
+
+
+def test_a_date_keeps_its_year():
+    assert [dates(2024), dates(2024.04, 2031.26), dates(2024, 2024.01)] == ["2024.0", "2024.0 to 2031.3", "2024.0"]

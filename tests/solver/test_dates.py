@@ -39,6 +39,7 @@ def test_each_sample_starts_where_its_own_history_ended_and_nothing_is_counted_b
     np.testing.assert_allclose(result.J, burden, rtol=1e-7)
     np.testing.assert_allclose([result["first"], result["later"]], [START, START * np.exp(-3 * before)], rtol=1e-7)
     np.testing.assert_allclose(result["when"], 2029, atol=1e-6)
+    assert [name for name in result if result[name].attrs.get("kind") == "date"] == ["when"]
 
 
 @pytest.mark.parametrize("form", ["function", "table", "file"])

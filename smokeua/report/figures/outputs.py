@@ -106,6 +106,8 @@ def _ridges(ax: Axes, results: Results, output: str, perspective: str) -> pd.Dat
     logarithmic = low > 0 and high > 100 * low
     if logarithmic:
         log_scale(ax.xaxis)
+    if results.is_date(output):
+        ax.xaxis.set_major_formatter("{x:.10g}")
 
     rows = []
     for row, name in enumerate(names):

@@ -185,21 +185,29 @@ def _integrate_samples(
             for index in range(result.shape[2]):
                 result[first + at, place, index] = lane[first_quantity + index, at]
 
-    def is_busy(first: int, used: int, node: float) -> bool:
-        """Also sends each lane that is at a stop on to its next."""
+    def is_busy(used: int) -> bool:
         busy = False
         for at in range(used):
-            now = lane[_NOW, at]
-            if now < node and lane[_STATUS, at] == 0:
-                busy = True
-                if now >= lane[_END, at]:
-                    row = first + at if len(stops) > 1 else 0
-                    while stops[row, passed[at]] <= now:
-                        passed[at] += 1
-                    end = lane[_END, at] = min(node, stops[row, passed[at]])
-                    margin = min(INSIDE * nodes[-1], (end - now) / 2)
-                    lane[_EARLIEST, at], lane[_LATEST, at] = now + margin, end - margin
+            busy |= lane[_NOW, at] < lane[_END, at] and lane[_STATUS, at] == 0
         return busy
+
+    def aim(first: int, used: int, node: float) -> bool:
+        """Sends each lane on to its next stop, or to `node`. Says whether any will have further to go."""
+        further, inside = False, INSIDE * nodes[-1]
+        if stops.shape[1] == 1:  # the usual case, kept quick
+            latest = nodes[-1] - inside
+            for at in range(LANES):
+                lane[_END, at], lane[_EARLIEST, at], lane[_LATEST, at] = node, inside, latest
+            return further
+        for at in range(used):
+            now, row = lane[_NOW, at], first + at if len(stops) > 1 else 0
+            while stops[row, passed[at]] <= now:
+                passed[at] += 1
+            end = lane[_END, at] = min(node, stops[row, passed[at]])
+            margin = min(inside, (end - now) / 2)
+            lane[_EARLIEST, at], lane[_LATEST, at] = now + margin, end - margin
+            further |= end < node and lane[_STATUS, at] == 0
+        return further
 
     for first in range(0, len(values), LANES):
         used = min(LANES, len(values) - first)
@@ -219,8 +227,11 @@ def _integrate_samples(
                 row = first + at if len(controls) > 1 else 0
                 for index in range(controls.shape[2]):
                     lane[first_control + index, at] = controls[row, interval, index]
-            while is_busy(first, used, nodes[interval + 1]):
-                compiled_call(attempt, lane, no_steps)
+            further = True
+            while further:
+                further = aim(first, used, nodes[interval + 1])
+                while is_busy(used):
+                    compiled_call(attempt, lane, no_steps)
         keep(first, used, result.shape[1] - 1)
         for at in range(used):
             status[first + at] = lane[_STATUS, at]

@@ -36,9 +36,11 @@ SINGULAR = {"days": "day", "hours": "hour", "minutes": "minute", "seconds": "sec
 
 
 def output_attributes(model: Model, name: str) -> dict[str, str]:
-    """The long name of a row in the table of outputs, and its units where they are known."""
+    """The long name of a row in the table of outputs, its units where they are known, and whether it is a date."""
     output = outputs_of(model)[name]
-    return {"long_name": output.meaning} | ({"units": unit} if (unit := output.unit(model)) else {})
+    is_date = model.calendar and name in model.outputs_over_time and model.outputs_over_time[name].kind == "peak_time"
+    attributes = {"long_name": output.meaning, "units": output.unit(model), "kind": "date" if is_date else ""}
+    return {key: text for key, text in attributes.items() if text}
 
 
 def describe(name: str, attributes: Mapping[Any, Any]) -> dict[str, Any]:
