@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from smokeua.model.model import Model
     from smokeua.model.reading.load import load_model
     from smokeua.results.stencil import sensitivity_indices
+    from smokeua.study.calibrating import calibrate
     from smokeua.study.running.solving import r0, simulate, solve
 
 __all__ = [
     "InputError",
     "Model",
+    "calibrate",
     "decide",
     "evppi",
     "icer",
@@ -34,6 +36,7 @@ __all__ = [
 _HOMES = {
     "InputError": "errors",
     "Model": "model.model",
+    "calibrate": "study.calibrating",
     "decide": "analysis.economics.net_benefit",
     "evppi": "analysis.economics.evppi",
     "icer": "analysis.economics.frontier",

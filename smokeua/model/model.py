@@ -16,6 +16,7 @@ from smokeua.files.digest import digest
 from smokeua.model.constraints import Constraint
 from smokeua.model.expressions.breakpoints import Breakpoints
 from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
+from smokeua.model.expressions.families import Families
 from smokeua.model.expressions.functions import Exp, Max, Min
 from smokeua.model.expressions.parser import number, parse_expression
 from smokeua.model.expressions.series import Points
@@ -124,7 +125,8 @@ class Model:
     tables: Mapping[str, Path] = field(default_factory=dict)  # the files that its numbers came from, as it names them
     table_notes: Sequence[str] = ()  # what reading them passed over
     starts_at_equilibrium: bool = False
-    named_sums: Mapping[str, sympy.Expr] = field(default_factory=dict)  # definitions such as N, for printing
+    definitions: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    indices: Families = field(default_factory=Families)  # for reading further expressions, such as what data measure
 
     def __post_init__(self) -> None:
         names = (*self.parameters, *self.equations, *self.controls, *self.outputs, *self.outputs_over_time)
@@ -144,6 +146,11 @@ class Model:
     @property
     def states(self) -> tuple[str, ...]:
         return tuple(self.equations)
+
+    @property
+    def named_sums(self) -> dict[str, sympy.Expr]:
+        """Definitions such as N, for printing."""
+        return {name: expression for name, expression in self.definitions.items() if expression.is_Add}
 
     @cached_property
     def breakpoints(self) -> np.ndarray:

@@ -87,7 +87,8 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
         tables=scope.tables.files,
         table_notes=scope.tables.notes,
         starts_at_equilibrium=file.start == "equilibrium",
-        named_sums={name: scope.names[name] for name in definitions if scope.names[name].is_Add},
+        definitions={name: scope.names[name] for name in definitions},
+        indices=scope.families,
     )
     model = with_outputs(model, scope, file, outputs, about)
     if fault := model.fault_at_start():

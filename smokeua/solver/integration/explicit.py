@@ -4,6 +4,8 @@ Errors are relative however small a state gets, since a compartment that has all
 """
 
 from collections.abc import Sequence
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -41,16 +43,24 @@ _TOLERANCE, _TINY_STEP, _LONGEST_STEP, _END, _NOW, _WIDTH, _STEPS_LEFT, _STATUS 
 _EARLIEST, _LATEST, _FIRST_PARAMETER = range(8, 11)
 
 
-def longest_step(rates: Sequence[sympy.Expr]) -> float:
+class Effort(NamedTuple):
+    fewest_steps: int = 500  # over the horizon, where a rate depends on time
+    most_steps: int = MOST_STEPS
+
+
+FULL_EFFORT = Effort()
+
+
+def longest_step(rates: Sequence[sympy.Expr], effort: Effort = FULL_EFFORT) -> float:
     """As a share of the horizon. No error estimate can see a pulse in time that falls between a step's stages."""
-    return 1 / 500 if any(rate.has(TIME) for rate in rates) else 1.0
+    return 1 / effort.fewest_steps if any(rate.has(TIME) for rate in rates) else 1.0
 
 
 class Explicit:
     def __init__(self, model: Model, integrands: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr] = ()) -> None:
         self._size = len(model.states) + len(integrands) + len(Peak._fields) * len(peaks)
         rates = [*model.equations.values(), *integrands]
-        self._longest = longest_step(rates)
+        self._longest = cache(partial(longest_step, rates))
         self._stops = Breakpoints(rates, TIME, [symbol(name) for name in model.parameters])
         names = list(model.parameters), list(model.controls), model.states
         description = f"integrator {model.signed} {names} {sympy.srepr(rates)} {sympy.srepr(peaks)}"
@@ -65,6 +75,7 @@ class Explicit:
         controls: np.ndarray,
         tolerance: float,
         kept: np.ndarray,
+        effort: Effort = FULL_EFFORT,
     ) -> tuple[np.ndarray, np.ndarray]:
         """States, integrals and peaks at the `kept` nodes, as (sample, node, quantity); and each sample's Status.
 
@@ -72,12 +83,12 @@ class Explicit:
         """
         lane = rows(_FIRST_PARAMETER + values.shape[1] + controls.shape[2] + self._size)
         lane[_TOLERANCE], lane[_TINY_STEP] = tolerance, 1e-12 * nodes[-1]
-        lane[_LONGEST_STEP] = self._longest * nodes[-1]
+        lane[_LONGEST_STEP] = self._longest(effort) * nodes[-1]
         result = np.empty((len(values), len(kept), self._size))
         status = np.empty(len(values), dtype=np.int8)
         stops = self._stops(values, nodes[-1], pulses=True)
         arrays = (np.require(array, float, ("C", "W")) for array in (values, initial, nodes, stops, controls))
-        self._loop(self.kernel.address, lane, *arrays, kept, result, status)
+        self._loop(self.kernel.address, lane, *arrays, kept, effort.most_steps, result, status)
         return result, status
 
 
@@ -159,7 +170,7 @@ def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.E
 
 _SIGNATURE = (
     "void(intp, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, :, ::1], "
-    "intp[::1], f8[:, :, ::1], i1[::1])"
+    "intp[::1], intp, f8[:, :, ::1], i1[::1])"
 )
 
 
@@ -172,6 +183,7 @@ def _integrate_samples(
     stops: np.ndarray,
     controls: np.ndarray,
     kept: np.ndarray,
+    most_steps: int,
     result: np.ndarray,
     status: np.ndarray,
 ) -> None:
@@ -217,7 +229,7 @@ def _integrate_samples(
             for index in range(result.shape[2]):
                 lane[first_quantity + index, at] = initial[first + at, index] if index < initial.shape[1] else 0.0
             lane[_NOW, at] = lane[_END, at] = lane[_STATUS, at] = passed[at] = 0
-            lane[_WIDTH, at], lane[_STEPS_LEFT, at] = nodes[-1] / 100, MOST_STEPS + len(nodes) + stops.shape[1]
+            lane[_WIDTH, at], lane[_STEPS_LEFT, at] = nodes[-1] / 100, most_steps + len(nodes) + stops.shape[1]
         place = 0
         for interval in range(len(nodes) - 1):
             if kept[place] == interval:

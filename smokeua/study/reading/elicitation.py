@@ -28,7 +28,10 @@ FORMS = {
     "lognormal": ("median factor", "median interval", "meanlog sdlog", *_BY_ESTIMATE),
     "beta": ("alpha beta", *_BY_ESTIMATE),
     "gamma": ("shape scale", "shape rate", *_BY_ESTIMATE),
+    "exponential": ("rate",),
+    "cauchy": ("location scale", "median scale"),
 }
+_ONLY_BY_NAME = ("exponential", "cauchy")  # a rate alone may be a gamma distribution that lacks its shape
 _SUPPORTS = {"loguniform": (0, math.inf), "lognormal": (0, math.inf), "gamma": (0, math.inf), "beta": (0, 1)}
 _EVERYTHING = (-math.inf, math.inf)
 _ABOVE = dict.fromkeys(("sd", "sdlog", "alpha", "beta", "shape", "scale", "rate"), 0) | {"factor": 1}
@@ -83,9 +86,25 @@ def fit(given: dict[str, Any], nominal: float, valid: Range) -> Distribution:
         raise InputError(f"these numbers are too extreme for a {family} distribution. Check their exponents.") from None
 
 
+def describe_prior(given: dict[str, Any], nominal: float | None, valid: Range | None) -> Distribution:
+    """As `fit`, for a prior. That of a parameter that the model lacks has no `nominal` value and no `valid` range."""
+    keys = {key: value for key, value in given.items() if key != "nominal"}
+    nominal, numbers = given.get("nominal", nominal), set(keys) - {"distribution", "truncate"}
+    if not numbers and "distribution" not in keys:
+        raise InputError("a prior needs a range [low, high], or a distribution.")
+    is_triangular = family_key(keys.get("distribution", "")) == "triangular" and "mode" not in keys
+    if nominal is None and (is_triangular or numbers in ({"spread"}, {"sd"}, {"se"}, {"factor"})):
+        raise InputError(
+            "the model has no such parameter, so there is no nominal value to centre it on. Give its centre."
+        )
+    if set(keys) == {"spread"}:
+        return by_spread(nominal or 0.0, keys["spread"], valid or _EVERYTHING)
+    return fit(keys, nominal or 0.0, valid or _EVERYTHING)
+
+
 def share_below_zero(distribution: Distribution) -> float:
-    """For a normal distribution, the only one that can cross 0 without its author saying so."""
-    if distribution.family != "normal" or distribution.limits[0] >= 0:
+    """For the distributions that can cross 0 without their author saying so."""
+    if distribution.family not in ("normal", "cauchy") or distribution.limits[0] >= 0:
         return 0.0
     low, zero, high = distribution.untruncated().cdf([distribution.limits[0], 0, distribution.limits[1]])
     return min(1.0, float((zero - low) / (high - low)))
@@ -116,7 +135,7 @@ def _percentages_settled(given: dict[str, Any], nominal: float) -> dict[str, flo
 def _family(named: str | None, keys: set[str]) -> str:
     if named is not None and family_key(named) not in FORMS:
         raise InputError(f"there is no distribution '{named}'. {suggest(named.casefold(), FORMS)}")
-    candidates = list(FORMS) if named is None else [family_key(named)]
+    candidates = [family for family in FORMS if family not in _ONLY_BY_NAME] if named is None else [family_key(named)]
     for family in candidates:
         if any(keys == set(form.split()) for form in FORMS[family]):
             return family

@@ -102,7 +102,10 @@ class Uncertainty(Section):
     } | dict.fromkeys(("range", "bounds"), "Give the ends as 'low' and 'high'.")
 
     distribution: Text | None = None
-    """uniform, loguniform, triangular, normal, lognormal, beta or gamma. The default follows from the other keys."""
+    """uniform, loguniform, triangular, normal, lognormal, beta, gamma, exponential or cauchy.
+
+    The default follows from the other keys.
+    """
     nominal: Number | None = None
     """Takes the place of the model's nominal value."""
     spread: Share | None = None
@@ -128,6 +131,7 @@ class Uncertainty(Section):
     shape: Number | None = None
     scale: Number | None = None
     rate: Number | None = None
+    location: Number | None = None
     truncate: Annotated[list[Number | None], Field(min_length=2, max_length=2)] | None = None
     """No sample lies outside [low, high]; null leaves an end open."""
 
@@ -144,7 +148,7 @@ class Samples(Section):
     """The base size N of the Sobol design, which has N·(D+2) rows for D parameters. Best a power of 2."""
 
 
-_Uncertain = dict[
+Uncertain = dict[
     str,
     Annotated[Uncertainty, BeforeValidator(_long_uncertainty, json_schema_input_type=Uncertainty | Pair | None)],
 ]
@@ -160,7 +164,7 @@ class EntryKeys(Section):
     spread: Share = 0.25
     """A parameter without a range of its own is uniform, ± this share of its nominal value."""
     uncertain: Annotated[
-        _Uncertain | None, BeforeValidator(_names_as_keys, json_schema_input_type=_Uncertain | list[str] | None)
+        Uncertain | None, BeforeValidator(_names_as_keys, json_schema_input_type=Uncertain | list[str] | None)
     ] = None
     """If given, only these vary. S(0) is the starting value of S, and factor(w_k) a factor on the family w_k."""
     ranges: Text | None = None

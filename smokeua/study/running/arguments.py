@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from smokeua.calibration.draws import posterior_table
 from smokeua.errors import InputError, suggest
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.factors import factors, with_factors
@@ -18,10 +19,17 @@ from smokeua.study.running.tabulate import tabulate
 Controls: TypeAlias = Mapping[str, float | Callable[[float], float]] | pd.DataFrame | xr.DataArray
 
 
+def require_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"The model should be what smokeua.load_model gives, but is a {type(model).__name__}.")
+
+
 def as_table(model: Model, samples: Any) -> pd.DataFrame:
     """`samples` as a table of floats; without any, one row of the nominal values."""
     if samples is None:
         return pd.DataFrame(nominal_values(model), columns=list(model.parameters))
+    if isinstance(samples, xr.DataTree):
+        return posterior_table(samples)
     try:
         table = samples if isinstance(samples, pd.DataFrame) else pd.DataFrame(samples)
     except (TypeError, ValueError):

@@ -27,7 +27,7 @@ from smokeua.solver.optimisation.optimise import Optimiser, optimise, optimiser
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.sweep import TOLERANCE
 from smokeua.solver.status import Status
-from smokeua.study.running.arguments import Controls, as_samples, as_schedule, as_table, as_times
+from smokeua.study.running.arguments import Controls, as_samples, as_schedule, as_table, as_times, require_model
 from smokeua.study.running.datasets import (
     PATHS,
     available_paths,
@@ -46,7 +46,7 @@ _BLOCK = 2048  # samples whose schedules are in memory at once
 
 def solve(
     model: Model,
-    samples: pd.DataFrame | None = None,
+    samples: pd.DataFrame | xr.DataTree | None = None,
     *,
     strategies: Iterable[str] | None = None,
     paths: bool | Collection[str] = False,
@@ -61,7 +61,8 @@ def solve(
     A solve that fails has `converged` False, a `status` with the cause and the remedy, and NaN outputs.
 
     Args:
-        samples: A column for each parameter that varies, or `S(0)` for the start of `S`. Default: the nominal values.
+        samples: A column for each parameter that varies, or `S(0)` for the start of `S`; or the result of
+            `calibrate`. Default: the nominal values.
         strategies: Default: all. `none` is always included.
         paths: Whether to add `state_path`, `control_path`, `adjoint_path` and `smokers_path`; or some of these names.
         plan: "tailored" gives each sample its own optimum, and "nominal" the one that is optimal at the nominal values.
@@ -111,7 +112,7 @@ def solve(
 
 def simulate(
     model: Model,
-    samples: pd.DataFrame | None = None,
+    samples: pd.DataFrame | xr.DataTree | None = None,
     *,
     controls: Controls | None = None,
     paths: bool | Collection[str] = False,
@@ -126,7 +127,7 @@ def simulate(
         paths: Whether to add `state_path`, `control_path` and `smokers_path`; or some of these names.
         times: As for `solve`.
     """
-    _check_model(model)
+    require_model(model)
     table = as_table(model, samples)
     model, batch, given = as_samples(model, table)
     wanted = _wanted_paths(model, paths, times, [name for name in PATHS if name != "adjoint_path"])
@@ -147,9 +148,9 @@ def simulate(
     return xr.Dataset(variables, attrs=_attributes(model, schedule))
 
 
-def r0(model: Model, samples: pd.DataFrame | None = None) -> xr.DataArray:
+def r0(model: Model, samples: pd.DataFrame | xr.DataTree | None = None) -> xr.DataArray:
     """The spectral radius of the next-generation matrix, for each sample."""
-    _check_model(model)
+    require_model(model)
     table = as_table(model, samples)
     model, batch, _ = as_samples(model, table)
     return xr.DataArray(reproduction_number(model, batch.values), {"sample": table.index.to_numpy()}, name="R0")
@@ -209,13 +210,8 @@ def _wanted_paths(model: Model, paths: bool | Collection[str], times: Any, offer
     return [name for name in available_paths(model) if name in names]
 
 
-def _check_model(model: Any) -> None:
-    if not isinstance(model, Model):
-        raise InputError(f"The model should be what smokeua.load_model gives, but is a {type(model).__name__}.")
-
-
 def _check_options(model: Model, plan: Any, method: str, steps: Any, tolerance: Any) -> None:
-    _check_model(model)
+    require_model(model)
     if isinstance(plan, str) and plan not in PLANS:
         raise InputError(f"plan: there is no '{plan}'. {suggest(plan, PLANS)}")
     if method == "textbook" and (model.constraints or model.periods):

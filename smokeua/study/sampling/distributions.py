@@ -15,8 +15,8 @@ class Distribution:
     """A member of a family, truncated to `limits`.
 
     The arguments by family: uniform and loguniform (low, high); triangular (low, mode, high); normal (mean, sd);
-    lognormal (mean and sd of the logarithm); beta (alpha, beta); gamma (shape, scale); and table, a column of
-    ready samples (its quantiles, at equal steps from 0 to 1).
+    lognormal (mean and sd of the logarithm); beta (alpha, beta); gamma (shape, scale); exponential (rate);
+    cauchy (location, scale); and table, a column of ready samples (its quantiles, at equal steps from 0 to 1).
     """
 
     family: str
@@ -70,4 +70,8 @@ class Distribution:
                 return stats.beta(alpha, beta)
             case "gamma", (shape, scale):
                 return stats.gamma(shape, scale=scale)
+            case "exponential", (rate,):
+                return stats.expon(scale=1 / rate)
+            case "cauchy", (location, scale):
+                return stats.cauchy(location, scale)
         raise ValueError(f"no {self.family} distribution has the arguments {self.arguments}")

@@ -1,0 +1,1 @@
+"""Bayesian calibration: from priors and a table of data to posterior draws, and whether to believe them."""

@@ -1,0 +1,170 @@
+"""`calibrate`: a model, data and priors in, posterior draws out."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from smokeua.calibration.fit import fit
+from smokeua.calibration.keys import CHAINS, MOST_DRAWS, CalibrationKeys
+from smokeua.calibration.observations import read_data, read_series
+from smokeua.calibration.posterior import Progress, available_cores
+from smokeua.calibration.problem import Calibration, refuse_oversize
+from smokeua.errors import InputError
+from smokeua.files.cells import Cell
+from smokeua.files.table import Table
+from smokeua.files.yaml_file import Document, Section
+from smokeua.model.factors import with_factors
+from smokeua.model.model import Model
+from smokeua.study.reading.draft import located
+from smokeua.study.reading.elicitation import describe_prior
+from smokeua.study.reading.family_keys import member_by_member
+from smokeua.study.reading.input_tables import no_such_parameter, valid_ranges
+from smokeua.study.reading.range_table import Given
+from smokeua.study.reading.study_keys import Uncertain, Uncertainty
+from smokeua.study.running.arguments import require_model
+from smokeua.study.sampling.distributions import Distribution
+
+_FEWEST_DRAWS = 100
+
+
+class _Priors(Section):
+    priors: Uncertain
+
+
+def calibrate(
+    model: Model,
+    data: pd.DataFrame | str | os.PathLike,
+    observed: Mapping[str, Mapping[str, Any]],
+    priors: Mapping[str, Any],
+    draws: int = 4000,
+    seed: int = 1,
+    *,
+    hold_out: float | str | None = None,
+    time: str | None = None,
+    start: str | None = None,
+    decimal: str | None = None,
+    cores: int | None = None,
+    progress: bool = True,
+) -> xr.DataTree:
+    """Draw from the posterior of a model's parameters, given data on its run without control.
+
+    A bad fit, or a sampler that has not converged, raises a `RuntimeWarning` and is kept in `attrs["problems"]`.
+
+    Args:
+        data: A table, or the path of one, with a column of times and the observed columns. It may have gaps.
+        observed: For each column, its `value` or `total`, its `likelihood`, and that likelihood's argument.
+        priors: For each parameter, what a study's `uncertain` takes. A name that the model lacks is for a likelihood.
+        draws: In all, rounded up to fill four chains.
+        seed: The same seed gives the same draws, on any number of cores.
+        hold_out: Rows after this time are predicted, not fitted.
+        time: The column of times, if it is not headed time, t, year or date.
+        start: The date of t = 0, where the data have dates and the model has no calendar.
+        decimal: The table's decimal mark, if its numbers leave it open.
+        cores: Default: all.
+        progress: Whether to show a bar in a terminal or a notebook.
+
+    Returns:
+        A tree in the layout of ArviZ, which `solve` takes as its samples.
+    """
+    require_model(model)
+    cores = available_cores() if cores is None else cores
+    for name, value, low, high in (
+        ("draws", draws, _FEWEST_DRAWS, MOST_DRAWS),
+        ("seed", seed, 0, 2**63 - 1),
+        ("cores", cores, 1, 1024),
+    ):
+        if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+            raise InputError(f"{name}: give a whole number from {low} to {high:,}, not {value!r}.")
+    options = {"hold_out": hold_out, "time": time, "start": start, "decimal": decimal}
+    keys = Document({"data": "", "observed": _plain(observed), **options}, "calibrate").validate(CalibrationKeys)
+    given = Document({"priors": _plain(priors)}, "calibrate").validate(_Priors).priors
+    table = read_data(os.fspath(data), keys) if isinstance(data, str | os.PathLike) else _as_table(data, decimal)
+
+    model, distributions = _with_priors(model, given)
+    series = read_series(model, table, keys, distributions, lambda *keys: keys[0])
+    calibration = Calibration(model, series, distributions, table.notes)
+    for name in calibration.strangers:
+        raise InputError(f"priors: {no_such_parameter(model, name)}")
+    draws = CHAINS * math.ceil(draws / CHAINS)
+    refuse_oversize(calibration, draws, "priors")
+    with _bar(progress) as report:
+        result = fit(calibration, int(draws), int(seed), int(cores), report)
+    for problem in result.attrs["problems"].splitlines():
+        warnings.warn(problem, RuntimeWarning, stacklevel=2)
+    return result
+
+
+def _with_priors(model: Model, priors: Mapping[str, Uncertainty]) -> tuple[Model, dict[str, Distribution]]:
+    """The model with a parameter for each starting value and factor that has a prior, and the priors by parameter."""
+    given = member_by_member([Given(name, "priors", each.given()) for name, each in priors.items()], model)
+    names = [each.name for each in given]
+    model = with_factors(model, names)
+    if starts := [state for state in model.states if f"{state}(0)" in set(names) - set(model.parameters)]:
+        model = model.with_uncertain_initial(starts)
+    valid, distributions = valid_ranges(model), {}
+    for each in given:
+        with located(f"priors: '{each.name}'"):
+            distributions[each.name] = describe_prior(each.keys, model.parameters.get(each.name), valid.get(each.name))
+    return model, distributions
+
+
+def _plain(given: Any) -> Any:
+    """As YAML would give it."""
+    if isinstance(given, Mapping):
+        return {key: _plain(value) for key, value in given.items()}
+    return [_plain(value) for value in given] if isinstance(given, list | tuple) else given
+
+
+@dataclass(frozen=True)
+class _Frame(Table):
+    """A DataFrame as a table, whose `lines` are its index."""
+
+    def error(self, message: str, row: int | None = None, column: int | None = None) -> InputError:
+        place = ("" if row is None else f", row {self.lines[row]}") + (
+            "" if column is None else f", column '{self.headings[column]}'"
+        )
+        return InputError(f"{self.source}{place}: {message}")
+
+
+def _as_table(data: Any, decimal: str | None) -> Table:
+    try:
+        frame = data.to_dataframe() if isinstance(data, xr.Dataset) else pd.DataFrame(data)
+    except (TypeError, ValueError):
+        raise InputError("data: give a DataFrame, or the path of a table.") from None
+    if frame.empty:
+        raise InputError("data: there are no rows.")
+    columns = [(str(heading), column) for heading, column in frame.items()]
+    if frame.index.name is not None and frame.index.name not in frame.columns:
+        columns.append((str(frame.index.name), frame.index.to_series()))
+    elif isinstance(frame.index, pd.DatetimeIndex) and "date" not in frame.columns:
+        columns.append(("date", frame.index.to_series()))
+    cells = [[_as_cell(value) for value in column.tolist()] for _, column in columns]
+    return _Frame("data", 0, [heading for heading, _ in columns], frame.index.tolist(), cells, ",", decimal)
+
+
+def _as_cell(value: Any) -> Cell:
+    if pd.isna(value) is True:
+        return ""
+    return float(value) if isinstance(value, int | float) else str(value).strip()
+
+
+@contextmanager
+def _bar(wanted: bool) -> Iterator[Progress]:
+    from rich.console import Console
+    from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import Progress as Bars
+
+    console = Console(stderr=True)
+    columns = TextColumn("Calibrating"), BarColumn(), TextColumn("{task.fields[runs]:,} runs"), TimeElapsedColumn()
+    hidden = not (wanted and (console.is_terminal or console.is_jupyter))
+    with Bars(*columns, console=console, transient=True, disable=hidden) as bars:
+        task = bars.add_task("", total=1, runs=0)
+        yield lambda done, runs: bars.update(task, completed=done, runs=runs)
