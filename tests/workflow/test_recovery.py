@@ -142,13 +142,13 @@ def test_a_full_disk_leaves_only_whole_results(new_project, undisturbed, mountin
     xr.testing.assert_equal(project.solves(), undisturbed.solves())
 
 
-def test_a_read_only_home_does_not_matter(new_project, undisturbed, mounting, tmp_path):
-    project = new_project()
+def test_a_read_only_home_does_not_matter(new_project, finished_small, mounting, tmp_path):
+    project = new_project((finished_small.folder / "study.yaml").read_text())
     kept = {name: value for name, value in project.environment.items() if not name.startswith(("XDG_", "SMOKEUA_"))}
     project.environment = kept | {"HOME": str(tmp_path)}
     script = 'mount -t tmpfs -o ro tmpfs "$HOME" && exec "$@"'
     project.finish(project.start("smokeua", "run", "solves", within=[*mounting, "sh", "-c", script, "sh"]))
-    xr.testing.assert_equal(project.solves(), undisturbed.solves())
+    xr.testing.assert_equal(project.solves(), finished_small.solves())
 
 
 def test_a_rerun_leaves_a_reader_its_open_file(new_project, undisturbed):
