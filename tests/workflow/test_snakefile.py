@@ -1,6 +1,7 @@
 """The checkout's own Snakefile, from a study file to the report, and what each kind of edit reruns."""
 
 import json
+import re
 import shutil
 import zipfile
 from pathlib import Path
@@ -162,6 +163,16 @@ def test_snakemake_gathers_a_report_of_its_own(project):
     names = {Path(name).name for name in zipfile.ZipFile(project.folder / "gathered.zip").namelist()}
     made = {file.name for pattern in ("*/figures/*.png", "*/tables/*.csv") for file in project.results.glob(pattern)}
     assert made and made | {"report.html", "claims.csv"} <= names
+
+
+def test_the_manual_gives_the_rule_graph(project):
+    graph = project.snakemake("--rulegraph")
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
+    edges = {(names[start], names[end]) for start, end in re.findall(r"(\d+) -> (\d+)", graph)}
+    page = (Path(__file__).parents[2] / "docs" / "contributing.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)` \| (.*?) \|", page.partition("## The rule graph")[2].partition("\n## ")[0], re.M)
+    listed = {(start, end) for end, needs in rows for start in re.findall(r"`(\w+)`", needs)}
+    assert listed == {edge for edge in edges if not {"all", "analyse_lhs"} & set(edge)}
 
 
 def test_the_workflow_passes_the_linter(new_project):
