@@ -202,3 +202,8 @@ def test_peaks_at_corners_and_jumps_on_plateaus_and_of_constants(tmp_path):
     model = load(tmp_path, lines + "".join(f"  y{place}: {case}\n" for place, case in enumerate(cases)))
     result = smokeua.simulate(model)
     assert [result[name].item() for name in model.outputs_over_time] == pytest.approx(list(cases.values()), rel=1e-5)
+
+
+def test_a_masked_time_is_refused_and_not_read_from_under_its_mask(chain):
+    with pytest.raises(smokeua.InputError, match="times: give a list of numbers"):
+        smokeua.simulate(chain, times=np.ma.array([1, 2], mask=[False, True]))

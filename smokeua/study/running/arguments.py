@@ -104,7 +104,7 @@ def as_schedule(model: Model, controls: Controls | None, argument: str, varying:
 def as_times(model: Model, times: Any) -> np.ndarray:
     """As given: with a calendar, they are dates."""
     try:
-        result = np.atleast_1d(np.asarray(times, dtype=float))
+        result: np.ndarray = np.atleast_1d(np.ma.filled(np.ma.asarray(times, dtype=float), np.nan))
     except (TypeError, ValueError):
         result = np.array([np.nan])
     first, last = model.calendar, model.calendar + model.horizon
