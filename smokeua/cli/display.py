@@ -149,7 +149,8 @@ class Display:
     def end(self, status: int) -> None:
         self._ended.set()
         with self._lock, chdir(self._directory):  # with --directory, Snakemake has left it by now
-            self._progress.stop()
+            if self._progress.live.is_started:  # some versions of Rich would print an empty line
+                self._progress.stop()
             if self._log is None and not (self._is_idle and status == 0):
                 if not (self._has_said and status == 2):
                     self._early.seek(0)
