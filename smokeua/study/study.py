@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from smokeua.study.sampling.distributions import Distribution
 
 DESIGNS = ("lhs", "sobol")
+CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,9 @@ class Entry:
     correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
     table: pd.DataFrame | None = None  # ready samples, which take the place of the Latin hypercube
     willingness_to_pay: float | None = None
+    confidence: float = CONFIDENCE  # the share of the samples in which the constraints must hold
+    risk: float | None = None  # the worst share of the samples, whose regret one schedule for all is to minimise
+    asks_for_plan: bool = False  # for one schedule for all samples, even without constraints
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     steps: int | None = None
     schedule: pd.DataFrame | None = None
@@ -66,6 +70,7 @@ class Entry:
             list(self.model.about.items()),  # labels may come from its tables
             [(distribution.description, distribution.assumed) for distribution in self.uncertain.values()],
             self.willingness_to_pay,
+            (self.confidence, self.risk, self.asks_for_plan),
             list(self.groups.items()),
             self.reason_without_sobol,
             self.notes,

@@ -229,6 +229,8 @@ def test_a_standalone_copy_is_the_same_study_without_the_originals(write, folder
         ("sizes: {k: 2}", "'k'"),
         ("strategies: [w]", "no strategy 'w'"),
         ("willingness_to_pay: -1", "willingness_to_pay"),
+        ("confidence: 95", "For 90% write 0.9"),
+        ("risk: 0", "not a share of the samples"),
         ("willingness_to_pay: 1,000", "should be a number"),
         ("groups: {rates: [beta, gama]}", "Did you mean 'gamma'?"),
         ("groups: {start: [S(0)]}", "'S(0)' does not vary"),

@@ -21,7 +21,7 @@ from smokeua.study.reading.input_tables import no_such_parameter, read_samples, 
 from smokeua.study.reading.range_table import Given, read_ranges
 from smokeua.study.reading.study_keys import StudyFile
 from smokeua.study.sampling.distributions import Distribution
-from smokeua.study.study import Entry
+from smokeua.study.study import CONFIDENCE, Entry
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,6 +50,9 @@ def build_entry(document: Document, study: StudyFile, position: int, folder: Pat
         seed=study.seed,
         table=table,
         willingness_to_pay=keys.willingness_to_pay,
+        confidence=float(keys.confidence or CONFIDENCE),
+        risk=keys.risk and float(keys.risk),
+        asks_for_plan=bool(keys.confidence or keys.risk),
         groups=_groups(draft, model, uncertain),
         steps=keys.steps,
         schedule=schedule,

@@ -39,6 +39,12 @@ def _share(value: float) -> float:
     return value
 
 
+def _share_of_samples(value: float) -> float:
+    if not 0 < value <= 1:
+        raise ValueError(f"{value:g} is not a share of the samples above 0 and at most 1. For 90% write 0.9.")
+    return value
+
+
 def _long_uncertainty(data: Any) -> Any:
     if data is None:
         return {}
@@ -76,6 +82,7 @@ def _triple(data: Any) -> Any:
 _NUMERIC = BeforeValidator(_as_number)
 Number = Annotated[float, WrapValidator(_keep_percentage)]
 Share = Annotated[Number, AfterValidator(_share)]
+ShareOfSamples = Annotated[Number, AfterValidator(_share_of_samples)]
 Rows = Annotated[int, Field(ge=0, le=MAX_SOLVED_ROWS), _NUMERIC]
 Count = Annotated[int, Field(ge=1, le=MAX_SOLVED_ROWS), _NUMERIC]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
@@ -186,6 +193,10 @@ class EntryKeys(Section):
     """Only these, and none."""
     willingness_to_pay: Annotated[float, Field(ge=0), _NUMERIC] | None = None
     """For one case averted, in the units of the objective."""
+    confidence: ShareOfSamples | None = None
+    """The share of the samples in which a strategy or a schedule must keep the constraints. The default is 0.95."""
+    risk: ShareOfSamples | None = None
+    """The schedule for all samples minimises the mean regret in this worst share of them, and not the mean of J."""
     groups: dict[str, Names] | None = None
     """Name: parameters that one piece of research would measure together, for their joint EVPPI."""
     schedule: Text | None = None
