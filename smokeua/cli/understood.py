@@ -22,7 +22,11 @@ def is_study(name: str) -> bool:
     if name in bundled_models() or len(name) > 1000 or not Path(name).suffix:
         return False
     data = read_yaml(name).data
-    return isinstance(data, dict) and "equations" not in data and bool({"models", "model", "samples"} & set(data))
+    return (
+        isinstance(data, dict)
+        and not {"equations", "next"} & set(data)
+        and bool({"models", "model", "samples"} & set(data))
+    )
 
 
 def value_rows(model: "Model") -> Iterator[Row]:

@@ -24,6 +24,7 @@ from smokeua.model.readings import Economics, Reading
 
 NO_CONTROL = "none"
 MOST_PERIODS = 10_000
+MOST_DISCRETE_STEPS = 100_000
 
 
 def symbol(name: str) -> sympy.Symbol:
@@ -37,6 +38,22 @@ TIME = symbol("t")
 def since(calendar: float, dates: Any) -> Any:
     """The t of `dates`. It is rounded, because 2029.1 - 2024 falls just short of 5.1, where a jump may be."""
     return np.round(dates - calendar, 10) if calendar else dates
+
+
+def fault_in_steps(what: str, time: float, calendar: float = 0.0) -> str:
+    """A sentence on why this is no time of a model in discrete time, or "" if it is."""
+    if time % 1:
+        whole = f"a whole number of steps from {calendar:.10g}" if calendar else "a whole number"
+        return f"{what} is {time + calendar:.16g}, but with 'next' time moves in steps of 1. Give {whole}."
+    if time > MOST_DISCRETE_STEPS:
+        return f"{what} is {time + calendar:.10g}, past the limit of {MOST_DISCRETE_STEPS:,} steps. Take longer steps."
+    return ""
+
+
+def fault_in_periods(control: str, period: float, horizon: float) -> str:
+    if horizon / period <= MOST_PERIODS:
+        return ""
+    return f"'{control}' has more than the limit of {MOST_PERIODS:,} periods. Remove 'period', or lengthen it."
 
 
 def nominal_bounds(bounds: tuple[sympy.Expr, sympy.Expr], parameters: Mapping[str, float]) -> tuple[float, float]:
@@ -152,6 +169,25 @@ class Model:
         """Definitions such as N, for printing."""
         return {name: expression for name, expression in self.definitions.items() if expression.is_Add}
 
+    @property
+    def states_key(self) -> str:
+        """The key under which the model file says how its states move."""
+        return "next" if self.discrete else "equations"
+
+    @cached_property
+    def next_states(self) -> dict[str, sympy.Expr]:
+        """In discrete time, each state after a step."""
+        found = {}
+        for state, change in self.equations.items():
+            own = change.as_coefficients_dict().get(symbol(state), sympy.S.Zero)
+            kept = number(round(float(own) + 1, 15)) if own.is_Float else own + 1  # as typed: 0.001 - 1 + 1 is not
+            found[state] = change - own * symbol(state) + kept * symbol(state)
+        return found
+
+    def holds_controls(self, expression: sympy.Expr) -> bool:
+        """In discrete time such an expression has no value at the horizon, where no step starts."""
+        return expression.has(*map(symbol, self.controls))
+
     @cached_property
     def breakpoints(self) -> np.ndarray:
         """The rising times in (0, horizon) at which the equations or the running costs jump or have a corner.
@@ -164,7 +200,7 @@ class Model:
         """What finds them for other values."""
         running = [*self.equations.values(), *[part for part in (self.burden, self.spending) if part is not None]]
         running += [each.left - each.right for each in self.constraints.values() if each.kind != "final"]
-        return Breakpoints(running, TIME, [symbol(name) for name in self.parameters])
+        return Breakpoints([] if self.discrete else running, TIME, [symbol(name) for name in self.parameters])
 
     @property
     def resting_controls(self) -> dict[str, float]:
@@ -210,7 +246,7 @@ class Model:
         """Every expression, with its keys in the model file."""
         sections: dict[tuple[str, ...], Mapping[str, sympy.Expr | None]] = {
             ("initial",): self.initial,
-            ("equations",): self.equations,
+            (self.states_key,): self.equations,
             ("objective",): {"burden": self.burden, "spending": self.spending, "terminal": self.terminal},
             (): {"smokers": self.smokers, "cases": self.cases},
             ("outputs",): {**self.outputs, **{name: each.expression for name, each in self.outputs_over_time.items()}},
@@ -247,6 +283,10 @@ class Model:
         horizon = self.horizon if horizon is None else self._finite("the horizon", horizon)
         if horizon <= 0:
             raise InputError(f"{self.name}: the horizon is {horizon:g}, but must be positive.")
+        reasons = [fault_in_steps("the horizon", horizon) * self.discrete]
+        reasons += [fault_in_periods(name, period, horizon) for name, period in self.periods.items()]
+        for reason in filter(None, reasons):
+            raise InputError(f"{self.name}: {reason}")
         for name, reading in self.outputs_over_time.items():
             if reading.at is not None and reading.at > horizon:
                 at, end = reading.at + self.calendar, horizon + self.calendar
@@ -295,7 +335,7 @@ class Model:
         needed = {
             keys: expression
             for keys, expression in self.expressions()
-            if keys[0] in ("equations", "smokers", "cases")
+            if keys[0] in (self.states_key, "smokers", "cases")
             or keys in (("objective", "burden"), ("objective", "spending"), *tracked)
         }
         results = compile_numpy(list(needed.values()), list(start))(*start.values())

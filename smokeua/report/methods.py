@@ -17,11 +17,19 @@ def _solving(results: Results) -> list[str]:
     horizon += f" from {exact(about['calendar']).replace(',', '')}" if "calendar" in about else ""
     horizon += f", after a run-in of {exact(about['run_in'])} without control," if "run_in" in about else ""
     sentences = [f"We analysed the model {results.name} over {horizon} with smokeua {about['smokeua_version']}."]
+    how = (
+        "piecewise-constant controls, by a second-order forward-backward sweep with fourth-order Runge–Kutta steps, "
+        "until the conditions of Pontryagin's principle"
+    )
+    if about.get("time") == "discrete":
+        sentences.append(
+            "Time moved in steps of 1. Totals were sums over the start of each step, with no half-cycle correction."
+        )
+        how = "the controls of each step, by a second-order forward-backward sweep, until the first-order conditions"
     if len(results.strategies) > 1:
         sentences.append(
-            "For each strategy and set of parameters we minimised the objective J over piecewise-constant controls, by "
-            "a second-order forward-backward sweep with fourth-order Runge–Kutta steps, until the conditions of "
-            "Pontryagin's principle held within tolerance; this finds a local optimum."
+            f"For each strategy and set of parameters we minimised the objective J over {how} held within tolerance; "
+            "this finds a local optimum."
         )
     return sentences
 

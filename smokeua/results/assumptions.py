@@ -54,6 +54,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             "name": entry.name,
             **{key: getattr(model, key) for key in ("title", "citation", "noun", "time_unit", "horizon")},
             **{key: getattr(model, key) for key in ("calendar", "run_in") if getattr(model, key)},
+            **({"time": "discrete"} if model.discrete else {}),
             **{f"{design}_samples": entry.samples.get(design, 0) for design in ("lhs", "sobol")},
             "sampling": sampling,
             "smokers_unit": smokers_unit(model),

@@ -30,3 +30,10 @@ MESSAGES = {
     Status.TEXTBOOK: "the textbook sweep did not settle in 1000 sweeps: use the default method",
     Status.NO_PLAN: "there is no schedule to apply, since the solve at the nominal values failed: see its status",
 }
+
+# More steps are no remedy where the model sets them.
+IN_DISCRETE_TIME = MESSAGES | {
+    Status.UNSTABLE: "a derivative of J is infinite or undefined: check the equations, or shorten the horizon",
+    Status.NOT_SETTLED: "the sweep did not settle: give each control a quadratic cost",
+    Status.ROUGH: "the optimum could not be confirmed, as where it lies at a jump: write a short ramp for an if(...)",
+}

@@ -36,7 +36,7 @@ def diagnose(model: Model) -> list[str]:
 
 
 def _negative_states(model: Model) -> Iterator[str]:
-    """A state stays positive if its rate is never negative where it is 0. Random trials look for such a place."""
+    """Random trials look for a state's rate to be negative where it is 0, or for its next value to be so anywhere."""
     if model.signed:
         return
     random = np.random.default_rng(0)
@@ -44,23 +44,27 @@ def _negative_states(model: Model) -> Iterator[str]:
     # Within the starting population: an equation may well go wrong for one that the model cannot reach.
     shares = random.dirichlet(np.full(len(start) + 1, 0.3), _TRIALS)[:, 1:]
     points = np.where(np.arange(_TRIALS)[:, None] % 2, shares * (start.sum() or 1), start * random.random(shares.shape))
-    trial = {TIME: random.uniform(0, model.horizon, _TRIALS)}
+    times = random.uniform(0, model.horizon, _TRIALS)
+    trial = {TIME: np.floor(times) if model.discrete else times}
     for state, column in zip(model.states, points.T, strict=True):
         trial[symbol(state)] = np.minimum(column, model.about[state].high)
     for name, (low, high) in model.controls.items():
         trial[symbol(name)] = np.clip(low + (high - low) * random.uniform(-1, 2, _TRIALS), low, high)
     known = {symbol(name): value for name, value in model.parameters.items()} | trial
     for state, rate in model.equations.items():
-        left = substitute(rate, {symbol(state): sympy.S.Zero})
+        left = model.next_states[state] if model.discrete else substitute(rate, {symbol(state): sympy.S.Zero})
         if left.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
             continue
         net, size = np.transpose(compile_numpy([left, gross(left)], list(known))(*known.values()))
         if len(negative := np.flatnonzero(net < -1e-12 * size)):
             example = [f"{name} = {column[negative[0]]:.3g}" for name, column in trial.items() if left.has(name)]
             where = f", as at {', '.join(example)}" if example else ""
+            what, fix = f"at {state} = 0 its rate", f"Make each outflow vanish with {state}"
+            if model.discrete:
+                what, fix = "its next value", "Give the value and not the change, let no more than all leave in a step"
             yield (
-                f"{state} can turn negative: at {state} = 0 its rate is {Text(model)(left)}, which can be below 0"
-                f"{where}. Make each outflow vanish with {state}, or add 'signed: true' if this is meant. "
+                f"{state} can turn negative: {what} is {Text(model)(left)}, which can be below 0"
+                f"{where}. {fix}, or add 'signed: true' if this is meant. "
                 "A total of other states belongs in 'definitions'."
             )
 
@@ -102,7 +106,7 @@ def _misplaced_costs(model: Model) -> Iterator[str]:
 def _doubtful_dates(model: Model) -> Iterator[str]:
     if 1800 < model.calendar < 2200 and time_unit(model.time_unit) not in (None, "year"):
         yield f"'calendar' looks like a year, but a date is {model.calendar:g} + t, and t counts {model.time_unit}."
-    running = [expression for keys, expression in model.expressions() if keys[0] in ("equations", "objective")]
+    running = [expression for keys, expression in model.expressions() if keys[0] in (model.states_key, "objective")]
     sides = [choice.args[:2] for expression in running for choice in expression.atoms(If) if TIME in choice.args[:2]]
     nominal = {symbol(name): number(value) for name, value in model.parameters.items()}
     times = {value_of(side) for pair in sides for side in (substitute(x, nominal) for x in pair) if side.is_number}
@@ -129,7 +133,8 @@ def _moving_free_state(model: Model) -> Iterator[str]:
     net, size = flow.net_and_gross(free, values)
     moving = np.abs(net) > 1e-9 * size
     if moving[0].any():
-        rates = ", ".join(f"d{flow.states[state]}/dt = {net[0, state]:.4g}" for state in np.flatnonzero(moving[0]))
+        form = "{} changes by {:.4g} in a step" if model.discrete else "d{}/dt = {:.4g}"
+        rates = ", ".join(form.format(flow.states[state], net[0, state]) for state in np.flatnonzero(moving[0]))
         yield f"free_state is not an equilibrium: there {rates}. R0 describes that moment, and is no threshold."
     elif moving[1].any():
         yield (

@@ -32,9 +32,12 @@ class Equilibria:
     present: np.ndarray
     """Whether it is smoking-present."""
     eigenvalues: np.ndarray
-    """(row, state), largest real part first. NaN stands in for the 0 of each conserved total and unsettled state."""
+    """(row, state), largest real part first. NaN stands in for the 0 of each conserved total and unsettled state.
+
+    In discrete time they are those of the step from one state to the next, largest modulus first.
+    """
     stable: np.ndarray
-    """1 or 0. NaN where the largest real part is 0, which decides nothing."""
+    """1 or 0. NaN where the largest real part is 0, or in discrete time the largest modulus 1: no verdict."""
 
     def __getitem__(self, rows: np.ndarray) -> "Equilibria":
         return Equilibria(*[getattr(self, field.name)[rows] for field in fields(self)])
@@ -189,7 +192,11 @@ def _described(model: Model, search: Search, roots: np.ndarray, chosen: bool = F
     isolated = (np.abs(spectrum) > zero[:, None]).all(axis=1)
     if not chosen:
         rows, spectrum, zero = rows[isolated], spectrum[isolated], zero[isolated]
-    growth = spectrum.real.max(axis=1, initial=-np.inf)
+    # |1 + μ| < 1 where Re μ + |μ|²/2 < 0, and in this form a slow rate keeps its digits.
+    rises = spectrum.real + np.abs(spectrum) ** 2 / 2 if model.discrete else spectrum.real
+    growth = rises.max(axis=1, initial=-np.inf)
+    if model.discrete:
+        spectrum = 1 + np.take_along_axis(spectrum, np.argsort(-rises, axis=1, kind="stable"), axis=1)
     result.state[rows[:, None], _columns(model)] = roots[rows]
     result.smokers[rows] = _smokers_function(model)(*result.state[rows].T, *search.values[rows].T)[:, 0]
     result.present[rows] = (roots[rows][:, _smoking_states(model)] != 0).any(axis=1)

@@ -2,6 +2,7 @@
 
 van den Driessche and Watmough (2002), Math. Biosci. 180:29-48. Only the states that receive new cases are kept in the
 matrix, which leaves its spectral radius unchanged (Diekmann, Heesterbeek and Roberts 2010, J. R. Soc. Interface 7:873).
+In discrete time the same derivatives of each state's change give V = I − T, for the transitions T within a step.
 """
 
 from collections.abc import Callable

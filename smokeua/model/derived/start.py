@@ -28,7 +28,9 @@ def history(model: Model) -> Model:
     """The run-in as a model of its own: its time starts at 0, its controls rest, and it counts nothing."""
     earlier = {TIME: TIME - number(model.run_in)}
     rates = {state: substitute(at_rest(model, rate), earlier) for state, rate in model.equations.items()}
-    return Model(model.name, model.run_in, model.parameters, model.initial, rates, signed=model.signed)
+    return Model(
+        model.name, model.run_in, model.parameters, model.initial, rates, signed=model.signed, discrete=model.discrete
+    )
 
 
 def extra_outputs(model: Model, values: np.ndarray, states: np.ndarray | None = None) -> dict[str, np.ndarray]:

@@ -17,7 +17,7 @@ from smokeua.files.yaml_file import Document
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.derived.start import initial_states
 from smokeua.model.expressions.families import Families, numbered
-from smokeua.model.model import NO_CONTROL, TIME, About, Model, Reproduction, nominal_bounds
+from smokeua.model.model import NO_CONTROL, TIME, About, Model, Reproduction, nominal_bounds, symbol
 from smokeua.model.reading.constraints import read_constraints, refuse_free_controls
 from smokeua.model.reading.controls import read_bounds, read_periods
 from smokeua.model.reading.family_values import families_in, with_members_values
@@ -39,7 +39,8 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
     scope = Scope(document, _families(file, document, sizes), ModelTables(document, tables))
     parameters = _declared(scope, "parameter", "parameters", file.parameters)
     parameters = with_members_values(scope, "parameters", file.parameters, parameters)
-    equations = _declared(scope, "state", "equations", file.equations)
+    states_key = _states_key(document, file)
+    equations = _declared(scope, "state", states_key, getattr(file, states_key))
     controls = _declared(scope, "control", "controls", file.controls)
     definitions = _declared(scope, "definition", "definitions", file.definitions)
     timing = read_timing(scope, file, _horizon(scope, file))
@@ -56,7 +57,7 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
     values = {name: scope.constant(_value(scope, entry), entry, derived) for name, entry in parameters.items()}
     bounds = {name: read_bounds(scope, name, entry) for name, entry in controls.items()}
     about |= {name: _about(scope, name, controls[name], nominal_bounds(ends, values)) for name, ends in bounds.items()}
-    periods = read_periods(scope, controls, timing["horizon"])
+    periods = read_periods(scope, controls, timing["horizon"], timing["discrete"])
     model = Model(
         name=file.name,
         **timing,
@@ -65,7 +66,10 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
             state: scope.expression(_value(scope, entry), entry, ["parameter"], shared)
             for state, entry in initial.items()
         },
-        equations={state: scope.expression(entry.content, entry, ANYTHING) for state, entry in equations.items()},
+        equations={
+            state: scope.expression(entry.content, entry, ANYTHING) - (symbol(state) if file.next else 0)
+            for state, entry in equations.items()
+        },
         controls={name: (about[name].low, about[name].high) for name in controls},
         bounds={name: ends for name, ends in bounds.items() if any(end.free_symbols for end in ends)},
         periods=periods,
@@ -93,12 +97,21 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
     model = with_outputs(model, scope, file, outputs, about)
     if fault := model.fault_at_start():
         keys, message = fault
-        entry = {"parameters": parameters, "initial": initial, "equations": equations}.get(keys[0], {}).get(keys[-1])
+        entry = {"parameters": parameters, "initial": initial, states_key: equations}.get(keys[0], {}).get(keys[-1])
         raise document.error(entry.keys if entry else keys, message)
     if model.starts_at_equilibrium and np.isnan(initial_states(model, nominal_values(model))).any():
         message = "no equilibrium found at the nominal values. Remove 'start', or bring 'initial' nearer to one."
         raise document.error(["start"], message)
     return model
+
+
+def _states_key(document: Document, file: ModelFile) -> str:
+    kinds = "each state's rate of change under 'equations', or its value one step later under 'next'"
+    if file.equations and file.next:
+        raise document.error(["next"], f"a model has 'equations' or 'next', not both. Give {kinds}.")
+    if not (file.equations or file.next):
+        raise document.error([], f"the file needs the key 'equations'. Give {kinds}.")
+    return "next" if file.next else "equations"
 
 
 def _families(file: ModelFile, document: Document, chosen: Mapping[str, int]) -> Families:
@@ -129,7 +142,7 @@ def _starting_entries(scope: Scope, file: ModelFile, equations: Mapping[str, Ent
             fix = (
                 suggest(state.removesuffix("(0)"), lacking)
                 if lacking
-                else "Add one to 'equations', or remove the value."
+                else f"Add one to '{_states_key(scope.document, file)}', or remove the value."
             )
             raise scope.document.error(entry.keys, f"'{state}' has a starting value but no equation. {fix}")
     if lacking:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy
 
-from smokeua.model.model import MOST_PERIODS
+from smokeua.model.model import fault_in_periods, fault_in_steps
 from smokeua.model.reading.scope import Entry, Scope
 
 
@@ -20,7 +20,7 @@ def read_bounds(scope: Scope, name: str, entry: Entry) -> tuple[sympy.Expr, symp
     return low, high
 
 
-def read_periods(scope: Scope, controls: Mapping[str, Entry], horizon: float) -> dict[str, float]:
+def read_periods(scope: Scope, controls: Mapping[str, Entry], horizon: float, discrete: bool) -> dict[str, float]:
     periods = {}
     for name, entry in controls.items():
         if entry.content.period is None:
@@ -30,7 +30,8 @@ def read_periods(scope: Scope, controls: Mapping[str, Entry], horizon: float) ->
         if period <= 0:
             message = f"the period of '{name}' is {period:g}, but must be positive. Without one, it can always change."
             raise scope.document.error(place.keys, message)
-        if horizon / period > MOST_PERIODS:
-            message = f"'{name}' has more than the limit of {MOST_PERIODS:,} periods. Remove 'period', or lengthen it."
+        if message := fault_in_steps(f"the period of '{name}'", period) * discrete or fault_in_periods(
+            name, period, horizon
+        ):
             raise scope.document.error(place.keys, message)
     return periods

@@ -10,7 +10,7 @@ from smokeua.errors import InputError, suggest
 from smokeua.files.slug import slug
 from smokeua.model.derived.perspectives import USUAL
 from smokeua.model.expressions.parser import parse_expression
-from smokeua.model.model import TIME, About, Model, since, symbol
+from smokeua.model.model import TIME, About, Model, fault_in_steps, since, symbol
 from smokeua.model.outputs import outputs_of, run_outputs
 from smokeua.model.reading.schema import ModelFile
 from smokeua.model.reading.scope import ANYTHING, Entry, Scope
@@ -98,6 +98,8 @@ def _reading(scope: Scope, entry: Entry, kind: Kind, model: Model) -> Reading:
     if not 0 <= (at := float(since(model.calendar, date))) <= model.horizon:
         span = f"from {model.calendar:g} to the horizon, {model.calendar + model.horizon:g}"
         message = f"'{entry.keys[-1]}' is taken at {date:g}, but time runs {span}."
+        raise scope.document.error(under("at").keys, message)
+    if model.discrete and (message := fault_in_steps(f"the time of '{entry.keys[-1]}'", at, model.calendar)):
         raise scope.document.error(under("at").keys, message)
     return Reading(kind, expression, at)
 

@@ -224,8 +224,10 @@ class ModelFile(Section):
     """State: its starting value, a number or an expression in the parameters."""
     start: Literal["initial", "equilibrium"] = "initial"
     """With equilibrium, each sample starts at its own equilibrium, and initial is where the search for it begins."""
-    equations: Annotated[dict[str, Expression], Field(min_length=1)]
+    equations: dict[str, Expression] = Field(default={}, min_length=1)
     """State: its rate of change."""
+    next: dict[str, Expression] = Field(default={}, min_length=1)
+    """In place of equations, for discrete time. State: its value one step later."""
     controls: dict[str, Annotated[Control, _short_for("bounds", Bounds | Control)]] = Field(default={})
     """Name: [low, high]."""
     objective: Objective | None = None

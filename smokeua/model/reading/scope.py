@@ -17,7 +17,8 @@ from smokeua.model.expressions.tokens import is_name
 from smokeua.model.model import TIME, symbol
 from smokeua.model.reading.tables import ModelTables
 
-MAX_ENTRIES = {"equations": 200, "initial": 200, "controls": 50, "constraints": 50, "strategies": 100, "outputs": 100}
+MAX_ENTRIES = {"controls": 50, "constraints": 50, "strategies": 100, "outputs": 100}
+MAX_ENTRIES |= dict.fromkeys(("equations", "next", "initial"), 200)
 MAX_OTHER_ENTRIES = 2000
 MAX_MODEL_SIZE = 200_000  # numbers, names and operations in all expressions together
 

@@ -9,7 +9,7 @@ from smokeua.files.cells import heading_key
 from smokeua.files.units import unit_conflict
 from smokeua.model.expressions.families import numbered
 from smokeua.model.expressions.series import Points, Series
-from smokeua.model.model import TIME, since
+from smokeua.model.model import TIME, fault_in_steps, since
 from smokeua.model.reading.schema import ModelFile
 from smokeua.model.reading.scope import Entry, Scope
 
@@ -26,8 +26,11 @@ def read_timing(scope: Scope, file: ModelFile, horizon: float) -> dict[str, Any]
     calendar, run_in = (scope.constant(getattr(file, key), Entry(None, (key,), {})) for key in ("calendar", "run_in"))
     if run_in < 0:
         raise scope.document.error(["run_in"], f"'run_in' is {run_in:g}, but a length of time cannot be negative.")
+    for key, what, length in (("horizon", "the horizon", horizon), ("run_in", "'run_in'", run_in)):
+        if file.next and (message := fault_in_steps(what, length)):
+            raise scope.document.error([key], message)
     series = _series(scope, file, calendar, (-run_in, horizon))
-    return {"horizon": horizon, "calendar": calendar, "run_in": run_in, "series": series}
+    return {"horizon": horizon, "calendar": calendar, "run_in": run_in, "series": series, "discrete": bool(file.next)}
 
 
 def _series(scope: Scope, file: ModelFile, calendar: float, run: tuple[float, float]) -> dict[str, Points]:

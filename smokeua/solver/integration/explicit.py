@@ -18,6 +18,7 @@ from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.lanes import LANES, compiled_call, rows
 from smokeua.solver.codegen.tape import Tape, Term, apply, dot, maximum, minimum, where_less
+from smokeua.solver.integration.discrete import generate_step
 from smokeua.solver.integration.peaks import End, Peak, peak_after_step, rate_along
 from smokeua.solver.status import Status
 
@@ -61,9 +62,9 @@ class Explicit:
         self._size = len(model.states) + len(integrands) + len(Peak._fields) * len(peaks)
         rates = [*model.equations.values(), *integrands]
         self._longest = cache(partial(longest_step, rates))
-        self._stops = Breakpoints(rates, TIME, [symbol(name) for name in model.parameters])
+        self._stops = Breakpoints([] if model.discrete else rates, TIME, [symbol(name) for name in model.parameters])
         names = list(model.parameters), list(model.controls), model.states
-        description = f"integrator {model.signed} {names} {sympy.srepr(rates)} {sympy.srepr(peaks)}"
+        description = f"integrator {model.signed} {model.discrete} {names} {sympy.srepr(rates)} {sympy.srepr(peaks)}"
         (self.kernel,) = compile_generated(description, ["attempt"], lambda: _generate(model, rates, peaks))
         self._loop = compile_loop(_integrate_samples, _SIGNATURE)
 
@@ -94,6 +95,8 @@ class Explicit:
 
 def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr]) -> str:
     """Source of `attempt`, which tries one step towards the interval's end, and keeps it if its error is small."""
+    if model.discrete:
+        return generate_step(model, rates[len(model.states) :], peaks, (_NOW, _END, _STATUS, _FIRST_PARAMETER))
     tape = Tape("attempt")
     names = [*model.parameters, *model.controls]
     given = [(symbol(name), tape.constant(slot)) for slot, name in enumerate(names, _FIRST_PARAMETER)]

@@ -46,6 +46,8 @@ def split(nodes: np.ndarray, parts: int) -> np.ndarray:
 
 def _adjoints(model: Model, samples: Samples, schedule: Schedule, nodes: np.ndarray, tolerance: float) -> np.ndarray:
     """At `nodes`, with steps halved until that changes nothing; NaN for a sample in which it still does."""
+    if model.discrete:
+        return discrete_adjoints(model, samples, schedule)[1][:, nodes.astype(int)]
     result = np.full((len(samples), len(nodes), len(model.states)), np.nan)
     pending, parts = np.arange(len(samples)), 1
     _, coarse = states_and_adjoints(model, samples, schedule, nodes, tolerance)
@@ -87,6 +89,23 @@ def states_and_adjoints(
         backwards = solve_each(*(side.reshape(-1, *identity.shape) for side in (unknown, known))).reshape(known.shape)
         for step in reversed(steps):
             adjoints[:, step] = (backwards[:, step - first] @ adjoints[:, step + 1, :, None])[..., 0]
+    return states, adjoints[..., :size]
+
+
+def discrete_adjoints(model: Model, samples: Samples, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
+    """The states and the adjoints at every whole time. λ(t) = ∂H/∂x, where H holds λ(t + 1)."""
+    formulas, size, times = _formulas(model), len(model.states), np.arange(model.horizon + 1)
+    schedule = schedule.on(times)
+    states = integrate(model, samples, schedule, 0.0, path=True).states
+    adjoints = np.ones((len(samples), len(times), size + 1))  # the last carries the running cost
+
+    def at(time: int) -> tuple[np.ndarray, ...]:
+        return *columns(samples, schedule.at(times[[time]]), states[:, [time]]), times[time]
+
+    adjoints[:, -1:, :size] = formulas.terminal(*at(-1))
+    for time in reversed(range(len(times) - 1)):
+        adjoints[:, time] = later = adjoints[:, time + 1]
+        np.add.at(adjoints[:, time].T, formulas.columns, (formulas.slopes(*at(time))[:, 0] * later[:, formulas.rows]).T)
     return states, adjoints[..., :size]
 
 

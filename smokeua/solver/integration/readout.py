@@ -58,12 +58,13 @@ class Readout:
 
         self.peaks = expressions("peak", "peak_time")
         # With its integral under error control, no step can pass over a peak, even where the states change slowly.
-        self.integrands = [each for each in expressions("total", "peak", "peak_time") if each != 0]
+        watched = () if model.discrete else ("peak", "peak_time")
+        self.integrands = [each for each in expressions("total", *watched) if each != 0]
         self.times = np.unique(
             [reading.at for reading in readings if reading.at is not None] + [0.0] * bool(self.peaks)
         )
         self.has_peak_times = bool(expressions("peak_time"))
-        self._size = len(model.states)
+        self._size, self._discrete = len(model.states), model.discrete
         self._instant = expressions("final", "value", "peak_time")
         self._evaluate = compile_numpy(self._instant, arguments(model))
 
@@ -90,7 +91,11 @@ class Readout:
             course = instant[..., self._instant.index(reading.expression)]
             if reading.kind == "peak_time":
                 peak, time = peaks[:, self.peaks.index(reading.expression), :2].T
-                return settled_time(peak, time, course[:, 0], course[:, -1], horizon, tolerance)
+                return (
+                    time
+                    if self._discrete
+                    else settled_time(peak, time, course[:, 0], course[:, -1], horizon, tolerance)
+                )
             return course[:, -1 if reading.at is None else np.searchsorted(self.times, reading.at)]
 
         outputs = np.zeros((len(values), len(self._sums)))

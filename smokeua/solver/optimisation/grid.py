@@ -41,6 +41,7 @@ class Grid:
 
 def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     """The fewest steps that give the probes their accuracy, or `steps` of them; short where they need to be."""
+    steps = None if strategy.model.discrete else steps
     probes = probes_within(strategy.model, NEAR)
     pilot = _pilot(strategy)
     if pilot is None:
@@ -53,22 +54,33 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
         probes = probes.of(sound)
         warm = strategy.attempt(probes, start.nodes, start)
     floor = _NEGLIGIBLE * np.median(np.abs(warm.run.outputs), axis=0)
-    spacing = Spacing(strategy, probes, warm)
-    counts = _fewest_counts(strategy, probes, spacing, start)
-    usual = len(spacing.nodes(counts))
-    if steps:
-        counts *= steps / usual
-    nodes = spacing.nodes(counts, steps)
+    nodes, coarse, usual = _spaced(strategy, probes, warm, start, steps)
     nominal = strategy.attempt(strategy.nominal, nodes, start)
     start = nominal.iterate if nominal.converged[0] else start.on(nodes)
-    warm_start = choose_warm_start(strategy, probes, start, spacing.nodes(counts / _COARSER))
+    warm_start = choose_warm_start(strategy, probes, start, coarse)
     others = each_row(pilot.of(np.array(distinct_optima(pilot, floor))).iterate)[1:]
     rivals = choose_rivals(strategy, nodes, warm_start, others, floor, CONCAVE * min(1, usual / len(nodes)))
     warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
     return Grid(nodes, start, warm_start, bool(steps), rivals, floor, 3 * warm.swept.loss.max() + 1e-12)
 
 
+def _spaced(
+    strategy: Strategy, probes: Samples, trial: Attempt, pilot: Schedule, steps: int | None
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The nodes, coarser ones for a first sketch, and how many nodes there are without `steps`."""
+    if strategy.model.discrete:
+        return pilot.nodes, pilot.nodes, len(pilot.nodes)
+    spacing = Spacing(strategy, probes, trial)
+    counts = _fewest_counts(strategy, probes, spacing, pilot)
+    usual = len(spacing.nodes(counts))
+    if steps:
+        counts *= steps / usual
+    return spacing.nodes(counts, steps), spacing.nodes(counts / _COARSER), usual
+
+
 def _even_nodes(strategy: Strategy, count: int) -> np.ndarray:
+    if strategy.model.discrete:
+        return np.arange(strategy.model.horizon + 1)
     return through(np.linspace(0, strategy.model.horizon, count + 1), strategy.jumps.nominal)
 
 
@@ -80,7 +92,7 @@ def _pilot(strategy: Strategy) -> Attempt | None:
         attempt = strategy.attempt(nominal, _even_nodes(strategy, count), starts)
         if attempt.is_sound.any():
             return attempt.of(np.flatnonzero(attempt.is_sound))
-        if np.isin(attempt.status, (Status.BAD_START, Status.STIFF)).all():
+        if np.isin(attempt.status, (Status.BAD_START, Status.STIFF)).all() or strategy.model.discrete:
             break
         count *= 4
     return None

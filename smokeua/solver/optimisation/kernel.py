@@ -66,7 +66,8 @@ class Kernel:
         path, weight = self.problem.path, self.tape.constant(slots.WEIGHT)
         share = self.tape.read("step", slots.WIDTH) * (0.5 / self.tape.constant(slots.HORIZON))
         start = Penalty(step.stages[0], path, multipliers[: len(path)], weight=weight, update=update, share=share)
-        return start, Penalty(step.at_end, path, multipliers[len(path) :], weight=weight, update=update, share=share)
+        later = self.problem.path_at_end, multipliers[len(path) :]
+        return start, Penalty(step.at_end, *later, weight=weight, update=update, share=share)
 
     def final_penalty(self, final: Point, update: Term = 0.0) -> Penalty:
         """With the price of the relaxations."""

@@ -8,8 +8,8 @@ from smokeua.model.derived.numeric import per_structure
 from smokeua.model.derived.pontryagin import optimality
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model
-from smokeua.solver.integration.integrate import Samples, Schedule, columns
-from smokeua.solver.integration.paths import states_and_adjoints
+from smokeua.solver.integration.integrate import Samples, Schedule, columns, control_bounds
+from smokeua.solver.integration.paths import discrete_adjoints, states_and_adjoints
 from smokeua.solver.integration.readout import arguments
 
 _LEVELS = 65
@@ -24,19 +24,25 @@ def lower_hamiltonian(
     and the fall in J that this promises, by sample.
     """
     nodes, controls = schedule.nodes, schedule.controls.copy()
-    states, adjoints = states_and_adjoints(model, samples, schedule, nodes, 1e-7)
-    middle = (nodes[:-1] + nodes[1:]) / 2, *np.moveaxis((adjoints[:, :-1] + adjoints[:, 1:]) / 2, 2, 0)
+    times, states, adjoints = _in_steps(model, samples, schedule)
     function, promise = _hamiltonian(model), np.zeros(len(samples))
+    bounds = control_bounds(model, samples.values)
 
-    def hamiltonian(place: int, level: np.ndarray | float) -> np.ndarray:
+    def hamiltonian(name: str, level: np.ndarray) -> np.ndarray:
+        """For a control with a period, its mean over that."""
         trial = controls.copy()
-        trial[..., place] = level
-        return function(*columns(samples, trial, states[:, 1::2]), *middle)[..., 0]
+        trial[..., list(model.controls).index(name)] = level
+        values = function(*columns(samples, trial, states), times, *np.moveaxis(adjoints, 2, 0))[..., 0]
+        if name not in model.periods:
+            return values
+        _, firsts, periods = np.unique(times // model.periods[name], return_index=True, return_inverse=True)
+        widths = np.diff(nodes)
+        return (np.add.reduceat(values * widths, firsts, axis=1) / np.add.reduceat(widths, firsts))[:, periods]
 
     for name in names:
-        place, (low, high) = list(model.controls).index(name), model.controls[name]
-        best = controls[..., place].copy()
-        present = lowest = hamiltonian(place, best)
+        place = list(model.controls).index(name)
+        (low, high), best = bounds[:, place].T[..., None], controls[..., place].copy()
+        present = lowest = hamiltonian(name, best)
         spacing = (high - low) / (_LEVELS - 1)
         for zoom in range(_ZOOMS + 1):
             levels = (
@@ -45,12 +51,22 @@ def lower_hamiltonian(
                 else np.linspace(low, high, _LEVELS)
             )
             for level in np.clip(levels, low, high):
-                value = hamiltonian(place, level)
+                value = hamiltonian(name, level)
                 best, lowest = np.where(value < lowest, level, best), np.where(value < lowest, value, lowest)
         far = np.abs(best - controls[..., place]) > spacing / 2
         controls[far, place] = best[far]
         promise += np.where(far, (present - lowest) * np.diff(nodes), 0.0).sum(axis=1)
     return controls, promise
+
+
+def _in_steps(model: Model, samples: Samples, schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The time, the states and the adjoints in each step's Hamiltonian."""
+    nodes = schedule.nodes
+    if model.discrete:
+        states, adjoints = discrete_adjoints(model, samples, schedule)
+        return nodes[:-1], states[:, :-1], adjoints[:, 1:]
+    states, adjoints = states_and_adjoints(model, samples, schedule, nodes, 1e-7)
+    return (nodes[:-1] + nodes[1:]) / 2, states[:, 1::2], (adjoints[:, :-1] + adjoints[:, 1:]) / 2
 
 
 @per_structure

@@ -100,10 +100,13 @@ class Problem:
         self.inputs = [*chain(*self.corners.found.values()), *self.parameters, *limits]
         self.relaxations = {k: self.variables.index(symbol(f"relaxation {k}")) for k, _, _ in self._excesses[True]}
         self._signs = known_signs(model)
+        self._only_at_start = [
+            k for k, each in enumerate(constraints) if model.discrete and model.holds_controls(each.left - each.right)
+        ]
 
     def describe(self) -> str:
         """All that the generated code depends on."""
-        parts = (self.states, self.controls, self.inputs, self.discrete, self.uneven)
+        parts = (self.states, self.controls, self.inputs, self.discrete, self._only_at_start, self.uneven)
         return repr(parts) + sympy.srepr([self.cost, self._terminal, *self.rates, *self._excesses.values()])
 
     @property
@@ -141,6 +144,12 @@ class Problem:
     @cached_property
     def path(self) -> list[Inequality]:
         return [Inequality(k, sign, self._differentiated(excess)) for k, sign, excess in self._excesses[True]]
+
+    @cached_property
+    def path_at_end(self) -> list[Inequality]:
+        """In discrete time a step's controls never meet the states at its end, so a limit on them has room there."""
+        room = Differentiated(sympy.S.NegativeOne, {}, {})
+        return [each._replace(excess=room) if each.constraint in self._only_at_start else each for each in self.path]
 
     @cached_property
     def final(self) -> list[Inequality]:

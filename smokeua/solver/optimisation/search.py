@@ -31,6 +31,7 @@ class Search:
         self._strategy, self._grid = strategy, grid
         self._samples, self._uncontrolled, self._tolerance = samples, uncontrolled, tolerance
         self._is_checked = strategy.sweep.newton and not grid.is_forced
+        self._discrete = strategy.model.discrete  # its steps cannot be split
         self._sizes = constraint_sizes(strategy.model, samples.values)
         self._idle_objective = self._objective(uncontrolled)
         self.solutions = Solutions(uncontrolled, strategy.rest)
@@ -100,7 +101,7 @@ class Search:
             return
         places, attempt, concave_rows = places[rows], attempt.of(rows), np.flatnonzero(concave[rows])
         coarse = attempt.sound_outputs()
-        if self._is_checked:
+        if self._is_checked and not self._discrete:
             nodes = split(attempt.schedule.nodes, 2)
             # A final value can hinge on the last moments, which count for next to nothing in J.
             nodes = np.insert(nodes, -1, nodes[-1] - (nodes[-1] - nodes[-2]) / np.array([2, 4, 8]))
@@ -118,10 +119,12 @@ class Search:
         else:  # a result that has passed its checks gives way only to another
             rows = np.flatnonzero(~failed | (self.solutions.status[places] != Status.CONVERGED))
             self._record(places[rows], attempt.of(rows))
-        if tries == len(_REFINEMENTS) or (tries > 0 and len(nodes) * _REFINEMENTS[tries] > MOST_STEPS):
+        if tries == len(_REFINEMENTS) or (
+            tries > 0 and (self._discrete or len(nodes) * _REFINEMENTS[tries] > MOST_STEPS)
+        ):
             return
 
-        abrupt = ~failed & (attempt.swept.abruptness > _ABRUPT) & self._is_checked
+        abrupt = ~failed & (attempt.swept.abruptness > _ABRUPT) & (self._is_checked and not self._discrete)
         too_long = abrupt | ((attempt.status == Status.ROUGH) & (attempt.swept.stiffness < STABLE))
         doubtful = failed & ~too_long
         if tries == 0:
@@ -132,7 +135,7 @@ class Search:
             doubtful &= (attempt.status == Status.UNSTABLE) | (attempt.swept.stiffness > STABLE)
         if not (too_long | doubtful).any():
             return
-        finer = split(nodes, _REFINEMENTS[tries])
+        finer = nodes if self._discrete else split(nodes, _REFINEMENTS[tries])
         others = [self._grid.nominal, *each_row(spread_starts(self._strategy))[:2]]
         for group, more in ((too_long & ~doubtful, []), (doubtful, others)):
             blocks = self._blocks(np.flatnonzero(group), finer)

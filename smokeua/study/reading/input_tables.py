@@ -19,7 +19,7 @@ from smokeua.model.factors import factors
 if TYPE_CHECKING:
     import pandas as pd
 
-    from smokeua.model.model import Model
+    from smokeua.model.model import Model, fault_in_steps
 
 _CLOCK = re.compile(r"(?:time|t)(?:in)?(?:(?:hour|day|week|month|year|yr)s?)?")
 _CLOCK_BY_UNIT = re.compile(r"(?:hour|day|week|month|year)s?|date")
@@ -107,6 +107,9 @@ def read_schedule(path: str | Path, model: Model, decimal: str | None = None) ->
         raise table.error(f"the schedule starts at {times[0]:g}. Add a first row for time {first / scale:g}.", 0, clock)
     for row in np.flatnonzero(np.diff(times) <= 0)[:1] + 1:
         raise table.error(f"{times[row]:g} does not come after {times[row - 1]:g}. Times must rise.", row, clock)
+    for row, time in enumerate(np.round(times * scale - first, 10) if model.discrete else ()):
+        if reason := fault_in_steps("this time", time, first):
+            raise table.error(reason, row, clock)
     controls = {name: columns.get(name, rest) for name, rest in model.resting_controls.items()}
     frame = pd.DataFrame(controls, index=pd.Index(np.r_[first, np.minimum(times[1:] * scale, last)], name="time"))
     frame.attrs = {"notes": table.notes}

@@ -48,7 +48,7 @@ def load_study(*paths: str | Path, overrides: Mapping[str, Any] | None = None) -
     for layer in layers:
         if not isinstance(layer.data, dict):
             raise layer.error((), "a study is 'key: value' lines. Put the list of models under 'models:'.")
-        if "equations" in layer.data:
+        if "equations" in layer.data or "next" in layer.data:
             raise layer.error((), "this is a model file. Name it in a study file, as in 'models: [my_model.yaml]'.")
         for key in layer.data:
             if key in EntryKeys.model_fields and key not in StudyFile.model_fields:

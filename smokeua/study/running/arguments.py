@@ -12,7 +12,7 @@ from smokeua.calibration.draws import posterior_table
 from smokeua.errors import InputError, suggest
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.factors import factors, with_factors
-from smokeua.model.model import Model, symbol
+from smokeua.model.model import Model, fault_in_steps, since, symbol
 from smokeua.solver.integration.integrate import Samples, Schedule, resting_schedule
 from smokeua.study.running.tabulate import tabulate
 
@@ -87,6 +87,9 @@ def as_schedule(model: Model, controls: Controls | None, argument: str, varying:
         table, times, warning = _tabulate(model, controls, argument)
     if len(times) == 0 or times[0] != 0 or (np.diff(times) <= 0).any():
         raise InputError(f"{argument}: the index holds the times, which must start at {model.calendar:.10g} and rise.")
+    if model.discrete:
+        times = np.round(times, 10)
+        _require_whole(model, times[times < model.horizon], argument)
     levels = np.repeat(rest.controls[0], len(times), axis=0)
     for name, column in zip(table.columns, _numbers(table, argument).T, strict=True):
         low, high = model.controls[name]
@@ -110,7 +113,14 @@ def as_times(model: Model, times: Any) -> np.ndarray:
     first, last = model.calendar, model.calendar + model.horizon
     if result.ndim > 1 or not result.size or not ((result >= first) & (result <= last)).all():
         raise InputError(f"times: give a list of numbers from {first:.10g} to the horizon, {last:.10g}.")
+    if model.discrete:
+        _require_whole(model, since(model.calendar, result), "times")
     return result
+
+
+def _require_whole(model: Model, times: np.ndarray, argument: str) -> None:
+    for time in times[times % 1 != 0][:1]:
+        raise InputError(f"{argument}: {fault_in_steps('a time', time, model.calendar)}")
 
 
 def _numbers(table: pd.DataFrame, argument: str) -> np.ndarray:
@@ -140,8 +150,10 @@ def _tabulate(model: Model, controls: Mapping[str, Any], argument: str) -> tuple
         columns = {name: list(map(u, dates)) if callable(u) else [u] * len(dates) for name, u in controls.items()}
         return _numbers(pd.DataFrame(columns, index=dates), argument)
 
-    if not any(map(callable, controls.values())):
-        return pd.DataFrame(at(np.zeros(1)), columns=list(controls)), np.zeros(1), ""
+    moves = any(map(callable, controls.values()))
+    if model.discrete or not moves:
+        starts = np.arange(model.horizon if moves else 1.0)
+        return pd.DataFrame(at(starts), columns=list(controls)), starts, ""
     starts, levels, doubt = tabulate(at, model.horizon)
     warning = doubt and f"{argument}: the function is not resolved, since {doubt}. Give the schedule as a table."
     if warning:

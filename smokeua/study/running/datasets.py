@@ -15,13 +15,12 @@ from smokeua.solver.integration.integrate import Run, Samples
 from smokeua.solver.integration.paths import trace
 from smokeua.solver.integration.readout import output_columns
 from smokeua.solver.optimisation.solutions import Solutions
-from smokeua.solver.status import MESSAGES, Status
+from smokeua.solver.status import IN_DISCRETE_TIME, MESSAGES, Status
 from smokeua.study.store.conventions import output_attributes
 
 # Each path's last dimensions.
 PATHS = {"state_path": ("state",), "control_path": ("control",), "adjoint_path": ("state",), "smokers_path": ()}
 _EACH = ("sample", "strategy")
-_STATUS_TEXTS = np.array([MESSAGES[status] for status in Status], dtype=object)
 
 
 def available_paths(model: Model) -> list[str]:
@@ -51,6 +50,7 @@ def solution_variables(model: Model, solutions: Sequence[Solutions], uncontrolle
         return np.stack([getattr(each, name) for each in solutions], axis=1)
 
     outputs, status = stacked("outputs"), stacked("status")
+    texts = np.array([(IN_DISCRETE_TIME if model.discrete else MESSAGES)[each] for each in Status], dtype=object)
     columns, numbers = output_columns(model), {}
     for name, output in run_outputs(model).items():
         values, at_rest = outputs[..., columns[name]], uncontrolled.outputs[:, columns[name], None]
@@ -64,7 +64,7 @@ def solution_variables(model: Model, solutions: Sequence[Solutions], uncontrolle
         **numbers,
         "final_state": Variable((*_EACH, "state"), stacked("final_state")),
         "converged": Variable(_EACH, status == Status.CONVERGED),
-        "status": Variable(_EACH, _STATUS_TEXTS[status], fastpath=True),  # or xarray looks at each for a date
+        "status": Variable(_EACH, texts[status], fastpath=True),  # or xarray looks at each for a date
         **{name: Variable(_EACH, stacked(name)) for name in ("iterations", "gap", "steps")},
         "tied": Variable(_EACH, stacked("tied") & (status == Status.CONVERGED)),
     }

@@ -69,8 +69,10 @@ def solve(
             A schedule, in any form that `simulate` takes, sets each strategy's controls with no optimisation.
         method: "newton", or "textbook" for the relaxed forward-backward sweep.
         steps: The number of time steps. Default: chosen from an error estimate, which each sample must also pass.
+            A model in discrete time always takes its own steps.
         tolerance: The Pontryagin gap at which the sweep stops, as a share of J.
-        times: The times of the paths. Default: 101 even times, and those at which a control changes.
+        times: The times of the paths. Default: 101 even times, and those at which a control changes; in discrete time,
+            every whole time.
     """
     _check_options(model, plan, method, steps, tolerance)
     table = as_table(model, samples)
@@ -189,7 +191,8 @@ def _path_times(model: Model, given: np.ndarray | None, nodes: list[np.ndarray])
     """As t, and as the dates that the user sees."""
     if given is not None:
         return since(model.calendar, given).clip(0, model.horizon), given
-    times = np.unique(np.concatenate([np.linspace(0, model.horizon, 101), *nodes]))
+    even = np.arange(model.horizon + 1) if model.discrete else np.linspace(0, model.horizon, 101)
+    times = np.unique(np.concatenate([even, *nodes]))
     times = times[np.diff(times + model.calendar, append=np.inf) > 0]
     return times, times + model.calendar
 
