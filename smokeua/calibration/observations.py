@@ -23,7 +23,7 @@ from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.expressions.families import Binding, numbered
 from smokeua.model.expressions.parser import parse_expression
 from smokeua.model.expressions.series import Series as Interpolated
-from smokeua.model.model import TIME, Model, symbol
+from smokeua.model.model import TIME, Model, fault_in_steps, symbol
 
 MOST_POINTS = 10_000
 _ARGUMENTS = ("sd", "sdlog", "trials", "dispersion")
@@ -246,4 +246,8 @@ def _inside_the_model(model: Model, table: Table, clock: int, dates: np.ndarray)
         first, last = model.calendar - model.run_in, model.calendar + model.horizon
         message = f"the time {dates[row]:.10g} is outside the model, which runs from {first:.10g} to {last:.10g}. {fix}"
         raise table.error(message, row, clock)
+    if model.discrete:
+        times = times.round(9)
+        for row in np.flatnonzero(times % 1):
+            raise table.error(fault_in_steps("this time", times[row], model.calendar), row, clock)
     return np.clip(times, -model.run_in, model.horizon)

@@ -56,6 +56,7 @@ class Calibration:
             initial=initial,
             equations={state: self.from_the_start(rates[state]) for state in initial},
             signed=model.signed,
+            discrete=model.discrete,
         )
 
     @cached_property
@@ -83,7 +84,7 @@ class Calibration:
         formulas = [
             (state, sympy.srepr(part.initial[state]), sympy.srepr(part.equations[state])) for state in part.states
         ]
-        switches = part.signed, self.model.starts_at_equilibrium, self.model.calendar, self.model.run_in
+        switches = part.signed, part.discrete, self.model.starts_at_equilibrium, self.model.calendar, self.model.run_in
         priors = [(name, self.priors[name].key) for name in self.seen]
         return digest(formulas, switches, self.fixed, priors, [each.key for each in self.series])
 

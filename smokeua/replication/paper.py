@@ -50,6 +50,8 @@ class Paper:
 def load_paper(name_or_path: str | Path) -> Paper:
     """A bundled paper, or a model file with the claims file beside it. Without one it has no claims."""
     model, path = load_model(name_or_path), claims_path(name_or_path)
+    if model.discrete:
+        raise InputError(f"{model.name} is in discrete time, but claims can be checked only for 'equations'.")
     document = read_yaml(path) if path else Document({}, model.name)
     file = document.validate(ClaimsFile)
     runs = {name: SolvedScenario(model, name, strategy=name) for name in model.strategies}
