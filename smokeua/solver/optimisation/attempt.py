@@ -28,6 +28,7 @@ class Attempt:
     shadow_price: np.ndarray  # (sample, constraint)
     discrepancy: np.ndarray  # between the sweep's J and the integrator's, as a share of J
     overshoot: np.ndarray  # by how much more than the sweep knew a constraint is missed, as a share of its size
+    leeway: np.ndarray  # how many times the usual error in J is allowed
     status: np.ndarray
     step_loss: np.ndarray  # (step,), summed over the samples
 
@@ -49,7 +50,7 @@ class Attempt:
     def of(self, rows: np.ndarray) -> "Attempt":
         schedule, iterate = (Schedule(each.nodes, each.controls[rows]) for each in (self.schedule, self.iterate))
         swept, checks = Swept(*(field[rows] for field in self.swept)), (each[rows] for each in self._checks())
-        return Attempt(schedule, iterate, swept, self.run.of(rows), *checks, step_loss=self.step_loss)
+        return Attempt(schedule, iterate, swept, self.run.of(rows), *checks, self.step_loss)  # type: ignore[call-arg]
 
     def keep_better(self, other: "Attempt", rows: np.ndarray) -> None:
         """Overwrites those of `rows` for which `other`, on the same grid, has a clearly lower J or the only one."""
@@ -59,7 +60,7 @@ class Attempt:
             ours[rows[better]] = theirs[better]
 
     def _checks(self) -> list[np.ndarray]:
-        return [self.objective, self.shadow_price, self.discrepancy, self.overshoot, self.status]
+        return [self.objective, self.shadow_price, self.discrepancy, self.overshoot, self.leeway, self.status]
 
     def _arrays(self) -> list[np.ndarray]:
         return [self.schedule.controls, self.iterate.controls, *self.swept, *self.run, *self._checks()]
@@ -67,6 +68,6 @@ class Attempt:
     def too_coarse(self, uncontrolled: np.ndarray) -> np.ndarray:
         """Given J under no control: (2, sample), whether the controls need shorter steps, and whether the states do."""
         gain = np.abs(uncontrolled - self.objective) / self.swept.scale
-        allowed_loss = np.fmin(_ERROR_IN_J, np.maximum(_ERROR_IN_GAIN * gain, _NEGLIGIBLE))
-        states = (self.discrepancy > _ERROR_IN_J) | (self.swept.stiffness > _ACCURATE)
+        allowed_loss = self.leeway * np.fmin(_ERROR_IN_J, np.maximum(_ERROR_IN_GAIN * gain, _NEGLIGIBLE))
+        states = (self.discrepancy > self.leeway * _ERROR_IN_J) | (self.swept.stiffness > _ACCURATE)
         return np.array([self.swept.loss > allowed_loss, states]) | (self.overshoot > 0.9 * KEPT_WITHIN)

@@ -60,7 +60,7 @@ class Backward(Kernel):
                 slope, hessian = self._newton(step, [*curvatures, later], slope)
             else:
                 hessian = self._control_law(curvatures)
-            self._minimise(control, slope, hessian)
+            self._minimise(control, gradient[self.size :], slope, hessian)
 
             held = [
                 total - plain for total, plain in zip(slope[self.size : carried], passed_on[self.size :], strict=True)
@@ -132,7 +132,7 @@ class Backward(Kernel):
         gap: Term = 0.0
         for index, (u, g, (low, high)) in enumerate(zip(control, gradient, self.bounds, strict=True)):
             if self.problem.controls[index].is_relaxation:
-                high = u + minimum(u + 1e-3, 1.0)  # it has no bound to speak of
+                high = u + 1.0  # it has no bound to speak of
             gap = gap + self.if_free(index, g * (u - where_less(g, 0.0, high, low)), 0.0)
         self.add(slots.GAP, gap, "Pontryagin gap")
 
@@ -170,7 +170,7 @@ class Backward(Kernel):
             fastest = maximum(fastest, abs(start(first) * start(second)))
         self.raise_to(slots.STIFFNESS, if_finite(fastest) * width * width, "(step × rate)²")
 
-    def _minimise(self, control: Vector, slope: Vector, hessian: Matrix) -> None:
+    def _minimise(self, control: Vector, gradient: Vector, slope: Vector, hessian: Matrix) -> None:
         """Minimise the quadratic over each control in turn, last first, leaving a quadratic in what is carried."""
         tape, layout = self.tape, self.layout
         predicted: Term = 0.0
@@ -182,17 +182,15 @@ class Backward(Kernel):
             cross = {i: hessian[min(i, own)][max(i, own)] for i in others}
             bend = hessian[own][own] + tape.constant(slots.DAMPING) / (span * span) * width
             down, up = low - control[index], high - control[index]
-            # Where the quadratic does not bend upwards, this sends the control downhill to its bound.
-            inverse = -1.0 / maximum(bend, 1e-300)
-            wanted = slope[own] * inverse
             if self.problem.controls[index].is_relaxation:
                 up = control[index] + 1.0
             else:
                 concavity = maximum(self.if_free(index, hessian[own][own] * -span / abs(slope[own]), 0.0), concavity)
-            change = self.if_free(index, maximum(down, minimum(up, wanted)), 0.0)
-            # A control that meets its bound stays there, and so has no feedback.
-            free = where_less(down, wanted, where_less(wanted, up, where_less(0.0, bend, inverse, 0.0), 0.0), 0.0)
-            free = self.if_free(index, free, 0.0)
+            if any(self.problem.multipliers):
+                change, free = _scaled_change(slope[own], bend, gradient[index], down, up, span)
+            else:
+                change, free = _clamped_change(slope[own], bend, down, up)
+            change, free = self.if_free(index, change, 0.0), self.if_free(index, free, 0.0)
             tape.write("step", layout.change[index], change, f"change of control {index}")
             predicted = predicted - change * slope[own]
             for i in others:
@@ -208,6 +206,28 @@ class Backward(Kernel):
                     hessian[min(i, own)][max(i, own)] = self.if_free(index, 0.0, cross[i])
         self.add(slots.PREDICTED, predicted, "first-order fall in J")
         self.raise_to(slots.CONCAVITY, concavity, "concavity")
+
+
+def _clamped_change(slope: Term, bend: Term, down: Term, up: Term) -> tuple[Term, Term]:
+    """The change, and its answer to a change in `slope`. A control that meets its bound stays there, with no answer."""
+    inverse = -1.0 / maximum(bend, 1e-300)  # where the quadratic does not bend upwards, this goes downhill to the bound
+    wanted = slope * inverse
+    free = where_less(down, wanted, where_less(wanted, up, where_less(0.0, bend, inverse, 0.0), 0.0), 0.0)
+    return maximum(down, minimum(up, wanted)), free
+
+
+def _scaled_change(slope: Term, bend: Term, gradient: Term, down: Term, up: Term, span: Term) -> tuple[Term, Term]:
+    """The same by affine scaling: Coleman and Li (1996), SIAM J. Optim. 6, 418-445.
+
+    A penalty ties all the steps together, so that one step alone cannot tell whether its control will meet a bound.
+    """
+    room = where_less(gradient, 0.0, up, -down) + span * 1e-30
+    scaling = abs(gradient) / room
+    inverse = -1.0 / maximum(bend + scaling, scaling * 0.5 + 1e-100)
+    # Where the quadratic bends downwards, feedback would make it do so ever more in the steps before.
+    convexity, change = bend + scaling * 0.5, slope * inverse
+    within_bounds = maximum(down, minimum(up, change))
+    return where_less(0.0, convexity, change, within_bounds), where_less(0.0, convexity, inverse, 0.0)
 
 
 def _sum(*vectors: Vector) -> Vector:

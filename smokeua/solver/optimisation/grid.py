@@ -128,6 +128,6 @@ def _agrees_with_finer(strategy: Strategy, probes: Samples, coarse: Attempt, unc
         size[:, compared], np.maximum(change, np.median(change, axis=0)) + 1e-4 * size[:, compared]
     )
     allowed = _ALLOWED_IN_OTHERS * size
-    allowed[:, J] = _ALLOWED_IN_J * fine.swept.scale
+    allowed[:, J] = _ALLOWED_IN_J * fine.leeway * fine.swept.scale
     feasible = fine.objective == fine.run.outputs[:, J]  # elsewhere it is the miss that counts
     return not (np.abs(coarse.run.outputs - fine.run.outputs) > allowed)[feasible].any()

@@ -15,11 +15,16 @@ _HOPELESS_STIFFNESS = 5.0  # RK4 multiplies an error by 14 in such a step
 _STUCK = 1e15  # times J: at this price no control changes
 _EASE, _TIGHTEN = 10.0, 4.0  # factors on the damping after a success and after a failure
 
-_RESIDUAL = 1e-5  # of a constraint's size, at the usual tolerance
+_SHORTEST_SHARE = 0.1  # of the Newton change, under constraints
+_DECREMENT = 1e-2  # times the tolerance: with less left to gain, a constrained solve has settled
 
-_NEAR_ENOUGH = 1.0  # of the dual gain: with less than this left to gain, the multipliers move
+_RESIDUAL = 1e-5  # of a constraint's size, at the usual tolerance
+_NEAR_ENOUGH = 0.5  # of the dual gain: with less than this left to gain, the multipliers move
 _SLOW = 0.1  # an update that leaves more than this share of the residual makes the penalty heavier
-_HEAVIER, _HEAVIEST = 10.0, 1e9  # the last as a multiple of J
+_HEAVIER, _HEAVIEST = 5.0, 1e9  # the last as a multiple of J
+# Once a path constraint gives way by this share of its size, it is the miss that counts, and to fewer digits.
+OUT_OF_REACH = 1e-3
+_MISS_RESIDUAL, _MISS_DECREMENT, _MISS_SLOW = 3e-3, 1e-5, 0.8
 
 _WORTH_A_NEEDLE = 1e-7  # of J
 _NEEDLE_SHARES = (0.0, 0.5, 0.8, 0.95, 0.999999)  # of the best needle's gain: ever fewer are tried together
@@ -51,6 +56,7 @@ def sweep_samples(
     abruptness, concavity, iterations, settled, final_merit = record[5], record[6], record[7], record[8], record[9]
     relaxations, held, controls, in_step, at_horizon = counts[0], counts[1], counts[2], counts[3], counts[4]
     first_bound, first_final = inputs.shape[1] - 2 * controls, slots.FIRST_INPUT + inputs.shape[1]
+    is_constrained = in_step + at_horizon > 0
     allowed_residual = _RESIDUAL * min(tolerance / TOLERANCE, 1e3) ** (2 / 3)
     # By lane, of the current schedule; then the residual at the last update, and the needles that have failed.
     merit, dual_gain, residual, left_to_gain = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
@@ -78,6 +84,7 @@ def sweep_samples(
     def judge(at: int, sample: int) -> None:
         """Accept a trial that lowers J. After one that does not, make change dearer (Levenberg-Marquardt)."""
         fall = merit[at] - lane[slots.COST, at] - lane[slots.PENALTY, at]
+        tried, share = lane[slots.SHARE, at], 1.0 if newton else TEXTBOOK_RELAXATION
         if lane[slots.NEEDLE_ABOVE, at] < np.inf:
             accepted = np.isfinite(fall) and fall > _ENOUGH * _WORTH_A_NEEDLE * scale[sample]
             failed_needles[at] = max(failed_needles[at] - 1, 0) if accepted else failed_needles[at] + 1
@@ -85,24 +92,36 @@ def sweep_samples(
         else:
             predicted = lane[slots.PREDICTED, at]
             predicted = predicted if predicted < lane[slots.GAP, at] else lane[slots.GAP, at]
-            enough = np.isfinite(fall) and fall + _ROUND_OFF * scale[sample] > _ENOUGH * predicted
-            accepted = lane[slots.SHARE, at] == 0 or not newton or enough
-            damping = lane[slots.DAMPING, at]
-            dearer = max(damping * _TIGHTEN, predicted / lane[slots.HORIZON, at])
-            lane[slots.DAMPING, at] = damping / _EASE if accepted else dearer
+            enough = np.isfinite(fall) and fall + _ROUND_OFF * scale[sample] > _ENOUGH * predicted * tried
+            accepted = tried == 0 or not newton or enough
+            if not accepted:
+                lane[slots.DAMPING, at] = max(lane[slots.DAMPING, at] * _TIGHTEN, predicted / lane[slots.HORIZON, at])
+            elif tried == 1:
+                lane[slots.DAMPING, at] /= _EASE
+            if is_constrained and not accepted:
+                # A constraint that comes into play is a wall, which a shorter change finds sooner than damping does.
+                lowest = predicted * tried / (2 * (predicted * tried - fall)) if fall < 0 else 0.0
+                share = max(_SHORTEST_SHARE, tried * min(0.5, lowest))
         if accepted:
             cost[sample], scale[sample] = lane[slots.COST, at], max(lane[slots.MAGNITUDE, at], least_scale)
             dual_gain[at], residual[at] = lane[slots.DUAL_GAIN, at], lane[slots.RESIDUAL, at]
-        lane[slots.ACCEPTED, at] = accepted
-        lane[slots.SHARE, at] = 1.0 if newton else TEXTBOOK_RELAXATION
+        lane[slots.ACCEPTED, at], lane[slots.SHARE, at] = accepted, share
+
+    def miss(at: int) -> float:
+        """The most that a path constraint gives way, if it is out of reach."""
+        largest = 0.0
+        for control in range(relaxations):
+            largest = max(largest, steps[0, slots.FIRST_CONTROL + control, at])
+        return largest if largest > OUT_OF_REACH else 0.0
 
     def move_multipliers(at: int, sample: int) -> None:
         """Once the penalised problem is as good as solved, next to what moving them would change."""
         lane[slots.UPDATE, at] = 0.0
-        solved = left_to_gain[at] <= _NEAR_ENOUGH * dual_gain[at] or gap[sample] <= tolerance
-        if solved and residual[at] > allowed_residual:
+        solved = lane[slots.ACCEPTED, at] > 0 and left_to_gain[at] <= _NEAR_ENOUGH * dual_gain[at]
+        if (solved or gap[sample] <= tolerance) and residual[at] > allowed_residual + _MISS_RESIDUAL * miss(at):
             lane[slots.UPDATE, at] = lane[slots.WEIGHT, at]
-            if residual[at] > _SLOW * earlier_residual[at] and lane[slots.WEIGHT, at] < _HEAVIEST * scale[sample]:
+            is_slow = residual[at] > (_MISS_SLOW if miss(at) else _SLOW) * earlier_residual[at]
+            if is_slow and lane[slots.WEIGHT, at] < _HEAVIEST * scale[sample]:
                 lane[slots.WEIGHT, at] *= _HEAVIER
             earlier_residual[at] = residual[at]
 
@@ -120,7 +139,10 @@ def sweep_samples(
         last = iterations[sample] >= MOST_ITERATIONS or price > _STUCK * scale[sample]
         finite = np.isfinite(merit[at] + gap[sample])
         closed = gap[sample] <= tolerance or at_round_off or (last and gap[sample] <= TOLERANCE)
-        kept = residual[at] <= (max(allowed_residual, _RESIDUAL) if last else allowed_residual)
+        # A heavy penalty magnifies the round-off in the gradient, and so in the gap, but not in the Newton decrement.
+        decrement = max(_DECREMENT * tolerance, _MISS_DECREMENT if miss(at) else 0.0, TOLERANCE if last else 0.0)
+        closed |= is_constrained and left_to_gain[at] <= decrement * scale[sample]
+        kept = residual[at] <= max(allowed_residual, _RESIDUAL if last else 0.0) + _MISS_RESIDUAL * miss(at)
         settled[sample] = finite and closed and kept
         worthwhile = lane[slots.NEEDLE_GAIN, at] > _WORTH_A_NEEDLE * scale[sample] and newton
         untried = failed_needles[at] < len(_NEEDLE_SHARES) and iterations[sample] < MOST_ITERATIONS / 2

@@ -7,8 +7,11 @@ from smokeua.model.model import Model
 from smokeua.solver.integration.feasibility import constraint_sizes
 from smokeua.solver.integration.integrate import J, Samples, Schedule, integrate, levels_of_effort
 from smokeua.solver.optimisation.problem import Problem
+from smokeua.solver.optimisation.sweep import Swept
 
-_CEILING = 1e4  # times the largest J, for a miss of a constraint's whole size
+_CEILING = 1e3  # times the largest J, for a miss of a constraint's whole size
+_CHEAP = 3.0  # times J
+RAISED = 300.0  # times the ceilings, for a second try
 _PRECEDENCE = 100.0  # how much dearer a miss is than one of the next constraint
 _WIDEST = 1e6  # ratio of the first ceiling to the last, beyond which J would be lost in rounding
 _WEIGHT = 10.0
@@ -23,23 +26,26 @@ class Pricing:
 
     def __init__(self, model: Model, problem: Problem, nominal: Samples) -> None:
         self._model, self._problem = model, problem
-        self.ceilings, self.weight, self.usual_cost = np.zeros(0), 0.0, 0.0
+        self.ceilings, self.weight, self.usual_cost, self._largest_cost = np.zeros(0), 0.0, 0.0, 0.0
         if not model.constraints:
             return
         efforts = levels_of_effort(model, [control.name for control in problem.controls])
         runs = integrate(model, nominal.of(np.zeros(len(efforts.controls), dtype=int)), efforts, 1e-6)
         costs, shares = np.nan_to_num(runs.outputs[:, J]), runs.slack / constraint_sizes(model, nominal.values)
-        largest = np.abs(costs).max() or 1.0
+        self._largest_cost = largest = np.abs(costs).max() or 1.0
         self.usual_cost = np.abs(costs[:-1]).max() or largest
         self.weight = _WEIGHT * (np.ptp(costs[:-1]) or self.usual_cost)
         reach = np.clip(np.nan_to_num(np.fmax.reduce(shares) - np.fmin.reduce(shares), nan=1.0), 1e-3, None)
         ratios = np.append(_PRECEDENCE * np.maximum(reach[1:] / reach[:-1], 1), 1.0)
         ladder = np.cumsum(np.log(ratios[::-1]))[::-1]
-        self.ceilings = _CEILING * largest * np.exp(ladder * min(1, np.log(_WIDEST) / (ladder[0] or 1)))
+        self.ceilings = (
+            _CEILING * largest / min(reach[-1], 1) * np.exp(ladder * min(1, np.log(_WIDEST) / (ladder[0] or 1)))
+        )
 
-    def inputs(self, samples: Samples) -> np.ndarray:
-        sizes = constraint_sizes(self._model, samples.values)
-        return np.hstack([sizes, np.broadcast_to(self.ceilings, sizes.shape)])
+    def is_in_doubt(self, swept: Swept, given_way: np.ndarray) -> np.ndarray:
+        """By sample, whether a constraint gave way so cheaply that some costlier schedule may keep it after all."""
+        cheap = swept.merit - swept.cost < _CHEAP * np.maximum(np.abs(swept.cost), self._largest_cost)
+        return swept.settled & cheap & (given_way > KEPT_WITHIN / 10).any(axis=1)
 
     def penalised(self, outputs: np.ndarray, slack: np.ndarray) -> np.ndarray:
         """J, with the price of any miss: the lower is the better of two runs, whether or not they are feasible.
@@ -48,7 +54,7 @@ class Pricing:
         """
         return outputs[:, J] + (np.maximum(-slack - KEPT_WITHIN, 0) * self.ceilings).sum(axis=1)
 
-    def read(self, iterate: Schedule) -> tuple[np.ndarray, np.ndarray]:
+    def read(self, iterate: Schedule, ceilings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As (sample, constraint): the price of the right side, and by what share of its size the sweep gave way."""
         problem, shares = self._problem, np.diff(iterate.nodes) / iterate.nodes[-1] / 2
         prices, given_way = np.zeros((2, len(iterate.controls), len(self.ceilings)))
@@ -60,5 +66,5 @@ class Pricing:
         for column, inequality in enumerate(problem.final, first + 2 * len(problem.path)):
             multiplier = iterate.controls[:, 0, column]
             prices[:, inequality.constraint] += inequality.sign * multiplier
-            given_way[multiplier >= self.ceilings[inequality.constraint], inequality.constraint] = np.inf
+            given_way[multiplier >= ceilings[:, inequality.constraint], inequality.constraint] = np.inf
         return prices, given_way

@@ -6,14 +6,19 @@ import numpy as np
 import sympy
 from numpy.lib.stride_tricks import sliding_window_view
 
+from smokeua.model.constraints import KEPT_WITHIN
 from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.solver.integration.feasibility import constraint_sizes
 from smokeua.solver.integration.integrate import Samples, columns, integrate
+from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import arguments
 from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.iteration import OUT_OF_REACH
 from smokeua.solver.optimisation.moving_jumps import through
 from smokeua.solver.optimisation.strategy import Strategy
 
 _STIFFNESS = 2.2  # step × rate, with room for samples that are faster than the probes
+_OVERSHOOT = 0.7 * KEPT_WITHIN
 _REACH = 1 / 50  # of the horizon: other samples switch a little earlier or later than the probes do
 
 
@@ -34,11 +39,12 @@ class Spacing:
         shapes = [_shares(np.cbrt(error)) for error in (trial.step_loss, roughness)]
         self._for_controls = _shares(np.maximum(np.maximum(*shapes), 0.5 / len(self._widths)))
         self._for_states = _shares(self._local_errors() ** (1 / 5))
-        self._for_stability = self._widths * self._fastest_rates() / _STIFFNESS
+        for_stability = self._widths * self._fastest_rates() / _STIFFNESS
+        self._fewest = np.maximum(for_stability, _widened(np.sqrt(self._overshoots(trial) / _OVERSHOOT)))
 
     def nodes(self, counts: np.ndarray, steps: int | None = None) -> np.ndarray:
         """`counts` are the steps to lay out for the controls, and for the states. `steps` forces the total."""
-        needs = np.max([counts[0] * self._for_controls, counts[1] * self._for_states, self._for_stability], axis=0)
+        needs = np.max([counts[0] * self._for_controls, counts[1] * self._for_states, self._fewest], axis=0)
         reached = np.concatenate([[0], np.cumsum(needs)])
         marks = np.linspace(0, reached[-1], (steps or int(reached[-1] + 1)) + 1)
         return through(np.interp(marks, reached, self._schedule.nodes), self._jumps)
@@ -59,10 +65,35 @@ class Spacing:
         swept = [self._model.states.index(name) for name in self._problem.states if name in self._model.equations]
         return np.nan_to_num(errors[..., swept]).max(axis=(0, 2), initial=0)
 
+    def _overshoots(self, trial: Attempt) -> np.ndarray:
+        """By what share of its size a path constraint that binds is higher in the middle of a step than at its ends."""
+        always = {k: each for k, each in enumerate(self._model.constraints.values()) if each.kind == "always"}
+        if not always:
+            return np.zeros(len(self._widths))
+        halves = split(self._schedule.nodes, 2)
+        states = integrate(self._model, self._probes, self._schedule.on(halves), 1e-9, path=True).states
+        sides = [(k, sign * (each.left - each.right)) for k, each in always.items() for sign in each.signs]
+        sizes = constraint_sizes(self._model, self._probes.values)[:, None, [k for k, _ in sides]]
+        excess = self._along([side for _, side in sides])
+        inside = 1e-6 * self._widths * np.array([[1], [0], [-1]])  # on the step's own side of any jump
+        start, middle, end = (
+            excess(states[:, at::2][:, : len(self._widths)], halves[at::2][: len(self._widths)] + inside[at]) / sizes
+            for at in range(3)
+        )
+        binds = (np.maximum(start, end) > -OUT_OF_REACH) & (
+            trial.run.slack / constraint_sizes(self._model, self._probes.values) > -OUT_OF_REACH
+        ).all(axis=1)[:, None, None]
+        return np.where(binds, np.nan_to_num(middle - np.maximum(start, end)), 0.0).max(axis=(0, 2), initial=0)
+
     def _fastest_rates(self) -> np.ndarray:
         squares = [first * second for first, second in self._problem.squared_rates]
         values = self._along(squares)(self._states[:, :-1], self._schedule.nodes[:-1])
         return np.sqrt(np.abs(np.nan_to_num(values)).max(axis=(0, 2), initial=0))
+
+
+def _widened(need: np.ndarray) -> np.ndarray:
+    reach = int(len(need) * _REACH)
+    return sliding_window_view(np.pad(need, reach), 2 * reach + 1).max(axis=1)
 
 
 def _shares(need: np.ndarray) -> np.ndarray:

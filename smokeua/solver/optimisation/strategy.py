@@ -15,9 +15,10 @@ from smokeua.solver.integration.integrate import (
     resting_schedule,
 )
 from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.iteration import OUT_OF_REACH
 from smokeua.solver.optimisation.minimum_principle import lower_hamiltonian
 from smokeua.solver.optimisation.moving_jumps import MovingJumps
-from smokeua.solver.optimisation.pricing import Pricing
+from smokeua.solver.optimisation.pricing import RAISED, Pricing
 from smokeua.solver.optimisation.problem import Problem, known_signs
 from smokeua.solver.optimisation.rounding import Rounding
 from smokeua.solver.optimisation.sweep import TOLERANCE, Sweep, Swept
@@ -25,6 +26,10 @@ from smokeua.solver.status import Status
 
 _SKETCH_TOLERANCE = 1e-6
 _MOST_CROSSINGS, _WORTH_CROSSING = 6, 3e-6  # the second is a share of J
+# How many times the usual error in J is allowed: where a constraint is out of reach, and where one binds. A control
+# that is constant in a step cannot follow a limit that moves, so the second error falls only in step with the grid.
+_LEEWAY = (60.0, 3.0)
+_MISS_ACCURACY = 1e-2
 _NEAR_ZERO = 1e-6  # of J under no control
 
 
@@ -55,6 +60,7 @@ class Strategy:
     def attempt(self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE) -> Attempt:
         iterate, swept, step_loss = self._sweep(samples, nodes, start, tolerance)
         self._cross_corners(samples, iterate, swept, tolerance)
+        prices, given_way = self._insist(samples, iterate, swept, tolerance)
         schedule = self._as_schedule(iterate)
         run = integrate(self.model, samples, schedule, integration_tolerance(tolerance), worth=swept.settled)
         with np.errstate(invalid="ignore"):
@@ -66,12 +72,14 @@ class Strategy:
         model_is_at_fault = (run.status != Status.CONVERGED) & (swept.settled | (run.status != Status.STIFF))
         status = np.where(model_is_at_fault, run.status, status)
 
-        sizes, (prices, given_way) = constraint_sizes(self.model, samples.values), self.pricing.read(iterate)
-        overshoot = (-run.slack / sizes - given_way).max(axis=1, initial=0)
+        sizes = constraint_sizes(self.model, samples.values)
+        misses = -run.slack / sizes
+        overshoot = (misses - given_way * (1 + _MISS_ACCURACY)).max(axis=1, initial=0)
+        leeway = np.select([(misses > OUT_OF_REACH).any(axis=1), (prices != 0).any(axis=1)], _LEEWAY, 1.0)
         shadow_price = np.where(is_feasible(run.slack, sizes)[:, None], prices / sizes, np.nan)
         objective = self.pricing.penalised(run.outputs, run.slack / sizes)
         return Attempt(
-            schedule, iterate, swept, run, objective, shadow_price, discrepancy, overshoot, status, step_loss
+            schedule, iterate, swept, run, objective, shadow_price, discrepancy, overshoot, leeway, status, step_loss
         )
 
     def sketch(self, samples: Samples, nodes: np.ndarray, start: Schedule) -> tuple[Schedule, np.ndarray]:
@@ -96,6 +104,21 @@ class Strategy:
             controls[..., place] = iterate.controls[..., columns[place]] if place in columns else resting
         return Schedule(iterate.nodes, controls)
 
+    def _insist(
+        self, samples: Samples, iterate: Schedule, swept: Swept, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Sweeps again, in place and with higher ceilings, where a constraint may have given way too soon."""
+        ceilings = np.tile(self.pricing.ceilings, (len(samples), 1))
+        prices, given_way = self.pricing.read(iterate, ceilings)
+        if not (rows := np.flatnonzero(self.pricing.is_in_doubt(swept, given_way))).size:
+            return prices, given_way
+        start = Schedule(iterate.nodes, iterate.controls[rows])
+        other, record, _ = self._sweep(samples.of(rows), iterate.nodes, start, tolerance, raised=RAISED)
+        record.iterations[:] += swept.iterations[rows]
+        _overwrite(iterate, swept, rows, other, record, record.settled)
+        ceilings[rows[record.settled]] *= RAISED
+        return self.pricing.read(iterate, ceilings)
+
     def _cross_corners(self, samples: Samples, iterate: Schedule, swept: Swept, tolerance: float) -> None:
         """Improves `iterate` and `swept` in place, where a control would do better beyond a corner or a jump."""
         gaps = [each.gap for each in self.problem.corners.found]
@@ -111,25 +134,41 @@ class Strategy:
             rows, start = rows[worthwhile], Schedule(nodes, start.controls[worthwhile])
             other, record, _ = self._sweep(samples.of(rows), nodes, start, tolerance, sharp=True)
             better = record.settled & (record.merit < swept.merit[rows] - _WORTH_CROSSING / 3 * record.scale)
+            _overwrite(iterate, swept, rows, other, record, better)
             rows = rows[better]
-            for kept, found in zip((iterate.controls, *swept), (other.controls, *record), strict=True):
-                kept[rows] = found[better]
 
     def _sweep(
-        self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float, *, sharp: bool = False
+        self,
+        samples: Samples,
+        nodes: np.ndarray,
+        start: Schedule,
+        tolerance: float,
+        *,
+        sharp: bool = False,
+        raised: float = 1.0,
     ) -> tuple[Schedule, Swept, np.ndarray]:
         problem = self.problem
         totals = np.zeros((len(samples), len(problem.states) - len(self._states)))
         bounds = np.tile([control.bounds or (0.0, 0.0) for control in problem.controls], (len(samples), 1, 1))
         if self.model.bounds:
             bounds[:, self._columns] = control_bounds(self.model, samples.values)[:, self._places]
-        given = samples.values[:, self._parameters], self.pricing.inputs(samples), samples.initial[:, self._states]
+        sizes = constraint_sizes(self.model, samples.values)
+        ceilings = np.broadcast_to(raised * self.pricing.ceilings, sizes.shape)
+        given = samples.values[:, self._parameters], sizes, ceilings, samples.initial[:, self._states]
         inputs = np.hstack([*given, totals, bounds.reshape(len(samples), 2 * len(problem.controls))])
         limits = tolerance, self._least_scale, self.pricing.weight
         columns, swept, step_loss = self._rounding(
             self.sweep, inputs, nodes, start.on(nodes).controls, *limits, sharp=sharp
         )
         return Schedule(nodes, columns), swept, step_loss
+
+
+def _overwrite(
+    iterate: Schedule, swept: Swept, rows: np.ndarray, other: Schedule, record: Swept, where: np.ndarray
+) -> None:
+    """`other`, `record` and `where` have a row for each of `rows`."""
+    for kept, found in zip((iterate.controls, *swept), (other.controls, *record), strict=True):
+        kept[rows[where]] = found[where]
 
 
 def _compiled(model: Model, controls: tuple[str, ...], newton: bool) -> Sweep:
