@@ -41,6 +41,10 @@ class Attempt:
         """Whether each is an optimum of the model, and not an artefact of steps that are far too long."""
         return self.converged & (self.discrepancy < 1e-2) & (self.swept.stiffness < STABLE)
 
+    @property
+    def is_feasible(self) -> np.ndarray:
+        return self.objective == self.run.outputs[:, J]
+
     def sound_outputs(self) -> np.ndarray:
         """A copy of the outputs, with `objective` for J, and NaN for the samples that are not sound."""
         outputs = self.run.outputs.copy()

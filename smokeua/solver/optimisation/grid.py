@@ -129,5 +129,4 @@ def _agrees_with_finer(strategy: Strategy, probes: Samples, coarse: Attempt, unc
     )
     allowed = _ALLOWED_IN_OTHERS * size
     allowed[:, J] = _ALLOWED_IN_J * fine.leeway * fine.swept.scale
-    feasible = fine.objective == fine.run.outputs[:, J]  # elsewhere it is the miss that counts
-    return not (np.abs(coarse.run.outputs - fine.run.outputs) > allowed)[feasible].any()
+    return not (np.abs(coarse.run.outputs - fine.run.outputs) > allowed)[fine.is_feasible].any()

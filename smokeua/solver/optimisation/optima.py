@@ -58,7 +58,7 @@ def distance(ours: np.ndarray, theirs: np.ndarray, floor: np.ndarray) -> np.ndar
 def is_tied(best: Attempt, outputs: np.ndarray, floor: np.ndarray) -> np.ndarray:
     """By sample, whether `outputs` have the J of `best`, and yet would be reported differently."""
     same_objective = np.abs(outputs[:, J] - best.objective) <= SAME_J * best.swept.scale
-    return same_objective & (distance(best.run.outputs, outputs, floor) > SAME_OUTPUT)
+    return same_objective & best.is_feasible & (distance(best.run.outputs, outputs, floor) > SAME_OUTPUT)
 
 
 def distinct_optima(found: Attempt, floor: np.ndarray) -> list[int]:
@@ -71,8 +71,8 @@ def distinct_optima(found: Attempt, floor: np.ndarray) -> list[int]:
 
 
 def _differs(ours: Attempt, theirs: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    in_objective = np.abs(theirs[:, J] - ours.objective) > SAME_J * ours.swept.scale
-    return in_objective | (distance(ours.run.outputs, theirs, floor) > 4 * SAME_OUTPUT)
+    in_objective = np.abs(theirs[:, J] - ours.objective) > SAME_J * ours.leeway * ours.swept.scale
+    return in_objective | (ours.is_feasible & (distance(ours.run.outputs, theirs, floor) > 4 * SAME_OUTPUT))
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def _most_useful(best: Attempt, adopted: list[Attempt], candidates: list[Attempt
 
     def news(attempt: Attempt) -> int:
         outputs = attempt.sound_outputs()
-        lower = outputs[:, J] < best.objective - _BETTER_J * best.swept.scale
+        lower = outputs[:, J] < best.objective - _BETTER_J * best.leeway * best.swept.scale
         return np.sum(best.is_sound & (lower | (is_tied(best, outputs, floor) & ~tied)))
 
     def adopt(attempt: Attempt) -> None:
