@@ -12,6 +12,7 @@ from smokeua.solver.optimisation.penalty import Penalty
 from smokeua.solver.optimisation.problem import Problem, ceiling_symbol
 from smokeua.solver.optimisation.rk4_step import Curvature, Matrix, Step, Vector, pulled_back
 
+_PRESSED = 0.3  # of its change: a control with less room than this is at its bound
 _MEASURES = [
     *(slots.PENALTY, slots.DUAL_GAIN, slots.RESIDUAL, slots.GAP, slots.PREDICTED, slots.LOSS),
     *(slots.STIFFNESS, slots.CONCAVITY, slots.NEEDLE_GAIN, slots.BEST_NEEDLE_GAIN),
@@ -226,6 +227,8 @@ def _scaled_change(slope: Term, bend: Term, gradient: Term, down: Term, up: Term
     inverse = -1.0 / maximum(bend + scaling, scaling * 0.5 + 1e-100)
     # Where the quadratic bends downwards, feedback would make it do so ever more in the steps before.
     convexity, change = bend + scaling * 0.5, slope * inverse
+    # Nor has a control any feedback while the change presses it against its bound.
+    convexity = where_less(where_less(slope, 0.0, up, -down), abs(change) * _PRESSED, 0.0, convexity)
     within_bounds = maximum(down, minimum(up, change))
     return where_less(0.0, convexity, change, within_bounds), where_less(0.0, convexity, inverse, 0.0)
 

@@ -16,7 +16,7 @@ _STUCK = 1e15  # times J: at this price no control changes
 _EASE, _TIGHTEN = 10.0, 4.0  # factors on the damping after a success and after a failure
 
 _SHORTEST_SHARE = 0.1  # of the Newton change, under constraints
-_DECREMENT = 1e-2  # times the tolerance: with less left to gain, a constrained solve has settled
+_DECREMENT = 0.1  # times the tolerance: with less left to gain, a constrained solve has settled
 
 _RESIDUAL = 1e-5  # of a constraint's size, at the usual tolerance
 _NEAR_ENOUGH = 0.5  # of the dual gain: with less than this left to gain, the multipliers move
