@@ -104,7 +104,7 @@ class Readout:
                 column += result(reading)
         slack = np.empty((len(values), len(self._excesses)))
         for column, sides in zip(slack.T, self._excesses, strict=True):
-            column[:] = 0.0 - np.max([sum(map(result, readings)) for readings in sides], axis=0)
+            column[:] = 0.0 - np.max([np.sum([*map(result, readings)], axis=0) for readings in sides], axis=0)
         return outputs, slack
 
 

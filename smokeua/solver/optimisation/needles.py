@@ -28,7 +28,8 @@ def measure_needles(kernel: Kernel, state: Vector, control: Vector, adjoint: Vec
         if places := layout.period_gains.get(index):
             gains = [gain + later for gain, later in zip(gains, kernel.read("lane", places), strict=True)]
             kernel.write("lane", places, [kernel.if_free(index, 0.0, gain) for gain in gains], "gain of level")
-        best_level, best_gain = control[index], 0.0
+        best_level = control[index]
+        best_gain: Term = 0.0
         for level, gain in zip(levels, gains, strict=True):
             best_level, best_gain = where_less(best_gain, gain, level, best_level), maximum(gain, best_gain)
         best_gain = kernel.if_free(index, best_gain, 0.0)

@@ -66,7 +66,7 @@ def distinct_optima(found: Attempt, floor: np.ndarray) -> list[int]:
     rows: list[int] = []
     for row in sorted(np.flatnonzero(found.is_sound), key=found.objective.__getitem__):
         if _differs(found.of(np.array(rows, dtype=int)), found.sound_outputs()[[row]], floor).all():
-            rows.append(row)
+            rows.append(int(row))
     return rows
 
 
