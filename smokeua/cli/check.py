@@ -68,7 +68,7 @@ def check(
 
     derived, warnings = statements(loaded, latex=latex), diagnose(loaded)
     if format != Format.table:
-        rows = [(each.topic, each.name, " ".join(each.terms), each.value, each.note) for each in derived]
+        rows = [(each.topic, each.name, _formula(each), each.value, each.note) for each in derived]
         rows += _equilibrium_rows(loaded, all_equilibria(loaded, nominal_values(loaded)))
         rows += value_rows(loaded)
         rows += [("warnings", "", "", math.nan, warning) for warning in warnings]
@@ -84,10 +84,14 @@ def check(
         typer.echo(f"\nWarning: {warning}", err=True)
 
 
+def _formula(statement: "Statement") -> str:
+    return " ".join([statement.relation] * (statement.relation != "=") + statement.terms)
+
+
 def _text_lines(model: "Model", derived: list["Statement"]) -> Iterator[str]:
     counts = {"state": model.states, "parameter": model.parameters, "control": model.controls}
     summary = ", ".join(f"{len(names)} {kind}{'s' * (len(names) != 1)}" for kind, names in counts.items())
-    yield f"{model.name} is a valid model: {summary}; horizon {model.horizon:g}."
+    yield f"{model.name} is a valid model: {summary}; horizon {model.horizon:g}{', in steps of 1' * model.discrete}."
     yield f"Strategies: {', '.join(model.strategies)}."
     if model.note_on_cases:
         yield f"{model.note_on_cases} To count new cases, give their rate as 'cases'."
@@ -102,7 +106,7 @@ def _text_lines(model: "Model", derived: list["Statement"]) -> Iterator[str]:
         for each in group:
             lines = _wrapped(each.terms, len, _TEXT_WIDTH - len(each.name))
             sides = [f"\n{' ' * (len(each.name) + 5)}".join(lines), *_value(each, "{:.6g}")]
-            yield f"  {each.name} = {' = '.join(filter(None, sides)) or 'undefined'}" + (
+            yield f"  {each.name} {each.relation} {' = '.join(filter(None, sides)) or 'undefined'}" + (
                 each.note and f"\n    ({each.note})"
             )
 
@@ -115,7 +119,7 @@ def _latex_lines(derived: list["Statement"]) -> Iterator[str]:
         for each in group:
             formula = " \\notag \\\\\n    &\\quad ".join(_wrapped(each.terms, latex_width, _LATEX_WIDTH))
             value = [f"\\approx {latex_number(number)}" for number in map(float, _value(each, "{:.5g}"))]
-            sides = " ".join([f"= {formula}"] * bool(formula) + value) or "\\text{ is undefined}"
+            sides = " ".join([f"{each.relation} {formula}"] * bool(formula) + value) or "\\text{ is undefined}"
             rows.append(f"  {each.name} &{sides}")
             notes += [f"% {each.note}"] * bool(each.note)
         yield from (f"% {topic[0].upper()}{topic[1:]}", *dict.fromkeys(notes))
@@ -196,5 +200,7 @@ def _print_equilibria(model: "Model", found: "Equilibria") -> None:
             sizes = [_complex(value, 6) for value in state]
             columns.append([*sizes, _stability(stable), *[_complex(eigenvalues[place], 4) for place in places]])
         print_table(pd.DataFrame(zip(*columns, strict=True), columns=["", *_names(model, found)]))
+        if model.discrete:
+            print("The eigenvalues are those of one step: it is stable where all have a modulus below 1.")
     if note := _none_found(model, found):
         print(note)

@@ -47,7 +47,7 @@ def value_lines(model: "Model") -> Iterator[str]:
     for _, name, formula, value, unit in value_rows(model):
         yield f"  {name} = {formula + ' = ' if formula else ''}{value:.12g} {unit}".rstrip()
     for name, (low, high) in model.controls.items():
-        yield f"  {name} lies from {low:.12g} to {high:.12g}"
+        yield f"  {name} lies from {low:.12g} to {high:.12g}" + " at these values" * (name in model.bounds)
 
 
 def check_study(path: str, format: Format) -> None:

@@ -213,6 +213,12 @@ class Model:
         moving = {name: low if low == 0 else Max(low, Min(high, 0)) for name, (low, high) in self.bounds.items()}
         return {name: number(value) for name, value in self.resting_controls.items()} | moving
 
+    def allowed_levels(self, control: str, varying: Collection[str]) -> tuple[float, float]:
+        """Its bounds, but open at an end that holds a `varying` parameter: there each sample's own cuts it off."""
+        low, high = self.controls[control]
+        moves = [end.has(*map(symbol, varying)) for end in self.bounds.get(control, (sympy.S.Zero,) * 2)]
+        return -math.inf if moves[0] else low, math.inf if moves[1] else high
+
     @property
     def note_on_cases(self) -> str:
         """A sentence where `cases` is `smokers`, discounted or not, since readers expect new cases; otherwise ""."""

@@ -108,6 +108,22 @@ def cautions(results: Results) -> list[Block]:
     return blocks
 
 
+def _bounds(results: Results, control: str) -> str:
+    given = results.assumptions.sel(control=control)
+    text = with_aside(
+        f"{exact(float(given['control_low']))} to {exact(float(given['control_high']))}", results.unit(control)
+    )
+    if "control_formula" not in given:
+        return text
+    if formula := given["control_formula"].item():
+        text = f"{formula}; at the nominal values {text}"
+    period, unit = float(given["control_period"]), results.about["time_unit"] or "units of time"
+    if period >= results.about["horizon"]:
+        return f"{text}; set once"
+    length = unit.replace("units", "unit").removesuffix("s") if period == 1 else f"{exact(period)} {unit}"
+    return f"{text}; set every {length}" if period > 0 else text
+
+
 def assumptions(results: Results) -> list[Block]:
     given = results.assumptions
     notes = [str(note) for note in given["assumption"].to_numpy()] if "assumption" in given else []
@@ -117,14 +133,13 @@ def assumptions(results: Results) -> list[Block]:
     blocks: list[Block] = [Points(notes)] if notes else []
 
     if results.controls:
-        bounds = tidy(given[["control_low", "control_high"]])
         rows = [
             [
-                results.explained(row.control),
-                with_aside(f"{exact(row.control_low)} to {exact(row.control_high)}", results.unit(row.control)),
-                ", ".join(results.strategy(s) for s in results.strategies if row.control in results.controls_of(s)),
+                results.explained(control),
+                _bounds(results, control),
+                ", ".join(results.strategy(s) for s in results.strategies if control in results.controls_of(s)),
             ]
-            for row in bounds.itertuples()
+            for control in results.controls
         ]
         blocks.append(Table("Controls", ["Control", "Bounds", "Used by"], rows, (0, 1, 2)))
 

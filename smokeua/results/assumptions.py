@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from smokeua.model.derived.equilibria import why_no_equilibrium
+from smokeua.model.derived.notation import Text
 from smokeua.model.derived.perspectives import counting_twice, objective_price, perspectives
 from smokeua.model.model import About, Model
 from smokeua.model.outputs import effect_name, effect_unit, outputs_of, smokers_unit
@@ -31,6 +32,8 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             "uses": (("strategy", "control"), np.array(uses, dtype=bool)),
             "control_low": ("control", bounds[:, 0]),
             "control_high": ("control", bounds[:, 1]),
+            "control_formula": ("control", np.array([_bounds_in_words(model, u) for u in model.controls], dtype=str)),
+            "control_period": ("control", np.array([model.periods.get(u, np.nan) for u in model.controls])),
             "nominal": ("parameter", np.array(list(model.parameters.values()), dtype=float)),
             "nominal_assumed": ("parameter", [model.about[name].assumed for name in model.parameters]),
             "uncertain": ("parameter", [each is not None for each in spreads]),
@@ -61,6 +64,10 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             **_economics(model),
         },
     )
+
+
+def _bounds_in_words(model: Model, control: str) -> str:
+    return " to ".join(map(Text(model), model.bounds.get(control, ())))
 
 
 def _economics(model: Model) -> dict[str, Any]:

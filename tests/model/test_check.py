@@ -237,3 +237,25 @@ def test_latex_compiles_within_the_margins(check, tmp_path):
     (tmp_path / "a.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\\end{{document}}", encoding="utf-8")
     done = subprocess.run(["pdflatex", "-halt-on-error", "a.tex"], cwd=tmp_path, capture_output=True, check=True)
     assert b"Overfull \\hbox" not in done.stdout
+
+
+def test_periods_moving_bounds_and_constraints_are_shown_with_their_part_in_the_conditions(check, sis):
+    text = sis.read_text().replace("{u: [0, 1]}", "{u: [0, gamma/2], v: {bounds: [0, 1], period: 4}}")
+    limits = "budget: {total: c*u <= 3}, staff: {always: u*I <= 2}, aim: {final: S >= 95}"
+    sis.write_text(text.replace("c*u^2/2", "c*u^2/2 + v^2 - v") + f"constraints: {{{limits}}}")
+    out, latex = check(sis)[1], check(sis, "--latex")[1]
+    for line in [
+        "u in [0, gamma/2]",
+        "v in [0, 1]\n    (v changes only at the multiples of 4)",
+        "total(c*u) <= 3\n    (budget: added up from t = 0 to 10. Its multiplier ν_1 is one number",
+        "S >= 95\n    (aim: at the horizon.",
+        "dλ_I/dt = -1 - λ_S*(gamma + u - beta*S) - λ_I*(beta*S - gamma - mu - u) - ν_2*u",
+        "λ_S(10) = -ν_3",
+        "u* = min(gamma/2, max(0, (λ_I*I - λ_S*I - ν_1*c - ν_2*I)/c))",
+        "∂H/∂v = 2*v - 1\n    (v* is 0 where this, added up over a period, is positive, 1 where negative",
+    ]:
+        assert f"  {line}" in out
+    for formula in [r"u &\in [0, \frac{\gamma}{2}]", r"\int_0^{10} (c\,u)\,dt &\le 3", r"(10) &= -\nu_{3}"]:
+        assert formula in latex
+    rows = json.loads(check(sis, "--format", "json")[1])
+    assert [row["formula"] for row in rows if row["topic"] == "constraints"] == ["<= 3", "<= 2", ">= 95"]

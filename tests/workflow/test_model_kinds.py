@@ -42,6 +42,18 @@ controls: {u: [0.5, 1]}
 objective: {burden: w*x, spending: c*u}
 smokers: x
 """,
+    # The first step's control, kw/c = 1/4, is beyond its bound. The last step's would come too late.
+    "yearly, with a bound that moves": """
+horizon: 2
+calendar: 2024
+time_unit: years
+parameters: {k: 1, w: 1, c: 4}
+initial: {x: 10}
+next: {x: 0.5*x + 1 - k*u}
+controls: {u: {bounds: [0, 0.1*k], period: 1}}
+objective: {burden: w*x, spending: c*u^2/2}
+smokers: x
+""",
     "no controls": """
 horizon: 2
 parameters: {k: 1, w: 1}
@@ -76,6 +88,7 @@ EXPECTED = {
     "seasonal and discounted": ("J", discounted_optimum),
     "terminal cost only": ("J", lambda k, w, c, x: w * x * np.exp(-k) + c),
     "linear cost above a floor": ("J", bang_bang_optimum),
+    "yearly, with a bound that moves": ("J", lambda k, w, c, x: w * (1.5 * x + 1 - 0.1 * k**2) + c * k**2 / 200),
     "no controls": ("final_smokers", relaxed),
     "only what is required": ("final_state", relaxed),
 }
@@ -112,7 +125,10 @@ def test_the_model_reaches_a_report_with_the_closed_form_in_every_sample(tmp_pat
 
     lhs, (output, closed_form) = xr.load_dataset(targets.folder("odd") / "lhs.nc"), EXPECTED[kind]
     np.testing.assert_allclose(lhs[output].isel(strategy=-1).squeeze(), closed_form(*lhs.value.T.to_numpy()), rtol=1e-4)
-    assert ("drinkers" in targets.report_file.read_text(encoding="utf-8")) == ("drinkers" in MODELS[kind])
+    page = targets.report_file.read_text(encoding="utf-8")
+    assert ("drinkers" in page) == ("drinkers" in MODELS[kind])
+    for words in ("Time moved in steps of 1", "0 to 0.1*k; at the nominal values 0 to 0.1; set every year"):
+        assert (words in page) == ("next:" in MODELS[kind])
 
 
 def test_a_study_without_samples_still_reaches_a_report(tmp_path):

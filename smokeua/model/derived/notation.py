@@ -6,7 +6,7 @@ SymPy's printers sort by the alphabet, and give -L*P*beta - P*(-d - mu) for (d +
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable
 
 import sympy
 
@@ -28,8 +28,9 @@ class Text:
 
     times = "*"
 
-    def __init__(self, model: Model, adjoints: Mapping[str, sympy.Symbol] | None = None) -> None:
-        self.adjoints = list((adjoints or {}).values())
+    def __init__(self, model: Model, adjoints: Iterable[sympy.Symbol] = ()) -> None:
+        """`adjoints` include any multipliers, and are named like λ_S and ν_1."""
+        self.adjoints = list(adjoints)
         self.sums = {total: symbol(name) for name, total in model.named_sums.items()}
         kinds = [map(symbol, model.parameters), [TIME, *map(symbol, model.controls)], map(symbol, model.states)]
         self.ranks = {
@@ -124,7 +125,7 @@ class Latex(Text):
 
     times = "\\,"
 
-    def __init__(self, model: Model, adjoints: Mapping[str, sympy.Symbol] | None = None) -> None:
+    def __init__(self, model: Model, adjoints: Iterable[sympy.Symbol] = ()) -> None:
         super().__init__(model, adjoints)
         labels = {
             name: _latex_name(about.label if is_name(about.label) else name) for name, about in model.about.items()
@@ -135,9 +136,10 @@ class Latex(Text):
         for name, label in labels.items():
             # Two names must never look the same, as beta1 and beta_1 would.
             self.names[symbol(name)] = label if uses[label] == 1 else f"\\mathtt{{{_letters(name)}}}"
-        for state, adjoint in (adjoints or {}).items():
+        for adjoint in self.adjoints:
+            subscript = adjoint.name.partition("_")[2]
             letter = _letters(adjoint.name[0]) + "'" * (adjoint.name[1] == "′")
-            self.names[adjoint] = f"{letter}_{{{self.names[symbol(state)]}}}"
+            self.names[adjoint] = f"{letter}_{{{self.names.get(symbol(subscript), subscript)}}}"
 
     def name(self, name: sympy.Expr) -> str:
         return self.names[name]

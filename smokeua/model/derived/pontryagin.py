@@ -14,30 +14,48 @@ from smokeua.model.model import Model, symbol
 class ControlLaw:
     """The optimal control minimises the Hamiltonian H between its bounds.
 
-    If H is quadratic in it with positive `curvature`, that is `stationary` held within the bounds.
+    If H is quadratic in it with positive `curvature`, that is `stationary` held within the bounds. `at_horizon` is the
+    slope of what is counted there, which only a control with a period can have.
     """
 
     slope: sympy.Expr
     curvature: sympy.Expr
     stationary: sympy.Expr | None
+    at_horizon: sympy.Expr
 
 
 @dataclass(frozen=True)
 class Optimality:
-    """By state: its adjoint's symbol, that adjoint's rate of change, and its value at the horizon."""
+    """By state: its adjoint's symbol, that adjoint's rate of change, and its value at the horizon.
+
+    In discrete time a symbol is the adjoint at t + 1, and `adjoint_rates` has its value at t.
+    `multipliers` has a symbol for each constraint.
+    """
 
     hamiltonian: sympy.Expr
     adjoint: Mapping[str, sympy.Symbol]
     adjoint_rates: Mapping[str, sympy.Expr]
     transversality: Mapping[str, sympy.Expr]
     control_laws: Mapping[str, ControlLaw]
+    multipliers: Mapping[str, sympy.Symbol]
 
 
-def optimality(model: Model) -> Optimality:
-    adjoint = _adjoint_symbols(model)
-    running = [part for part in (model.burden, model.spending) if part is not None]
-    terms = [*running, *[adjoint[state] * rate for state, rate in model.equations.items()]]
+def optimality(model: Model, *, constrained: bool = True) -> Optimality:
+    """Constraints are adjoined directly (Hartl, Sethi and Vickson 1995), unless they are left out."""
+    letter = _free_letter(model, {"λ": "lambda", "ψ": "psi"})
+    adjoint = {state: symbol(f"{letter}_{state}") for state in model.states}
+    letter = _free_letter(model, {"ν": "nu", "ξ": "xi"})
+    multipliers = {name: symbol(f"{letter}_{k}") for k, name in enumerate(model.constraints, 1) if constrained}
+    terms = [part for part in (model.burden, model.spending) if part is not None]
+    terms += [adjoint[x] * moved for x, moved in (model.next_states if model.discrete else model.equations).items()]
     terminal = or_zero(model.terminal)
+    for name, multiplier in multipliers.items():
+        each = model.constraints[name]
+        term = multiplier * (each.signs[0] * (each.left if each.kind == "total" else each.left - each.right))
+        if each.kind != "final":
+            terms.append(term)
+        if each.kind == "final" or (each.kind == "always" and model.discrete and not model.holds_controls(term)):
+            terminal += term
 
     def slope(name: str, sign: int = 1) -> sympy.Expr:
         return sympy.Add(*[sign * derivative(term, symbol(name)) for term in terms if term.has(symbol(name))])
@@ -45,27 +63,30 @@ def optimality(model: Model) -> Optimality:
     return Optimality(
         hamiltonian=sympy.Add(*terms),
         adjoint=adjoint,
-        adjoint_rates={state: slope(state, -1) for state in model.states},
+        adjoint_rates={state: slope(state, 1 if model.discrete else -1) for state in model.states},
         transversality={state: derivative(terminal, symbol(state)) for state in model.states},
-        control_laws={name: _control_law(slope(name), symbol(name)) for name in model.controls},
+        control_laws={name: _control_law(slope(name), symbol(name), terminal) for name in model.controls},
+        multipliers=multipliers,
     )
 
 
-def _adjoint_symbols(model: Model) -> dict[str, sympy.Symbol]:
-    """λ_S for the state S, or another letter where the model has such names of its own."""
+def _free_letter(model: Model, spellings: Mapping[str, str]) -> str:
+    """The first with which no name of the model starts."""
     taken = {*model.about, *[about.label for about in model.about.values()]}
-    for letter, spelled in (("λ", "lambda"), ("ψ", "psi")):
+    for letter, spelled in spellings.items():
         if not any(name.startswith((letter, spelled)) for name in taken):
-            return {state: symbol(f"{letter}_{state}") for state in model.states}
-    return {state: symbol(f"λ′_{state}") for state in model.states}  # no name holds a prime
+            return letter
+    return f"{next(iter(spellings))}′"  # no name holds a prime
 
 
 def _has_corner_in(slope: sympy.Expr, control: sympy.Symbol) -> bool:
     return any(side.has(control) for choice in slope.atoms(If) for side in choice.args[:2])
 
 
-def _control_law(slope: sympy.Expr, control: sympy.Symbol) -> ControlLaw:
-    curvature = derivative(slope, control)
+def _control_law(slope: sympy.Expr, control: sympy.Symbol, terminal: sympy.Expr) -> ControlLaw:
+    curvature, at_horizon = derivative(slope, control), derivative(terminal, control)
     if curvature == 0 or curvature.has(control) or _has_corner_in(slope, control):
-        return ControlLaw(slope, curvature, None)
-    return ControlLaw(slope, curvature, sympy.factor_terms(-substitute(slope, {control: sympy.S.Zero})) / curvature)
+        return ControlLaw(slope, curvature, None, at_horizon)
+    return ControlLaw(
+        slope, curvature, sympy.factor_terms(-substitute(slope, {control: sympy.S.Zero})) / curvature, at_horizon
+    )

@@ -24,11 +24,13 @@ class Statement:
     terms: list[str] = field(default_factory=list)
     value: float = np.nan
     note: str = ""
+    relation: str = "="  # in a constraint, the comparison in the place of that sign
 
 
 def statements(model: Model, *, latex: bool = False) -> list[Statement]:
     writer = _Writer(model, optimality(model), latex)
     found = [*writer.equations(), *writer.series(), *writer.reproduction(), *writer.outputs()]
+    found += [*writer.controls(), *writer.constraints()]
     if model.controls and writer.has_objective:
         found += [*writer.conditions()]
         for name, law in writer.derived.control_laws.items():
@@ -39,19 +41,22 @@ def statements(model: Model, *, latex: bool = False) -> list[Statement]:
 class _Writer:
     def __init__(self, model: Model, derived: Optimality, latex: bool) -> None:
         self.model, self.derived, self.latex = model, derived, latex
-        self.show = (Latex if latex else Text)(model, derived.adjoint)
+        prices = [*derived.adjoint.values(), *derived.multipliers.values()]
+        self.show, self.plain = (Latex if latex else Text)(model, prices), Text(model, prices)
         self.nominal = nominal_values(model)
         self.has_objective = any(part is not None for part in (model.burden, model.spending, model.terminal))
 
     def either(self, text: str, latex: str) -> str:
         return latex if self.latex else text
 
-    def rate_of(self, variable: sympy.Symbol) -> str:
+    def rate_of(self, variable: sympy.Symbol, in_discrete_time: str) -> str:
+        if self.model.discrete:
+            return f"{self.show(variable)}({in_discrete_time})"
         return self.either(f"d{variable}/dt", f"\\frac{{d{self.show(variable)}}}{{dt}}")
 
     def equations(self) -> Iterator[Statement]:
-        for state, rate in self.model.equations.items():
-            yield Statement("equations", self.rate_of(symbol(state)), self.show.terms(rate))
+        for state, rate in (self.model.next_states if self.model.discrete else self.model.equations).items():
+            yield Statement("equations", self.rate_of(symbol(state), "t+1"), self.show.terms(rate))
         for name, total in self.model.named_sums.items():
             yield Statement("equations", self.show(symbol(name)), self.show.terms(total))
 
@@ -85,15 +90,53 @@ class _Writer:
             note = f"its {reading.kind.replace('_', ' ').replace('final', 'final value')}{when}"
             yield Statement("outputs", self.show(symbol(name)), self.show.terms(reading.expression), note=note)
 
+    def bounds(self, control: str, writer: Text) -> list[str]:
+        if control in self.model.bounds:
+            return [writer(end) for end in self.model.bounds[control]]
+        return [writer.number(end) for end in self.model.controls[control]]
+
+    def controls(self) -> Iterator[Statement]:
+        """Those of which there is more to say than two numbers."""
+        for name in self.model.controls:
+            if name in self.model.bounds or name in self.model.periods:
+                ends = f"[{', '.join(self.bounds(name, self.show))}]"
+                period = self.model.periods.get(name)
+                note = f"{name} changes only at the multiples of {period:.10g}" if period else ""
+                note = f"{name} is one number throughout" if (period or 0) >= self.model.horizon else note
+                relation = self.either("in", "\\in")
+                yield Statement("controls", self.show(symbol(name)), [ends], note=note, relation=relation)
+
+    def constraints(self) -> Iterator[Statement]:
+        horizon = self.model.horizon
+        for name, each in self.model.constraints.items():
+            left, when = self.show(each.left), "at the horizon"
+            last = self.show.number(horizon - self.model.discrete)
+            if each.kind == "total":
+                sums = f"\\sum_{{t=0}}^{{{last}}} #" if self.model.discrete else f"\\int_0^{{{last}}} #\\,dt"
+                left = self.either(f"total({left})", sums.replace("#", self.show.bracket(left)))
+                when = f"added up from t = 0 to {horizon - self.model.discrete:.10g}"
+            elif each.kind == "always":
+                ends_early = self.model.discrete and self.model.holds_controls(each.left - each.right)
+                when = f"at every time from t = 0 to {horizon - ends_early:.10g}"
+            note = f"{name}: {when}"
+            if self.model.controls and self.has_objective:
+                note += f". Its multiplier {self.derived.multipliers[name]} "
+                note += "varies with time" if each.kind == "always" else "is one number"
+                note += ", is never negative, and is 0 where there is slack" * (each.comparison != "==")
+            relation = self.either(each.comparison, {"<=": "\\le", ">=": "\\ge", "==": "="}[each.comparison])
+            yield Statement("constraints", left, self.show.terms(each.right), note=note, relation=relation)
+
     def conditions(self) -> Iterator[Statement]:
-        derived = self.derived
-        yield Statement(
-            "Hamiltonian", self.either("H", "\\mathcal{H}"), self.show.terms(derived.hamiltonian, gains_first=False)
-        )
+        model, derived = self.model, self.derived
+        note = "here and on the right sides below, each adjoint is taken at t + 1" if model.discrete else ""
+        paths = [each.left - each.right for each in model.constraints.values() if each.kind == "always"]
+        if not model.discrete and not all(map(model.holds_controls, paths)):
+            note = "the adjoints may jump where a limit on the states alone binds, also at the horizon"
+        terms = self.show.terms(derived.hamiltonian, gains_first=False)
+        yield Statement("Hamiltonian", self.either("H", "\\mathcal{H}"), terms, note=note)
         for state, rate in derived.adjoint_rates.items():
-            yield Statement(
-                "adjoint equations", self.rate_of(derived.adjoint[state]), self.show.terms(rate, gains_first=False)
-            )
+            terms = self.show.terms(rate, gains_first=False)
+            yield Statement("adjoint equations", self.rate_of(derived.adjoint[state], "t"), terms)
         horizon = self.show.number(self.model.horizon)
         for state, value in derived.transversality.items():
             note = "at the horizon" * value.has(TIME, *map(symbol, self.model.states))
@@ -102,11 +145,13 @@ class _Writer:
 
     def control_law(self, name: str, law: ControlLaw) -> Iterator[Statement]:
         control = self.show(symbol(name))
-        low, high = (self.show.number(bound) for bound in self.model.controls[name])
+        low, high = self.bounds(name, self.show)
         optimal = self.either(f"{control}*", f"{control}^{{*}}")
         sign = self.sign(law.curvature)
-        if law.stationary is not None and not sign <= 0:
-            inner, curvature = self.show(law.stationary), Text(self.model, self.derived.adjoint)(law.curvature)
+        # In a period or a discrete step, a control's optimum need not be where H is lowest: only its slope says.
+        by_slope = name in self.model.periods or (self.model.discrete and not (sign > 0 and law.stationary is not None))
+        if law.stationary is not None and not sign <= 0 and not by_slope:
+            inner, curvature = self.show(law.stationary), self.plain(law.curvature)
             clipped = self.either(
                 f"min({high}, max({low}, {inner}))",
                 f"\\min\\left\\{{{high}, \\max\\left\\{{{low}, {inner}\\right\\}}\\right\\}}",
@@ -114,8 +159,12 @@ class _Writer:
             note = "" if sign > 0 else f"where {curvature} > 0; elsewhere the bound with the lower H"
             yield Statement("control law", optimal, [clipped], note=note)
             return
-        bounds = [f"{bound:g}" for bound in self.model.controls[name]]
-        if sign == 0:
+        bounds = self.bounds(name, self.plain)
+        if by_slope:
+            what = "this, added up over a period," if name in self.model.periods else "this"
+            note = f"{name}* is {bounds[0]} where {what} is positive, {bounds[1]} where negative, and between only at 0"
+            note += f". In the last period add {self.plain(law.at_horizon)}, at the horizon" * (law.at_horizon != 0)
+        elif sign == 0:
             note = f"{name}* is {bounds[0]} where this is positive, {bounds[1]} where negative, and singular while 0"
         elif sign < 0:
             note = f"H is concave in {name}, so {name}* is {bounds[0]} or {bounds[1]}, whichever gives the lower H"

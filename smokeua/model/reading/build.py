@@ -162,6 +162,8 @@ def _about(scope: Scope, name: str, entry: Entry, bounds: tuple[float, float] | 
     given = dict(entry.content)
     ends = zip(given.get("range", [None, None]), (-math.inf, math.inf), strict=True)
     low, high = bounds or (open_end if end is None else scope.constant(end, entry) for end, open_end in ends)
+    if bounds and not np.isfinite(bounds).all():
+        raise scope.document.error(entry.keys, f"a bound of '{name}' is not a finite number at the nominal values.")
     if not low < high:
         fix = "Swap them." if low > high else "For a value that cannot change, use a parameter without a range."
         raise scope.document.error(entry.keys, f"'{name}' has [{low:g}, {high:g}], but low must be below high. {fix}")

@@ -196,11 +196,14 @@ def _bands(ax: Axes, results: Results, bands: xr.DataArray, strategies: list[str
     if not is_control and (values > 0).all() and 1e3 < values[:, middle].max() / values[:, middle].min() < 1e9:
         log_scale(ax.yaxis)
     scaled = np.log(values) if ax.get_yscale() == "log" else values
+    held = is_control and results.about.get("time") == "discrete"
     medians, span = scaled[:, middle], np.ptp(np.nan_to_num(scaled))
     for position, (name, quantiles) in enumerate(zip(strategies, values, strict=True)):
         colour = results.colours[name]
-        ax.fill_between(time, quantiles[0], quantiles[-1], color=colour, alpha=0.18, linewidth=0)
+        ax.fill_between(
+            time, quantiles[0], quantiles[-1], color=colour, alpha=0.18, linewidth=0, step="post" if held else None
+        )
         # A line that would hide earlier ones is dashed, so that they show through.
         hides = int((np.abs(medians[:position] - medians[position]).mean(axis=1) < 0.008 * span).sum())
         dashes: Any = (0, (6 / hides, 4)) if hides else "-"
-        ax.plot(time, quantiles[middle], color=colour, linestyle=dashes)
+        ax.plot(time, quantiles[middle], color=colour, linestyle=dashes, drawstyle="steps-post" if held else "default")

@@ -29,6 +29,9 @@ _DOUBLE = ir.DoubleType()
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
 # Fusing a multiply and an add is the only liberty: NaN and infinity must keep their meaning.
 _FLAGS = ("contract",)
+# Past so many operations, a function compiles in about a quarter of the time without LLVM's optimiser and in short
+# blocks, and runs a fifth slower: its values no longer fit in registers either way.
+_MOST_TO_OPTIMISE, _BLOCK = 20_000, 500
 
 
 def rows(*shape: int) -> np.ndarray:
@@ -168,11 +171,37 @@ class _Steps:
         return iter(_Steps(builder, last, self.count, builder.neg(self.stride)))
 
 
+class _ShortBlocks(ir.IRBuilder):
+    """The time that LLVM takes to lay out a block's instructions grows faster than their number."""
+
+    def fmul(self, *operands: ir.Value, **options: Any) -> ir.Value:
+        if len(self.block.instructions) > _BLOCK:
+            following = self.append_basic_block()
+            self.branch(following)
+            self.position_at_end(following)
+        return super().fmul(*operands, **options)
+
+
+def _unoptimised(module: ir.Module, arguments: list[ir.Value]) -> ir.Function:
+    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+    function = ir.Function(module, kind, module.get_unique_name("unoptimised"))
+    function.linkage = "internal"
+    function.attributes.add("noinline")
+    function.attributes.add("optnone")
+    return function
+
+
 def vectorise(function: Callable[[Any, Any], None]) -> Any:
     """A generated `function(lane, steps)` as something that Numba code can call with SIGNATURE."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> Any:
+        if is_large := function.__code__.co_nlocals > _MOST_TO_OPTIMISE:
+            inner = _unoptimised(builder.module, arguments)
+            builder.call(inner, arguments)
+            builder, arguments = _ShortBlocks(inner.append_basic_block()), inner.args
         function(_Row(builder, arguments[0]), _Steps(builder, *arguments[1:]))
+        if is_large:
+            builder.ret_void()
         return context.get_dummy_value()
 
     return intrinsic(lambda typing, lane, first, count, stride: (SIGNATURE, emit))

@@ -71,5 +71,5 @@ def _in_steps(model: Model, samples: Samples, schedule: Schedule) -> tuple[np.nd
 
 @per_structure
 def _hamiltonian(model: Model) -> Callable[..., np.ndarray]:
-    conditions = optimality(model)
+    conditions = optimality(model, constrained=False)
     return compile_numpy([conditions.hamiltonian], [*arguments(model), *conditions.adjoint.values()])

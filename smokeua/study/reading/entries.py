@@ -36,11 +36,12 @@ def build_entry(document: Document, study: StudyFile, position: int, folder: Pat
     _refuse_ambiguous_threshold(draft)
     model = _model(draft)
     table = read_samples(draft.file("samples"), model, keys.decimal) if isinstance(keys.samples, str) else None
-    schedule = read_schedule(draft.file("schedule"), model, keys.decimal) if keys.schedule else None
-    draft.notes += [note for frame in (table, schedule) if frame is not None for note in frame.attrs.pop("notes")]
+    draft.notes += [] if table is None else table.attrs.pop("notes")
     given = _statements(draft, model, table)
     model = _with_values(draft, model, given)
     uncertain = _distributions(draft, model, given, table)
+    schedule = read_schedule(draft.file("schedule"), model, keys.decimal, uncertain) if keys.schedule else None
+    draft.notes += [] if schedule is None else schedule.attrs.pop("notes")
     if table is not None:
         table = table[[name for name in uncertain if name in table]].reset_index(drop=True)
     entry = Entry(

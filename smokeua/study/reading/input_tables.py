@@ -15,11 +15,12 @@ from smokeua.files.cells import heading_key, is_bookkeeping, split_unit
 from smokeua.files.table_reader import Table, read_table
 from smokeua.files.units import days_in, looks_like_unit, time_unit, unit_conflict
 from smokeua.model.factors import factors
+from smokeua.model.model import fault_in_steps
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from smokeua.model.model import Model, fault_in_steps
+    from smokeua.model.model import Model
 
 _CLOCK = re.compile(r"(?:time|t)(?:in)?(?:(?:hour|day|week|month|year|yr)s?)?")
 _CLOCK_BY_UNIT = re.compile(r"(?:hour|day|week|month|year)s?|date")
@@ -77,7 +78,9 @@ def read_samples(path: str | Path, model: Model, decimal: str | None = None) -> 
     return frame
 
 
-def read_schedule(path: str | Path, model: Model, decimal: str | None = None) -> pd.DataFrame:
+def read_schedule(
+    path: str | Path, model: Model, decimal: str | None = None, varying: Collection[str] = ()
+) -> pd.DataFrame:
     """The controls by time, each value held until the next time. A control without a column is at rest.
 
     Its `attrs` has the reader's `notes`.
@@ -98,7 +101,8 @@ def read_schedule(path: str | Path, model: Model, decimal: str | None = None) ->
     clock = table.headings.index(clocks[0])
     scale = _time_scale(table, clock, model)
     first, last = model.calendar, model.calendar + model.horizon
-    columns = _bounded_columns(table, {clocks[0]: (first / scale, last / scale), **model.controls}, "bounds")
+    bounds = {name: model.allowed_levels(name, varying) for name in model.controls}
+    columns = _bounded_columns(table, {clocks[0]: (first / scale, last / scale), **bounds}, "bounds")
     table.note_unused(list(map(table.headings.index, columns)))
     times = columns.pop(clocks[0])
     if not columns:
@@ -110,7 +114,8 @@ def read_schedule(path: str | Path, model: Model, decimal: str | None = None) ->
     for row, time in enumerate(np.round(times * scale - first, 10) if model.discrete else ()):
         if reason := fault_in_steps("this time", time, first):
             raise table.error(reason, row, clock)
-    controls = {name: columns.get(name, rest) for name, rest in model.resting_controls.items()}
+    # Where its bounds hold parameters, a control that is left out has no one level at which it rests.
+    controls = {name: rest for name, rest in model.resting_controls.items() if name not in model.bounds} | columns
     frame = pd.DataFrame(controls, index=pd.Index(np.r_[first, np.minimum(times[1:] * scale, last)], name="time"))
     frame.attrs = {"notes": table.notes}
     return frame

@@ -12,7 +12,7 @@ from smokeua.calibration.draws import posterior_table
 from smokeua.errors import InputError, suggest
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.factors import factors, with_factors
-from smokeua.model.model import Model, fault_in_steps, since, symbol
+from smokeua.model.model import Model, fault_in_steps, since
 from smokeua.solver.integration.integrate import Samples, Schedule, resting_schedule
 from smokeua.study.running.tabulate import tabulate
 
@@ -92,10 +92,7 @@ def as_schedule(model: Model, controls: Controls | None, argument: str, varying:
         _require_whole(model, times[times < model.horizon], argument)
     levels = np.repeat(rest.controls[0], len(times), axis=0)
     for name, column in zip(table.columns, _numbers(table, argument).T, strict=True):
-        low, high = model.controls[name]
-        if name in model.bounds:
-            moves = [any(end.has(symbol(each)) for each in varying) for end in model.bounds[name]]
-            low, high = np.where(moves, [-np.inf, np.inf], [low, high])
+        low, high = model.allowed_levels(name, varying)
         for row in np.flatnonzero((column < low) | (column > high))[:1]:
             place = f"{argument}: '{name}' is {column[row]:g} at time {times[row] + model.calendar:g}"
             raise InputError(f"{place}, outside its bounds [{low:g}, {high:g}].")
