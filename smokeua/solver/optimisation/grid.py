@@ -59,7 +59,9 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     start = nominal.iterate if nominal.converged[0] else start.on(nodes)
     warm_start = choose_warm_start(strategy, probes, start, coarse)
     others = each_row(pilot.of(np.array(distinct_optima(pilot, floor))).iterate)[1:]
-    rivals = choose_rivals(strategy, nodes, warm_start, others, floor, CONCAVE * min(1, usual / len(nodes)))
+    # In discrete time no curvature foretells a better optimum a whole step away, so every sample tries every start.
+    concavity = -np.inf if strategy.model.discrete else CONCAVE * min(1, usual / len(nodes))
+    rivals = choose_rivals(strategy, nodes, warm_start, others, floor, concavity)
     warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
     return Grid(nodes, start, warm_start, bool(steps), rivals, floor, 3 * warm.swept.loss.max() + 1e-12)
 
