@@ -59,6 +59,7 @@ class Attempt:
     def keep_better(self, other: "Attempt", rows: np.ndarray) -> None:
         """Overwrites those of `rows` for which `other`, on the same grid, has a clearly lower J or the only one."""
         lower = other.objective < self.objective[rows] - _NEGLIGIBLE / 10 * self.swept.scale[rows]
+        lower = np.where(other.is_feasible == self.is_feasible[rows], lower, other.is_feasible)
         better = other.converged & (lower | ~self.converged[rows])
         for ours, theirs in zip(self._arrays(), other._arrays(), strict=True):
             ours[rows[better]] = theirs[better]

@@ -68,6 +68,7 @@ class Search:
             nodes = np.union1d(schedule.nodes, self._strategy.jumps.periods)
             attempt = self._sweep(places, nodes, self._strategy.as_iterate(schedule))
             no_worse = attempt.objective <= ours[places] + _CLOSE / 10 * attempt.swept.scale
+            no_worse &= attempt.is_feasible | (ours[places] != self.solutions.outputs[places, J])
             rows = np.flatnonzero(attempt.converged & no_worse & ~self._is_rough(places, attempt))
             self._record(places[rows], attempt.of(rows))
 
@@ -153,7 +154,7 @@ class Search:
         return (controls | states) & self._is_checked
 
     def _objective(self, run: Run | Solutions) -> np.ndarray:
-        return self._strategy.pricing.penalised(run.outputs, run.slack / self._sizes)
+        return self._strategy.pricing.penalised(self._samples, run.outputs, run.slack / self._sizes)
 
     def _noise(self, attempt: Attempt) -> np.ndarray:
         return integration_tolerance(self._tolerance) * attempt.swept.scale
@@ -173,6 +174,7 @@ class Search:
         same &= ~(np.abs(change) > integration_tolerance(self._tolerance) * np.abs(uncontrolled))[:, compared].any(
             axis=1
         )
-        excess = np.where(failed, np.nan, attempt.objective - self._idle_objective[places])
+        keeps_more = attempt.is_feasible & (self._idle_objective[places] > uncontrolled[:, J])
+        excess = np.where(failed | keeps_more, np.nan, attempt.objective - self._idle_objective[places])
         if (idle := places[(same & (excess > -noise)) | (excess > noise)]).size:
             solutions.take(idle, self._uncontrolled.of(idle), self._strategy.rest)

@@ -77,7 +77,7 @@ class Strategy:
         overshoot = (misses - given_way * (1 + _MISS_ACCURACY)).max(axis=1, initial=0)
         leeway = np.select([(misses > OUT_OF_REACH).any(axis=1), (prices != 0).any(axis=1)], _LEEWAY, 1.0)
         shadow_price = np.where(is_feasible(run.slack, sizes)[:, None], prices / sizes, np.nan)
-        objective = self.pricing.penalised(run.outputs, run.slack / sizes)
+        objective = self.pricing.penalised(samples, run.outputs, run.slack / sizes)
         return Attempt(
             schedule, iterate, swept, run, objective, shadow_price, discrepancy, overshoot, leeway, status, step_loss
         )
@@ -108,7 +108,7 @@ class Strategy:
         self, samples: Samples, iterate: Schedule, swept: Swept, tolerance: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Sweeps again, in place and with higher ceilings, where a constraint may have given way too soon."""
-        ceilings = np.tile(self.pricing.ceilings, (len(samples), 1))
+        ceilings = self.pricing.ceilings(samples)
         prices, given_way = self.pricing.read(iterate, ceilings)
         if not (rows := np.flatnonzero(self.pricing.is_in_doubt(swept, given_way))).size:
             return prices, given_way
@@ -153,7 +153,7 @@ class Strategy:
         if self.model.bounds:
             bounds[:, self._columns] = control_bounds(self.model, samples.values)[:, self._places]
         sizes = constraint_sizes(self.model, samples.values)
-        ceilings = np.broadcast_to(raised * self.pricing.ceilings, sizes.shape)
+        ceilings = raised * self.pricing.ceilings(samples)
         given = samples.values[:, self._parameters], sizes, ceilings, samples.initial[:, self._states]
         inputs = np.hstack([*given, totals, bounds.reshape(len(samples), 2 * len(problem.controls))])
         limits = tolerance, self._least_scale, self.pricing.weight

@@ -210,6 +210,8 @@ def _wanted_paths(model: Model, paths: bool | Collection[str], times: Any, offer
     for name in names:
         if name not in offered:
             raise InputError(f"paths: there is no '{name}'. {suggest(name, offered)}")
+    if model.constraints and "adjoint_path" in names and not isinstance(paths, bool | np.bool_):
+        raise InputError("paths: there is no 'adjoint_path' under constraints. See 'shadow_price' for what each costs.")
     return [name for name in available_paths(model) if name in names]
 
 
