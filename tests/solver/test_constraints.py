@@ -214,5 +214,5 @@ def test_a_comparison_inside_an_if_is_not_the_constraints_own():
 def test_what_constraints_cannot_give_is_refused():
     with pytest.raises(smokeua.InputError, match="textbook sweep takes no constraints"):
         smokeua.solve(LIMITED, method="textbook")
-    with pytest.raises(smokeua.InputError, match="adjoint_path.*constraints"):
+    with pytest.raises(smokeua.InputError, match="no 'adjoint_path' under constraints"):
         smokeua.solve(LIMITED, paths=["adjoint_path"])

@@ -15,6 +15,7 @@ from smokeua.model.model import Model, since
 from smokeua.model.outputs import run_outputs
 from smokeua.solver.integration.feasibility import constraint_sizes, is_feasible
 from smokeua.solver.integration.integrate import (
+    Run,
     Samples,
     Schedule,
     compiled_system,
@@ -89,25 +90,21 @@ def solve(
         plans = _nominal_plans(model, optimisers, tolerance)
     accuracy, rest = integration_tolerance(tolerance), resting_schedule(model)
 
-    def solve_block(block: Samples) -> dict[str, xr.Variable]:
+    blocks = []
+    for block in (batch.of(slice(first, first + _BLOCK)) for first in range(0, len(batch), _BLOCK)):
         uncontrolled = integrate(model, block, rest, accuracy)
         if plans is None:
             found = optimise(optimisers, block, uncontrolled, tolerance)
         else:
             found = {name: _under(model, block, schedule, accuracy) for name, schedule in plans.items()}
-        idle = Solutions(uncontrolled, rest)
-        idle.gap[idle.status == Status.CONVERGED] = 0.0  # a sum over no controls
-        idle.shadow_price[is_feasible(idle.slack, constraint_sizes(model, block.values))] = 0.0
-        solved = [found.get(name, idle) for name in chosen]
-        variables = solution_variables(model, solved, uncontrolled) | constraint_variables(model, block, solved)
-        if not wanted:
-            return variables
-        nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
-        if len(batch) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
-            nodes = [schedule.nodes for solutions in solved for _, schedule in solutions.schedules()]
-        return variables | path_variables(model, block, solved, *_path_times(model, at_times, nodes), accuracy, wanted)
+        solved = [found.get(name) or _idle(model, block, uncontrolled) for name in chosen]
+        blocks.append(solution_variables(model, solved, uncontrolled) | constraint_variables(model, block, solved))
+        if wanted:
+            nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
+            if len(batch) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
+                nodes = [schedule.nodes for solutions in solved for _, schedule in solutions.schedules()]
+            blocks[-1] |= path_variables(model, block, solved, *_path_times(model, at_times, nodes), accuracy, wanted)
 
-    blocks = [solve_block(batch.of(slice(first, first + _BLOCK))) for first in range(0, len(batch), _BLOCK)]
     variables = sample_variables(model, table, given, batch) | {"strategy": labels("strategy", list(chosen))}
     return xr.Dataset(variables | joined(blocks), attrs=_attributes(model, own))
 
@@ -164,6 +161,14 @@ def prepare(model: Model, steps: int | None = None) -> None:
     for name, controls in model.strategies.items():
         if controls:
             optimiser(model, name, steps)
+
+
+def _idle(model: Model, batch: Samples, uncontrolled: Run) -> Solutions:
+    """The optimum of a strategy without controls."""
+    solutions = Solutions(uncontrolled, resting_schedule(model))
+    solutions.gap[solutions.status == Status.CONVERGED] = 0.0
+    solutions.shadow_price[is_feasible(solutions.slack, constraint_sizes(model, batch.values))] = 0.0
+    return solutions
 
 
 def _under(model: Model, batch: Samples, schedule: Schedule | None, accuracy: float) -> Solutions:
