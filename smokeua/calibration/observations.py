@@ -248,6 +248,6 @@ def _inside_the_model(model: Model, table: Table, clock: int, dates: np.ndarray)
         raise table.error(message, row, clock)
     if model.discrete:
         times = times.round(9)
-        for row in np.flatnonzero(times % 1):
+        for row in np.flatnonzero(times % 1).tolist():
             raise table.error(fault_in_steps("this time", times[row], model.calendar), row, clock)
     return np.clip(times, -model.run_in, model.horizon)

@@ -1,5 +1,7 @@
 """Runs and optima in discrete time, against closed forms, plain loops and CasADi."""
 
+import itertools
+
 import casadi
 import numpy as np
 import pandas as pd
@@ -226,3 +228,19 @@ def test_calibration_takes_the_same_steps(course):
     assert fit.posterior["a"].mean() == pytest.approx(0.7, abs=2e-4)
     with pytest.raises(InputError, match=r"this time is 2023\.5, but"):
         smokeua.calibrate(course, data.assign(year=data.year + 0.5), *given)
+
+
+def test_a_control_that_is_all_or_nothing_finds_the_best_of_every_such_schedule(model_of, scatter):
+    model = model_of(
+        "horizon: 10",
+        "parameters: {beta: 0.6, c: 180}",
+        "initial: {I: 50}",
+        "next: {I: 0.8*I + (1 - u)*beta*(1000 - I)*I/1000}",
+        "controls: {u: [0, 0.8]}",
+        "objective: {burden: I, spending: c*u}",
+    )
+    samples = scatter(model, 200, 0.4)
+    (beta, c), ill, cost = samples.to_numpy().T[..., None], 50, 0
+    for u in np.transpose(list(itertools.product([0, 0.8], repeat=10))):
+        ill, cost = 0.8 * ill + (1 - u) * beta * (1000 - ill) * ill / 1000, cost + ill + c * u
+    np.testing.assert_allclose(smokeua.solve(model, samples).J.sel(strategy="u"), cost.min(axis=1), rtol=1e-9)

@@ -30,8 +30,7 @@ def read_periods(scope: Scope, controls: Mapping[str, Entry], horizon: float, di
         if period <= 0:
             message = f"the period of '{name}' is {period:g}, but must be positive. Without one, it can always change."
             raise scope.document.error(place.keys, message)
-        if message := fault_in_steps(f"the period of '{name}'", period) * discrete or fault_in_periods(
-            name, period, horizon
-        ):
+        message = fault_in_steps(f"the period of '{name}'", period) if discrete else ""
+        if message := message or fault_in_periods(name, period, horizon):
             raise scope.document.error(place.keys, message)
     return periods
