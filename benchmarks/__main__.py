@@ -7,7 +7,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-SECTIONS = ("solves", "uncontrolled", "arithmetic", "accuracy", "methods", "calibration", "study")
+SECTIONS = ("solves", "uncontrolled", "arithmetic", "accuracy", "methods", "robust", "calibration", "study")
 
 
 def main(sections: list[str]) -> None:

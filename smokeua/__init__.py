@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from smokeua.model.reading.load import load_model
     from smokeua.results.stencil import sensitivity_indices
     from smokeua.study.calibrating import calibrate
+    from smokeua.study.running.robust import robust_plan
     from smokeua.study.running.solving import r0, simulate, solve
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "load_model",
     "prcc",
     "r0",
+    "robust_plan",
     "sensitivity_indices",
     "simulate",
     "solve",
@@ -43,6 +45,7 @@ _HOMES = {
     "load_model": "model.reading.load",
     "prcc": "analysis.sensitivity.prcc",
     "r0": "study.running.solving",
+    "robust_plan": "study.running.robust",
     "sensitivity_indices": "results.stencil",
     "simulate": "study.running.solving",
     "solve": "study.running.solving",

@@ -73,8 +73,8 @@ class Step:
             self.cost = self.cost + weight * self.stages[-1](problem.cost)
         self.at_end = point(self.end, _RK4[-1])
 
-    def reverse(self, adjoint: Vector) -> tuple[Matrix, Matrix]:
-        """The step run backwards from the `adjoint` at its end.
+    def reverse(self, adjoint: Vector, cost_share: Term = 1.0) -> tuple[Matrix, Matrix]:
+        """The step run backwards from the `adjoint` at its end, with `cost_share` as the adjoint of its cost.
 
         By stage: the adjoint of each rate and of the cost, and the stage's share of the gradient.
         """
@@ -82,7 +82,8 @@ class Step:
         shares: Matrix = []
         carried: Vector = [0.0] * self.size
         for stage, advance, weight in reversed(list(zip(self.stages, self.advances, self.weights, strict=True))):
-            stage_adjoint = [*(weight * value + extra for value, extra in zip(adjoint, carried, strict=True)), weight]
+            stage_adjoint = [weight * value + extra for value, extra in zip(adjoint, carried, strict=True)]
+            stage_adjoint.append(weight * cost_share)
             share: Vector = [0.0] * len(self.problem.variables)
             for (row, column), slope in self.problem.slopes.items():
                 share[column] = share[column] + stage_adjoint[row] * stage(slope)

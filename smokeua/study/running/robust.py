@@ -1,0 +1,113 @@
+"""`robust_plan`: one schedule for all samples, as a labelled array."""
+
+import warnings
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from smokeua.errors import InputError, suggest
+from smokeua.model.model import Model
+from smokeua.solver.integration.integrate import J
+from smokeua.solver.sharing.planner import Plan, needed, shared_plan
+from smokeua.solver.status import Status
+from smokeua.study.running.arguments import as_samples, as_table
+from smokeua.study.running.datasets import labels
+from smokeua.study.running.solving import _check_options
+
+MOST_SAMPLES = 100_000
+
+
+def robust_plan(
+    model: Model,
+    samples: pd.DataFrame | xr.DataTree | None,
+    strategy: str,
+    confidence: float = 0.95,
+    risk: float | None = None,
+    *,
+    steps: int | None = None,
+) -> xr.DataArray:
+    """The one schedule with the least mean J that keeps all constraints together in a share of the samples.
+
+    The result is (time, control), and each level holds until the next time. `simulate` and `plan=` read it. Its
+    attributes say whether it `reached` the confidence and whether the search `converged`. If not, or if some samples
+    `failed`, it has a `warning`, which is also raised as a RuntimeWarning.
+
+    Args:
+        samples: As for `solve`.
+        strategy: The strategy whose controls the schedule may use.
+        confidence: The share of the samples in which the constraints must hold; 1 for all of them.
+        risk: With 0.1, it minimises the mean of the worst tenth of J less each sample's own optimum.
+        steps: The number of time steps. Default: chosen from an error estimate.
+    """
+    plan = quiet_plan(model, samples, strategy, confidence, risk, steps)
+    if "warning" in plan.attrs:
+        warnings.warn(f"robust_plan: {plan.attrs['warning']}", RuntimeWarning, stacklevel=2)
+    return plan
+
+
+def quiet_plan(
+    model: Model, samples: Any, strategy: str, confidence: float, risk: float | None, steps: int | None
+) -> xr.DataArray:
+    """What `robust_plan` gives, for a caller that passes its warning on."""
+    _check_options(model, "tailored", "newton", steps, 1e-9)
+    if not model.controls:
+        raise InputError(f"{model.name} has no controls, so there is no schedule to plan.")
+    if not isinstance(strategy, str) or strategy not in model.strategies:
+        advice = suggest(str(strategy), model.strategies)
+        raise InputError(f"strategy: {model.name} has no strategy {strategy!r}. {advice}")
+    confidence, risk = _share("confidence", confidence, 0.95), None if risk is None else _share("risk", risk, 0.1)
+    table = as_table(model, samples)
+    if len(table) > MOST_SAMPLES:
+        raise InputError(f"samples: a plan takes at most {MOST_SAMPLES:,}, not {len(table):,}. A few thousand suffice.")
+    model, batch, _ = as_samples(model, table)
+    with threadpool_limits(1):  # more threads are no faster here, and their sums would depend on the cores
+        plan = shared_plan(model, batch, strategy, confidence, risk, steps)
+
+    levels, times = plan.schedule.controls[0], plan.schedule.nodes + model.calendar
+    rows = np.flatnonzero(np.diff(times) > 0)
+    time = xr.Variable("time", np.append(times[rows], times[-1]), {"units": model.time_unit} if model.time_unit else {})
+    return xr.DataArray(
+        levels[np.append(rows, rows[-1])],
+        dims=("time", "control"),
+        coords={"time": time, "control": labels("control", list(model.controls))},
+        name="plan",
+        attrs={"model": model.name, "strategy": strategy} | _verdict(model, plan, confidence, risk),
+    )
+
+
+def _share(argument: str, value: Any, example: float) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 < float(value) <= 1):
+        raise InputError(f"{argument}: give a share above 0 and at most 1, such as {example}, not {value!r}.")
+    return float(value)
+
+
+def _verdict(model: Model, plan: Plan, confidence: float, risk: float | None) -> dict[str, Any]:
+    """NetCDF has no truth values among its attributes, so those are 1 and 0."""
+    count, kept, ran = len(plan.keeps), int(plan.keeps.sum()), plan.run.status == Status.CONVERGED
+    reached = kept >= needed(confidence, count) or not model.constraints
+    failed = max(plan.left_out, int((~ran).sum()))
+    doubts = []
+    if not reached:
+        doubts.append(
+            f"No schedule was found that keeps the constraints in {100 * confidence:.10g}% of the samples. "
+            f"The nearest keeps them in {kept:,} of {count:,}."
+        )
+    if not plan.converged:
+        doubts.append("The search did not converge, so a better schedule may exist.")
+    if failed:
+        doubts.append(f"{failed:,} of {count:,} samples failed and did not shape the plan: solve gives their status.")
+    return {
+        "samples": count,
+        "confidence": confidence,
+        "share_kept": kept / count,
+        "mean_J": float(plan.run.outputs[ran, J].mean()) if ran.any() else np.nan,
+        **({"risk": risk, "tail_regret": float(plan.value)} if risk else {}),
+        "reached": int(reached),
+        "converged": int(plan.converged),
+        "failed": failed,
+        **({"warning": " ".join(doubts)} if doubts else {}),
+    }
