@@ -1,39 +1,73 @@
-"""Each layer of the package imports only from those before it, in the order that docs/contributing.md gives."""
+"""Each folder of the package imports only from those before it, in the order that docs/contributing.md gives."""
 
 import ast
 import re
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PACKAGE = ROOT / "smokeua"
 PAGE = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
-LAYERS = re.findall(r"^\| `smokeua/(\w+)/` \|", PAGE, re.MULTILINE)
-OPEN_TO_ALL = {"errors", "__version__"}
+FOLDERS = [name.replace("/", ".") for name in re.findall(r"^\| `(smokeua/[\w/]+)/` \|", PAGE, re.MULTILINE)]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "smokeua").rglob("*.py")
+}
 
 
 def imported(path):
-    """The first name after `smokeua.` in each import, also inside functions."""
-    package = ".".join(path.parent.relative_to(ROOT).parts)
-    names = []
+    """The package's modules that a file imports: also inside functions, and for types alone."""
+    package, names = ".".join(path.parent.relative_to(ROOT).parts), []
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
-            names += [f"{module}.{alias.name}" for alias in node.names]
-    return {name.removeprefix("smokeua.").split(".")[0] for name in names if name.split(".")[0] == "smokeua"}
+            names += [name if (name := f"{module}.{alias.name}") in MODULES else module for alias in node.names]
+    return set(names) & MODULES.keys()
+
+
+# The root only lists the public names, and imports each when it is asked for.
+IMPORTS = {name: imported(path) - {"smokeua"} for name, path in MODULES.items() if name != "smokeua"}
+
+
+def folder_of(module):
+    return ".".join(MODULES[module].parent.relative_to(ROOT).parts)
+
+
+def circle_in(imports):
+    try:
+        TopologicalSorter(imports).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
 
 
 def test_every_folder_of_the_package_has_a_place_in_the_order():
-    folders = [folder.name for folder in PACKAGE.iterdir() if folder.is_dir() and folder.name != "__pycache__"]
-    assert sorted(folders) == sorted(LAYERS)
+    assert sorted(FOLDERS) == sorted({*map(folder_of, MODULES), "smokeua.papers"} - {"smokeua"})
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])  # the last may import all, and the public names too
-def test_a_layer_imports_only_from_those_before_it(layer):
-    allowed = {*LAYERS[: LAYERS.index(layer) + 1], *OPEN_TO_ALL}
-    beyond = {path.name: imported(path) - allowed for path in (PACKAGE / layer).rglob("*.py")}
-    assert {file: names for file, names in beyond.items() if names} == {}
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_a_folder_imports_only_from_those_before_it(folder):
+    """A folder's own modules may join its subfolders up, so they are held only to the order of the layers."""
+    layer = ".".join(folder.split(".")[:2])
+    allowed = {"smokeua", *FOLDERS[: FOLDERS.index(folder) + 1]}
+    allowed |= {each for each in FOLDERS if folder == layer and each.startswith(f"{layer}.")}
+    beyond = {
+        module: sorted(name for name in names if folder_of(name) not in allowed)
+        for module, names in IMPORTS.items()
+        if folder_of(module) == folder
+    }
+    assert {module: names for module, names in beyond.items() if names} == {}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert circle_in(IMPORTS) == []
+
+
+def test_a_lazy_import_that_closes_a_circle_would_be_found():
+    integrate, stiff = "smokeua.solver.integration.integrate", "smokeua.solver.integration.stiff"
+    assert stiff in IMPORTS[integrate]
+    assert set(circle_in(IMPORTS | {stiff: {integrate}})) == {integrate, stiff}

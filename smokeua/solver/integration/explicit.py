@@ -123,18 +123,18 @@ def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.E
     fault: Term = 0.0
     for index, (old, history) in enumerate(zip(olds, slopes, strict=True)):
         new = dot([width * weight for weight in _FIFTH_ORDER], history, old)
-        miss = abs(dot([width * (a - b) for a, b in zip(_FIFTH_ORDER, _FOURTH_ORDER, strict=True)], history))
+        local_error = abs(dot([width * (a - b) for a, b in zip(_FIFTH_ORDER, _FOURTH_ORDER, strict=True)], history))
         size = maximum(abs(old), abs(new))
         if rates[index].has(If, Min, Max, Abs):  # just past a corner, the rate of an empty state is all rounding
             size = size + width * maximum(stage(gross(rates[index])), 0.0) * (1e-15 / tolerance)
         # No relative error can be met on leaving exactly 0, so a tiny step may do so unchecked.
         size = where_less(0.0, abs(old), size, where_less(width, tape.constant(_TINY_STEP), float("inf"), size))
-        error = error + miss / (size * tolerance + 1e-300) + (new - new)  # the last term makes infinity NaN
+        error = error + local_error / (size * tolerance + 1e-300) + (new - new)  # the last term makes infinity NaN
         if index < len(model.states) and not model.signed:
             # Only a state that rises from 0, as at the foot of a steep switch, is ever below the floor.
             refills = where_less(old, FLOOR, 0.0, where_less(FLOOR, old, 0.0, new - old))
             fault = where_less(0.0, refills, float(Status.STIFF), fault)
-            fault = where_less(new, miss * -10.0, float(Status.NEGATIVE), fault)
+            fault = where_less(new, local_error * -10.0, float(Status.NEGATIVE), fault)
             new = maximum(where_less(old, FLOOR, 0.0, FLOOR), new)
         news.append(new)
 

@@ -241,12 +241,12 @@ def _from_mean_and_interval(family: str, mean: float, interval: Range) -> tuple[
         return mean, width / (2 * Z95)
     from scipy.optimize import minimize_scalar
 
-    def miss(sd: float) -> float:
+    def misfit(sd: float) -> float:
         ends = Distribution(family, _from_moments(family, mean, sd)).ppf(TAILS)
         return float(np.sum(((ends - interval) / width) ** 2))
 
     most = min(width / 2, 0.99 * math.sqrt(mean * (1 - mean))) if family == "beta" else width
-    best = minimize_scalar(lambda share: miss(share * most), bounds=(0.01, 1), options={"xatol": 1e-9})
+    best = minimize_scalar(lambda share: misfit(share * most), bounds=(0.01, 1), options={"xatol": 1e-9})
     return _from_moments(family, mean, _rounded(best.x * most, 5))
 
 
