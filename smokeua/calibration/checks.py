@@ -69,21 +69,28 @@ def series_checks(
     return checks | {"autocorrelation": runs[0].mean(), "runs_p": np.heaviside(runs[1] - runs[0], 1).mean()}
 
 
-def parameter_checks(names: Sequence[str], scores: np.ndarray) -> xr.Dataset:
-    """From normal scores of the priors, (chain, draw, parameter), in which each prior has mean 0 and sd 1."""
+def convergence(scores: np.ndarray) -> xr.Dataset:
+    """From (chain, draw, parameter)."""
     from arviz_stats.base import array_stats
 
-    by_parameter, flat = np.moveaxis(scores, 2, 0), scores.reshape(-1, len(names))
+    draws = np.moveaxis(scores, 2, 0)
     with np.errstate(all="ignore"):
-        correlation = np.nan_to_num(np.atleast_2d(np.corrcoef(flat.T)))
-        variables = {
-            "r_hat": array_stats.rhat(by_parameter),
-            "ess_bulk": array_stats.ess(by_parameter),
-            "ess_tail": array_stats.ess(by_parameter, method="tail", prob=(0.05, 0.95)),
-            "shift": np.median(flat, axis=0),
-            "width": flat.std(axis=0),
-            "tied_group": _tied_groups(correlation),
-        }
+        tail = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+        variables = {"r_hat": array_stats.rhat(draws), "ess_bulk": array_stats.ess(draws), "ess_tail": tail}
+    return xr.Dataset({name: ("parameter", values) for name, values in variables.items()})
+
+
+def against_the_priors(names: Sequence[str], scores: np.ndarray, centre: np.ndarray) -> xr.Dataset:
+    """From normal scores of the priors, (draw, parameter), in which each prior has mean 0 and sd 1."""
+    with np.errstate(all="ignore"):
+        correlation = np.nan_to_num(np.atleast_2d(np.corrcoef(scores.T)))
+    np.fill_diagonal(correlation, 1)
+    variables = {
+        "centre": centre,
+        "shift": np.median(scores, axis=0),
+        "width": scores.std(axis=0),
+        "tied_group": _tied_groups(correlation),
+    }
     dataset = xr.Dataset({name: ("parameter", values) for name, values in variables.items()}, {"parameter": [*names]})
     return dataset.assign(correlation=(("parameter", "other"), correlation)).assign_coords(other=[*names])
 

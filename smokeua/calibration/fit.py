@@ -1,18 +1,20 @@
 """A calibration's result, as a tree in the layout of ArviZ."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from smokeua import __version__
 from smokeua.calibration import checks
 from smokeua.calibration.draws import NOISE_ONLY
-from smokeua.calibration.forward import EXACT, Forward, log_densities
+from smokeua.calibration.forward import EXACT, Forward, Quantiles, log_densities
 from smokeua.calibration.keys import CHAINS
 from smokeua.calibration.likelihoods import LIKELIHOODS
 from smokeua.calibration.posterior import Progress, sample_posterior
-from smokeua.calibration.problem import Calibration
+from smokeua.calibration.problem import Calibration, Prior
 from smokeua.solver.status import Status
 
 _DRAWS = ("chain", "draw")
@@ -25,17 +27,17 @@ def fit(calibration: Calibration, draws: int, seed: int, cores: int, progress: P
     posterior = sample_posterior(forward, draws // CHAINS, seed, cores, progress)
     scores, shape = posterior.scores.reshape(draws, -1), posterior.scores.shape[:2]
     groups, problems, notes = _predictive_groups(forward, scores, rng)
-    groups["parameters"] = checks.parameter_checks(calibration.seen, posterior.scores)
-    groups["posterior"] = _draws(
-        calibration, dict(zip(calibration.seen, forward.quantiles(scores).T, strict=True)), shape, rng
+    centre = forward.quantiles(_centre(forward, scores, groups["log_likelihood"])[None])[0]
+    groups["parameters"] = checks.against_the_priors(calibration.seen, scores, centre).merge(
+        checks.convergence(posterior.scores)
     )
-    groups["prior"] = _draws(calibration, {}, shape, rng)
-    for group in groups.values():
-        group.coords.update({name: np.arange(group.sizes[name]) for name in _DRAWS if name in group.dims})
+    draws_of = dict(zip(calibration.seen, forward.quantiles(scores).T, strict=True))
+    for group, known in (("posterior", draws_of), ("prior", {})):
+        groups[group] = _draws(calibration.priors, known, shape, rng)
+        for name in calibration.priors.keys() - calibration.model.parameters.keys():
+            groups[group][name].attrs[NOISE_ONLY] = 1
     attrs = {
         "model": calibration.model.name,
-        "inference_library": "smokeua",
-        "inference_library_version": __version__,
         "seed": seed,
         "log_evidence": posterior.evidence.logarithm,
         "log_evidence_se": posterior.evidence.error,
@@ -45,23 +47,47 @@ def fit(calibration: Calibration, draws: int, seed: int, cores: int, progress: P
         "problems": "\n".join([*checks.sampling_problems(posterior, groups["parameters"]), *problems]),
         "notes": "\n".join([*notes, *calibration.notes]),
     }
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **dict(sorted(groups.items()))})
+    return _tree(groups, attrs)
+
+
+def of_stored_draws(draws: pd.DataFrame, priors: Mapping[str, Prior], seed: int) -> xr.DataTree:
+    """The groups that need no data, with the draws as one chain. `priors` has the same names."""
+    rng, scores = np.random.default_rng([seed, _RESULT_STREAM]), Quantiles([*priors.values()]).scores(draws.to_numpy())
+    groups = {
+        "parameters": checks.against_the_priors([*priors], scores, draws.median().to_numpy()),
+        "posterior": _draws(priors, {name: draws[name].to_numpy() for name in priors}, (1, len(draws)), rng),
+        "prior": _draws(priors, {}, (1, len(draws)), rng),
+    }
+    return _tree(groups, {"problems": "", "notes": ""})
+
+
+def _tree(groups: dict[str, xr.Dataset], attrs: Mapping[str, object]) -> xr.DataTree:
+    for group in groups.values():
+        group.coords.update({name: np.arange(group.sizes[name]) for name in _DRAWS if name in group.dims})
+    library = {"inference_library": "smokeua", "inference_library_version": __version__}
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs={**attrs, **library}), **dict(sorted(groups.items()))})
+
+
+def _centre(forward: Forward, scores: np.ndarray, log_likelihood: xr.Dataset) -> np.ndarray:
+    """The medians; or the densest draw if they fit worse than most, as they do between modes or off a ridge."""
+    logs = sum(each.to_numpy().reshape(len(scores), -1).sum(axis=1) for each in log_likelihood.values())
+    medians = np.median(scores, axis=0)
+    if forward.log_likelihood(medians[None], EXACT)[0][0] >= np.nanmedian(logs):
+        return medians
+    return scores[np.nanargmax(logs - 0.5 * (scores**2).sum(axis=1))]
 
 
 def _draws(
-    calibration: Calibration, known: dict[str, np.ndarray], shape: tuple[int, ...], rng: np.random.Generator
+    priors: Mapping[str, Prior], known: Mapping[str, np.ndarray], shape: tuple[int, ...], rng: np.random.Generator
 ) -> xr.Dataset:
     """A Latin hypercube of the priors stands in for each parameter that is not `known`."""
-    variables, count = {}, int(np.prod(shape))
-    for name, prior in calibration.priors.items():
-        values = (
-            known[name]
-            if name in known
-            else prior.ppf((rng.permutation(count) + rng.uniform(1e-9, 1 - 1e-9, count)) / count)
-        )
-        attrs = {} if name in calibration.model.parameters else {NOISE_ONLY: 1}
-        variables[name] = xr.Variable(_DRAWS, values.reshape(shape), attrs)
-    return xr.Dataset(variables)
+    count = int(np.prod(shape))
+
+    def hypercube(prior: Prior) -> np.ndarray:
+        return prior.ppf((rng.permutation(count) + rng.uniform(1e-9, 1 - 1e-9, count)) / count)
+
+    values = {name: known[name] if name in known else hypercube(prior) for name, prior in priors.items()}
+    return xr.Dataset({name: (_DRAWS, each.reshape(shape)) for name, each in values.items()})
 
 
 def _predictive_groups(

@@ -51,6 +51,11 @@ class Quantiles:
         place = step + self._firsts
         return self._levels.take(place) + (position - step) * self._rises.take(place)
 
+    def scores(self, values: np.ndarray) -> np.ndarray:
+        """The other way."""
+        grid, levels = np.linspace(-FARTHEST, FARTHEST, _TABLE_STEPS + 1)[:-1], self._levels.reshape(-1, _TABLE_STEPS)
+        return np.column_stack([np.interp(column, own, grid) for column, own in zip(values.T, levels, strict=True)])
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -80,7 +85,7 @@ class Forward:
         ends = [times for each in self.series for times in (each.times, each.since) if times is not None]
         self._times = np.unique(np.concatenate([[-calibration.model.run_in], *ends]))
         self._formulas = [(_compiled(each.value), _compiled(each.noise)) for each in self.series]
-        width = len(self._times) * self._size + sum(len(each.times) for each in self.series)
+        width = len(self._times) * self._size + calibration.points
         self._block = max(8, _VALUES_AT_ONCE // width)
 
     @property

@@ -3,12 +3,15 @@
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from smokeua.files.yaml_file import Section
 
 CHAINS = 4
-MOST_DRAWS = 400_000
+MOST_SERIES = 200
+USUAL_DRAWS, MOST_DRAWS = 4000, 400_000
+MOST_PREDICTIONS = 40_000_000  # draws times observations
+BLOCK = "calibrated parameters"  # as one group; no parameter's name has a space
 
 
 def _as_text(value: Any) -> Any:
@@ -42,11 +45,9 @@ class Observed(Section):
 
 
 class CalibrationKeys(Section):
-    """Data that turn the distributions under `uncertain` from priors into posterior draws."""
+    """How to read a table of data."""
 
-    data: str
-    """A table with a column of times, and the observed columns."""
-    observed: dict[str, Observed] = Field(min_length=1, max_length=200)
+    observed: dict[str, Observed] = Field(min_length=1, max_length=MOST_SERIES)
     hold_out: Time | None = None
     """Rows after this time are predicted, not fitted."""
     time: str | None = None
@@ -55,3 +56,19 @@ class CalibrationKeys(Section):
     """The date of t = 0, such as 1978-01-21, where the data have dates and the model has no calendar."""
     decimal: Literal[".", ","] | None = None
     """The table's decimal mark, if its numbers leave it open."""
+
+
+class StudyCalibrationKeys(CalibrationKeys):
+    """Data that turn the distributions under `uncertain` from priors into posterior draws."""
+
+    data: str = ""
+    """A table with a column of times, and the observed columns."""
+    observed: dict[str, Observed] = Field(default_factory=dict, max_length=MOST_SERIES)
+    posterior: str | None = None
+    """A table of draws from an earlier calibration, which is used in place of the data."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> "StudyCalibrationKeys":
+        if not (self.posterior or (self.data and self.observed)):
+            raise ValueError("give the 'data' and say what is 'observed', or name stored draws as the 'posterior'.")
+        return self

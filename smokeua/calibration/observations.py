@@ -54,10 +54,10 @@ class Series:
 
     @property
     def key(self) -> tuple[object, ...]:
-        """All that a fit depends on."""
+        """All that a fit's result depends on."""
         arrays = [self.times, self.since, self.observed, self.held_out, *self.columns.values()]
         numbers = [None if array is None else array.tolist() for array in arrays]
-        return self.name, self.likelihood, sympy.srepr(self.value), sympy.srepr(self.noise), numbers
+        return self.name, self.label, self.likelihood, sympy.srepr(self.value), sympy.srepr(self.noise), numbers
 
 
 def read_data(path: str | Path, keys: CalibrationKeys) -> Table:

@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
+from smokeua.calibration.keys import MOST_PREDICTIONS
 from smokeua.calibration.observations import Series
 from smokeua.errors import InputError
 from smokeua.files.digest import digest
@@ -20,7 +21,6 @@ from smokeua.model.expressions.parser import number
 from smokeua.model.model import TIME, Model, symbol
 
 MOST_PARAMETERS = 100
-MOST_PREDICTIONS = 40_000_000  # draws times observations
 
 
 class Prior(Protocol):
@@ -65,6 +65,10 @@ class Calibration:
         return [name for name in self.priors if self._bears(name)]
 
     @property
+    def points(self) -> int:
+        return sum(len(each.times) for each in self.series)
+
+    @property
     def strangers(self) -> list[str]:
         """The names with a prior that neither the model nor a likelihood has."""
         return [name for name in self.priors if name not in self.model.parameters and name not in self.seen]
@@ -102,7 +106,7 @@ class Calibration:
 
 def refuse_oversize(calibration: Calibration, draws: int, place: str) -> None:
     """Or one with nothing to calibrate. `place` is where the priors stand."""
-    seen, points = calibration.seen, sum(len(each.times) for each in calibration.series)
+    seen, points = calibration.seen, calibration.points
     if not seen:
         raise InputError(
             f"{place}: the observed values depend on no parameter that has a prior, so none can be calibrated."

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from smokeua.workflow.targets import Targets
 
 STAGES = {
+    "calibrate": "Calibrating",
     "solve_nominal": "Compiling, and nominal solves",
     "solve": "Solving samples",
     "analyse": "Analysing",

@@ -74,7 +74,11 @@ def check_study(path: str, format: Format) -> None:
 def _entry_rows(entry: "Entry") -> Iterator[Row]:
     for topic, name, formula, value, _ in value_rows(entry.model):
         distribution = entry.uncertain.get(name)
-        yield topic, name, formula, value, distribution.description if distribution else formula or "fixed"
+        words = distribution.description if distribution else formula or "fixed"
+        yield topic, name, formula, value, f"calibrated, from the prior {words}" if name in entry.calibrated else words
+    for series in entry.calibration.series if entry.calibration else ():
+        words = f"{series.likelihood} points, of which {series.held_out.sum()} are held out"
+        yield "observed", series.name, "", len(series.times), words
     yield "settings", "horizon", "", entry.model.horizon, entry.model.time_unit
     if entry.willingness_to_pay is not None:
         yield "settings", "willingness_to_pay", "", entry.willingness_to_pay, ""

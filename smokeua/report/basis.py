@@ -1,5 +1,6 @@
 """What a figure or table rests on: the samples, what was left out, and the ranges that we assumed."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -53,7 +54,9 @@ def assumed_ranges(results: Results) -> str:
 def design_name(results: Results, design: str) -> str:
     if design == "sobol":
         return "Sobol design"
-    return "Given samples" if results.about["sampling"] == "given" else "Latin hypercube"
+    return {"given": "Given samples", "calibrated": "Posterior samples"}.get(
+        results.about["sampling"], "Latin hypercube"
+    )
 
 
 def sampled(results: Results, left_out: ArrayLike, design: str = "lhs", first: int | None = None) -> Basis:
@@ -62,10 +65,8 @@ def sampled(results: Results, left_out: ArrayLike, design: str = "lhs", first: i
     if design == "sobol":
         unit, source = "base sample", f"Sobol design of {size:,} base samples"
     else:
-        unit, source = (
-            "sample",
-            f"{size:,} {'given' if results.about['sampling'] == 'given' else 'Latin hypercube'} samples",
-        )
+        kind = {"given": "given", "calibrated": "posterior"}.get(results.about["sampling"], "Latin hypercube")
+        unit, source = "sample", f"{size:,} {kind} samples"
     if first is not None and first < size:
         source = f"{first:,} of {source}"
     counts = np.nan_to_num(np.asarray(left_out, dtype=float)).ravel()
@@ -102,3 +103,14 @@ def for_all_designs(results: Results) -> Basis:
 def for_plans(results: Results) -> Basis:
     counts = [results.decision[name] for name in results.decision.data_vars if str(name).endswith("_samples_left_out")]
     return sampled(results, counts)
+
+
+def draws(results: Results) -> int:
+    assert results.calibration is not None
+    return math.prod(results.calibration["posterior"].sizes.values())
+
+
+def for_calibration(results: Results) -> Basis:
+    assert results.calibration is not None
+    failed = int(results.calibration.attrs.get("failed_runs", 0))
+    return Basis(f"{draws(results):,} posterior draws", failed, " on the way to them" * bool(failed), 0, "")

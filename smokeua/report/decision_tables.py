@@ -64,7 +64,9 @@ def switching(results: Results, perspective: str) -> list[Block]:
     if failed := [results.label(name) for name in status.index[status == "a solve failed"]]:
         words.append(f"A solve failed in the search over {listed(failed)}.")
     if (steady := status == "none within its range").any():
-        words.append(f"No {'single' if steady.all() else 'other'} parameter changes the winner within its range.")
+        kind = "single" if steady.all() else "uncalibrated" if (steady | (status == "calibrated")).all() else "other"
+        words.append(f"No {kind} parameter changes the winner within its range.")
+    words += ["Calibrated parameters cannot move alone, and were not searched."] * bool(results.calibrated)
     words.append(basis.for_switching(results).note)
     if found.empty:
         return [Text(" ".join(words[:-1]))]

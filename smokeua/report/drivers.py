@@ -22,9 +22,9 @@ def leading_parameters(results: Results, output: str, strategy: str) -> pd.DataF
     if has_prcc:
         clear = rows["prcc"].abs() > rows["prcc_floor"]
         rows["sign"] = np.where(clear & ~rows["not_monotone"], np.sign(rows["prcc"]), 0)
-    if rows["ST"].notna().any() and (rows["sobol_settled"].all() or not has_prcc):
+    if rows["ST"].notna().any() and (rows["sobol_settled"].all() or not has_prcc or results.calibrated):
         rows = rows.assign(size=rows["ST"] / NOTABLE_SHARE, settled=rows["sobol_settled"])
-    elif has_prcc:
+    elif has_prcc and not results.calibrated:  # or it would pass over the calibrated parameters
         rows = rows.assign(size=rows["prcc"].abs() / NOTABLE_PRCC, settled=rows["lhs_settled"])[clear]
     else:
         return rows.head(0)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from smokeua.files.slug import slug
-from smokeua.report import decision_tables, model_tables
+from smokeua.report import calibration, decision_tables, model_tables
 from smokeua.report.blocks import Block, Points, Section, Table, Text, picture
 from smokeua.report.methods import methods
 from smokeua.report.numbers import MISSING
@@ -43,6 +43,10 @@ def model_sections(results: Results) -> list[Section]:
     )
     outputs = [*figures("paths", "distributions"), *model_tables.outputs(results), *model_tables.equilibrium(results)]
     sections = {
+        ("calibration", "What the data say"): [
+            both(*calibration.opening(results), *figures("fit"), *calibration.series_table(results)),
+            both(*figures("residuals", "posterior"), *calibration.parameter_table(results)),
+        ],
         ("choice", "Which strategy"): each("plane", decision_tables.frontier, "acceptability", "ranks"),
         ("change", "What would change the choice"): each(
             "switching", decision_tables.switching, decision_tables.rules, "losses", "information"
@@ -50,6 +54,7 @@ def model_sections(results: Results) -> list[Section]:
         ("plans", "The price of not knowing"): [both(why_plans), *plans, both(*figures("regret"))] * results.has_curves,
         ("outputs", "What the model does"): [both(*outputs, *_bifurcation(folder))],
         ("drivers", "What drives the outputs"): [
+            both(*calibration.on_indices(results)),
             *(part for kind in ("prcc", "sobol", "indices") for part in (both(*figures(kind)), *each(kind))),
             both(*figures("prcc_over_time")),
         ],

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from markupsafe import Markup, escape
 
+from smokeua.report import calibration
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
 from smokeua.report.numbers import chance, counted, dates, exact, how_often, interval, listed, number, percent
@@ -51,6 +52,9 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
     for name in results.own_outputs[:MOST_OUTPUTS]:
         drivers = _drivers(results, name, best, "It depends most on")
         topics.append((results.output(name), _result(results, name, best) + drivers))
+    topics.insert(
+        0 if calibration.problems(results) else len(topics), ("Fit to the data", calibration.finding(results))
+    )
     return [Finding(topic, Markup(" ").join(parts)) for topic, parts in topics if any(parts)]
 
 
@@ -209,8 +213,9 @@ def _flip(results: Results, perspective: str, best: str) -> list[str]:
         sentences.append(Markup("At the nominal values the winner is {} instead.").format(chip(results, winner)))
     found = switching_values(results, perspective)
     unknown = int((decision["switching_status"] == "a solve failed").sum())
-    if found.empty and unknown < len(results.uncertain):
-        sentences.append(f"No {'searched' if unknown else 'single'} parameter flips it within its range.")
+    if found.empty and unknown < len(results.uncertain) - len(results.calibrated):
+        kind = "searched" if unknown else "uncalibrated" if results.calibrated else "single"
+        sentences.append(f"No {kind} parameter flips it within its range.")
     elif not found.empty:
         first = found.iloc[0]
         moved = first["switching_change"]

@@ -2,13 +2,22 @@
 
 import numpy as np
 
+from smokeua.report import calibration
 from smokeua.report.basis import assumed_spread
 from smokeua.report.numbers import counted, exact, listed
 from smokeua.report.results import Results
 
 
 def methods(results: Results) -> str:
-    return " ".join([*_solving(results), *_sampling(results), *_sensitivity(results), *_decision(results)])
+    return " ".join(
+        [
+            *_solving(results),
+            *calibration.method(results),
+            *_sampling(results),
+            *_sensitivity(results),
+            *_decision(results),
+        ]
+    )
 
 
 def _solving(results: Results) -> list[str]:
@@ -47,12 +56,13 @@ def _sampling(results: Results) -> list[str]:
             f"a given table of {size} samples" if given else f"a Latin hypercube of {size} samples{correlated}"
         )
     if "sobol" in results.designs:
-        base = int(about["sobol_samples"])
-        designs.append(f"Saltelli's design of base size {base:,} ({base * (count + 2):,} samples)")
+        base, parts = int(about["sobol_samples"]), count - max(len(results.calibrated) - 1, 0)
+        designs.append(f"Saltelli's design of base size {base:,} ({base * (parts + 2):,} samples)")
     independently = " independently" if about["sampling"] == "independent" and count > 1 else ""
     sentences = [
         f"We varied {counted(count, 'parameter')}{independently} in {' and '.join(designs)}, with seed {about['seed']}."
     ]
+    sentences += ["In each sample the calibrated parameters came from one posterior draw."] * bool(results.calibrated)
     assumed, spread = assumed_spread(results)
     if assumed:
         sentences.append(
@@ -72,12 +82,16 @@ def _sensitivity(results: Results) -> list[str]:
     if not results.uncertain:
         return []
     measures = ["normalised indices at the nominal values"]
-    if "lhs" in results.designs:
+    if "lhs" in results.designs and len(results.calibrated) < len(results.uncertain):
+        of = " of the uncalibrated parameters" * bool(results.calibrated)
         measures.append(
-            "partial rank correlation coefficients, with p-values adjusted by Benjamini and Hochberg's method"
+            f"partial rank correlation coefficients{of}, with p-values adjusted by Benjamini and Hochberg's method"
         )
     if "sobol" in results.designs:
-        measures.append("first-order and total Sobol indices")
+        measures.append(
+            "first-order and total Sobol indices"
+            + ", with the calibrated parameters as one group" * bool(results.calibrated)
+        )
     return [f"We measured sensitivity by {'; by '.join(measures)}."]
 
 

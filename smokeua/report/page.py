@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from smokeua import __version__
-from smokeua.report import basis
+from smokeua.report import basis, calibration
 from smokeua.report.evidence import model_sections, paper
 from smokeua.report.findings import findings
 from smokeua.report.model_tables import nominal_failures
@@ -31,6 +31,7 @@ def render(models: Sequence[Results], paper_folders: Sequence[Path]) -> str:
         models=[_model(results) for results in models],
         papers=[paper(folder) for folder in paper_folders],
         warnings=[f"{results.name}: {warning}" for results in models for warning in warnings(results)],
+        fit_problems=[f"{results.name}: {each}" for results in models for each in calibration.problems(results)],
         deciding=bool(deciding),
         perspectives=list(dict.fromkeys(name for results in deciding for name in results.perspectives)),
         assumed_wtp=any(results.wtp_is_ours for results in deciding),

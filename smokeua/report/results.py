@@ -8,13 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from smokeua.calibration.keys import BLOCK
 from smokeua.files.units import time_unit
 from smokeua.model.derived.perspectives import USUAL
 from smokeua.model.outputs import BUILT_IN
 from smokeua.report.colours import strategy_colours
 from smokeua.report.numbers import exact, listed
 from smokeua.report.terms import Terms
-from smokeua.study.store.netcdf import open_results
+from smokeua.study.store.netcdf import load_tree, open_results
 
 MOST_SAMPLES = 20_000  # drawn in a figure; every number in a table comes from all of them
 AGAINST_NONE = [name for name, output in BUILT_IN.items() if output.against_none]
@@ -69,10 +70,14 @@ class Results:
         self.strategies = _labels(self.assumptions, "strategy")
         self.controls = _labels(self.assumptions, "control")
         self.uncertain = _labels(self.assumptions.isel(parameter=self.assumptions["uncertain"]), "parameter")
+        self.calibrated = _labels(self.assumptions.isel(parameter=self.assumptions.get("calibrated", [])), "parameter")
+        self.calibration = load_tree(self.folder / "calibration.nc") if self.calibrated else None
         self.designs = _labels(self.diagnostics, "design")
         self.perspectives = _labels(self.decision, "perspective")
         self.colours = strategy_colours(self.strategies)
         self._words = self.assumptions[["label", "meaning", "unit"]].to_dataframe().to_dict("index")
+        for name in [BLOCK, *self.calibration["posterior"].data_vars] if self.calibration else []:
+            self._words.setdefault(name, {"label": "the " * (name == BLOCK) + name, "meaning": "", "unit": ""})
 
     def label(self, name: str) -> str:
         return self._words[name]["label"] or name
@@ -257,10 +262,10 @@ class Results:
         """A row for each series and parameter, with every measure of sensitivity and the checks on it."""
         if not self.uncertain or self.checks.empty:
             return pd.DataFrame(columns=[*SERIES, "parameter"])
-        measures = by_output(self.sensitivity, "measure")
-        flags = self.checks[SERIES].merge(pd.DataFrame({"parameter": self.uncertain}), how="cross")
+        measures, names = by_output(self.sensitivity, "measure"), _labels(self.sensitivity, "parameter")
+        flags = self.checks[SERIES].merge(pd.DataFrame({"parameter": names}), how="cross")
         for name, variable in present(self.diagnostics, "p_adjusted", "not_monotone").items():
-            flags[name] = variable.sel(parameter=self.uncertain).transpose("series", "parameter").to_numpy().ravel()
+            flags[name] = variable.sel(parameter=names).transpose("series", "parameter").to_numpy().ravel()
         return measures.merge(flags).merge(self.checks)
 
 

@@ -17,8 +17,10 @@ from smokeua.analysis.sensitivity.designs import prcc_of_design, sobol_of_design
 from smokeua.analysis.sensitivity.indices import normalised_indices
 from smokeua.analysis.series import Series, by_output, sensitivity_outputs, series_of
 from smokeua.analysis.summary import summarise
+from smokeua.calibration.keys import BLOCK
 from smokeua.model.derived.perspectives import objective_price
 from smokeua.results.assumptions import assumptions, omissions
+from smokeua.results.calibrated import for_parameters, without_their_prcc
 from smokeua.results.descriptions import described
 from smokeua.results.extra_solves import make_extra_solves, read_extra_solves, write_extra_solves
 from smokeua.results.study_decision import complete_samples, study_decision
@@ -58,11 +60,17 @@ def analyse(
         opened = {design: stack.enter_context(_uncached(folder / f"{design}.nc")) for design in health}
         lhs, tables = opened.get("lhs"), {}
         if outputs and lhs is not None:
-            tables["lhs"] = prcc_of_design(lhs, outputs, entry.seed)
+            tables["lhs"] = without_their_prcc(prcc_of_design(lhs, outputs, entry.seed), entry.calibrated)
         if outputs and "sobol" in opened:
-            tables["sobol"] = sobol_of_design(opened["sobol"], outputs)
+            tables["sobol"] = sobol_of_design(opened["sobol"], outputs, entry.independent_parts)
         omitted = omissions(entry, nominal, threshold is None or lhs is None or bool(complete_samples(lhs).any()))
         indices = normalised_indices(stencil, outputs)
+        if entry.calibrated and "sobol" in tables:
+            names = [*entry.uncertain, BLOCK]
+            indices, tables = (
+                for_parameters(indices, names),
+                {key: for_parameters(each, names) for key, each in tables.items()},
+            )
         results = {
             "assumptions": assumptions(entry, omitted),
             "nominal": nominal,

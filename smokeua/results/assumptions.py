@@ -22,6 +22,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
     bounds = np.reshape(list(model.controls.values()), (-1, 2)).astype(float)
     uses = [[control in used for control in model.controls] for used in model.strategies.values()]
     sampling = "given" if entry.table is not None else "correlated" if entry.correlations else "independent"
+    sampling = "calibrated" if entry.calibrated else sampling
     notes = [*model.assumptions, *filter(None, [model.note_on_cases]), *entry.notes]
     costs, left_out = perspectives(model), {} if omitted["decision"] else counting_twice(model)
     notes += [f"The perspective '{name}' is left out: {reason}." for name, reason in left_out.items()]
@@ -37,6 +38,11 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             "nominal": ("parameter", np.array(list(model.parameters.values()), dtype=float)),
             "nominal_assumed": ("parameter", [model.about[name].assumed for name in model.parameters]),
             "uncertain": ("parameter", [each is not None for each in spreads]),
+            **(
+                {"calibrated": ("parameter", np.isin([*model.parameters], entry.calibrated))}
+                if entry.calibrated
+                else {}
+            ),
             "distribution": ("parameter", [each.description if each else "" for each in spreads]),
             "spread_assumed": ("parameter", [bool(each and each.assumed) for each in spreads]),
             "low": ("parameter", low),

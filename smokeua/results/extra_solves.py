@@ -38,7 +38,8 @@ def make_extra_solves(entry: Entry) -> ExtraSolves:
     nominal = solve_with_equilibria(model, None, steps=entry.steps, paths=True)
     scans, bands = xr.Dataset(), xr.Dataset()
     if has_choice(nominal):
-        ranges = {name: distribution.plausible_range for name, distribution in entry.uncertain.items()}
+        ranges = {name: each.plausible_range for name, each in entry.uncertain.items() if name not in entry.calibrated}
+        ranges = ranges or {name: (model.parameters[name],) * 2 for name in entry.calibrated[:1]}
         scans = scan(partial(_costs_and_effect, entry), model.parameters, ranges, list(perspectives(model)))
     if entry.samples.get("lhs"):
         # Some of the solver's own times, which crowd where the paths change fast.
@@ -48,6 +49,8 @@ def make_extra_solves(entry: Entry) -> ExtraSolves:
         available = [name for name in PATHS if name in nominal]
         steps = entry.steps or fine_steps(nominal)  # the usual few steps would show in a figure
         bands = path_bands(solve(model, samples, paths=available, times=times, steps=steps))
+        if entry.calibrated and "smokers_prcc" in bands:
+            bands["smokers_prcc"] = bands["smokers_prcc"].where(~bands["parameter"].isin(list(entry.calibrated)))
     return ExtraSolves(nominal, solve_stencil(model, nominal, list(entry.uncertain)), scans, bands)
 
 

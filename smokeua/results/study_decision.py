@@ -15,6 +15,7 @@ from smokeua.analysis.statistics import dummy_parameter, probability_error, rati
 from smokeua.analysis.user_tables import CostsAndEffects
 from smokeua.model.model import Model
 from smokeua.model.outputs import effect_name
+from smokeua.results.calibrated import for_parameters
 from smokeua.study.study import Entry
 
 RANKINGS = ("icer_rank", "benefit_rank")
@@ -32,6 +33,11 @@ def study_decision(
     decision = _by_perspective(
         {name: switching_values(scans, strategies, name, float(threshold)) for name in perspectives}
     )
+    if entry.calibrated:
+        decision = for_parameters(decision, list(entry.uncertain))
+        decision["switching_status"] = xr.where(
+            decision["parameter"].isin(list(entry.calibrated)), "calibrated", decision["switching_status"]
+        ).transpose("perspective", ...)
     decision = decision.assign(willingness_to_pay=threshold, nominal_best=("perspective", favourites))
     if lhs is None:
         return decision

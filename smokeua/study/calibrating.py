@@ -84,7 +84,7 @@ def calibrate(
         if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
             raise InputError(f"{name}: give a whole number from {low} to {high:,}, not {value!r}.")
     options = {"hold_out": hold_out, "time": time, "start": start, "decimal": decimal}
-    keys = Document({"data": "", "observed": _plain(observed), **options}, "calibrate").validate(CalibrationKeys)
+    keys = Document({"observed": _plain(observed), **options}, "calibrate").validate(CalibrationKeys)
     given = Document({"priors": _plain(priors)}, "calibrate").validate(_Priors).priors
     table = read_data(os.fspath(data), keys) if isinstance(data, str | os.PathLike) else _as_table(data, decimal)
 

@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from smokeua.calibration.keys import BLOCK, CHAINS, MOST_DRAWS, MOST_PREDICTIONS, USUAL_DRAWS
 from smokeua.files.digest import digest
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from smokeua.calibration.problem import Calibration
     from smokeua.model.model import Model
     from smokeua.study.sampling.distributions import Distribution
 
@@ -41,6 +43,27 @@ class Entry:
     notes: tuple[str, ...] = ()  # what a reader of the results should know about the inputs
     files: tuple[Path, ...] = ()  # the user's own model file and tables
     bundled: str | None = None  # the name of the bundled model, if it is one
+    calibration: Calibration | None = None
+    stored_draws: pd.DataFrame | None = None  # of an earlier calibration, in place of that
+    calibrated: tuple[str, ...] = ()  # their draws become the `table`; until then `uncertain` has their priors
+
+    @property
+    def independent_parts(self) -> list[str]:
+        """What a Sobol design varies: the calibrated parameters as one, and each of the others."""
+        return [BLOCK] * bool(self.calibrated) + [name for name in self.uncertain if name not in self.calibrated]
+
+    @property
+    def draws(self) -> int:
+        """Of the posterior: enough to judge the sampler by, and within the limits, one for each sample."""
+        most = min(MOST_DRAWS, MOST_PREDICTIONS // (self.calibration.points if self.calibration else 1))
+        return CHAINS * min(-(-max(USUAL_DRAWS, self.samples.get("lhs", 0)) // CHAINS), most // CHAINS)
+
+    @property
+    def calibration_key(self) -> str:
+        """A hash that changes exactly when the posterior must be drawn again."""
+        if self.calibration is not None:
+            return digest(self.calibration.key, self.seed, self.draws)
+        return digest(_content(self.stored_draws), [self.uncertain[name].key for name in self.calibrated], self.seed)
 
     def design_key(self, design: str) -> str:
         """A hash that changes exactly when the rows of this design must be solved again."""
@@ -50,6 +73,7 @@ class Entry:
             [(name, about.low, about.high) for name, about in self.model.about.items()],
             [(name, distribution.key) for name, distribution in self.uncertain.items()],
             self.seed,
+            self.calibration_key,
             self.steps,
             design,
             self.samples.get(design, 0),

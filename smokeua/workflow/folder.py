@@ -14,6 +14,7 @@ from smokeua.files.digest import digest
 from smokeua.study.study import DESIGNS
 
 ANALYSES = ("assumptions", "nominal", "summary", "sensitivity", "decision", "paths", "diagnostics")
+CALIBRATION = "calibration"
 RECORD = "inputs"
 FOLDER_FILE = ".folder.json"  # in the snapshot
 KEY = "[0-9a-f]{12,16}"
@@ -48,8 +49,8 @@ class OutputFolder:
     def paper_folder(self, paper: str) -> Path:
         return self.output / "papers" / paper
 
-    def result_files(self, name: str, designs: Iterable[str] = DESIGNS) -> list[Path]:
-        return [self.folder(name) / f"{stem}.nc" for stem in (*ANALYSES, *designs)]
+    def result_files(self, name: str, optional: Iterable[str] = (*DESIGNS, CALIBRATION)) -> list[Path]:
+        return [self.folder(name) / f"{stem}.nc" for stem in (*ANALYSES, *optional)]
 
     @property
     def record(self) -> Path:

@@ -13,12 +13,25 @@ from typing import TYPE_CHECKING
 from smokeua.errors import InputError
 from smokeua.files.atomic import replacing, scratch_folder
 from smokeua.workflow import record as records
-from smokeua.workflow.folder import OutputFolder
+from smokeua.workflow.folder import CALIBRATION, OutputFolder
 from smokeua.workflow.ownership import left_over, publish
 
 if TYPE_CHECKING:
     from smokeua.study.study import Entry
     from smokeua.workflow.targets import Targets
+
+
+def calibrate(study: Path, file: str, threads: str) -> None:
+    from smokeua.study.sampling.posterior import calibrate_entry
+    from smokeua.study.store.netcdf import write_tree
+
+    targets, entry = _read(study)
+    _require_unchanged([Path(file)] == targets.calibration_files(entry.name))
+    result = calibrate_entry(entry, int(threads), lambda done, runs: _log(f"About {done:.0%} done, in {runs:,} runs."))
+    for problem in result.attrs["problems"].splitlines():
+        print(f"Warning on {entry.name}: {problem}", flush=True)
+    write_tree(result, file, _provenance(study, entry))
+    _log(f"Wrote {file}.")
 
 
 def solve(study: Path, file: str, threads: str) -> None:
@@ -28,7 +41,7 @@ def solve(study: Path, file: str, threads: str) -> None:
     _require_unchanged(Path(file) in targets.shards)
     shard = targets.shards[Path(file)]
     solve_shard(
-        entry,
+        _calibrated(targets, entry),
         shard.design,
         shard.rows,
         Path(file),
@@ -46,6 +59,7 @@ def solve_nominal(study: Path, file: str) -> None:
 
     targets, entry = _read(study)
     _require_unchanged(Path(file) == targets.nominal_file(entry.name))
+    entry = _calibrated(targets, entry)
     for warning in [] if entry.bundled else diagnose(entry.model):  # a bundled model's own assumptions cover these
         print(f"Warning on {entry.name}: {warning}", flush=True)
     pipeline.solve_nominal(entry, Path(file), _provenance(study, entry))
@@ -67,12 +81,15 @@ def record(study: Path) -> None:
 
 def analyse(study: Path, key: str) -> None:
     from smokeua.results import analyse as pipeline
+    from smokeua.study.store.netcdf import load_tree, write_tree
 
     targets, entry = _read(study)
     name = entry.name
     _require_unchanged(key == targets.analysis_keys[name])
     shards, nominal = targets.shard_files(name), targets.nominal_file(name)
-    pipeline.analyse(entry, targets.folder(name), shards, nominal, _provenance(study, entry))
+    pipeline.analyse(_calibrated(targets, entry), targets.folder(name), shards, nominal, _provenance(study, entry))
+    for file in targets.calibration_files(name):
+        write_tree(load_tree(file), targets.folder(name) / f"{CALIBRATION}.nc", _provenance(study, entry))
     _log(f"Wrote {', '.join(file.name for file in targets.analysis_files(name))} in {targets.folder(name)}.")
 
 
@@ -86,7 +103,7 @@ def draw(study: Path, key: str) -> None:
     with _published(folder) as scratch:
         draw_model(folder, into=scratch)
         stem = scratch / "figures" / "bifurcation"  # the one figure that needs the model, not its results
-        _, caption = draw_bifurcation(entry.model, stem)
+        _, caption = draw_bifurcation(_calibrated(targets, entry, folder / f"{CALIBRATION}.nc").model, stem)
         stem.with_suffix(".txt").write_text(caption, encoding="utf-8")
     targets.drawing_stamp(entry.name).mkdir(exist_ok=True)
 
@@ -120,6 +137,16 @@ def _read(study: Path) -> "tuple[Targets, Entry]":
 
     targets = Targets(load_study(study))
     return targets, targets.study.entries[0]
+
+
+def _calibrated(targets: "Targets", entry: "Entry", file: Path | None = None) -> "Entry":
+    """With the draws of its calibration, if it has one."""
+    if not entry.calibrated:
+        return entry
+    from smokeua.study.sampling.posterior import with_posterior
+    from smokeua.study.store.netcdf import load_tree
+
+    return with_posterior(entry, load_tree(file or targets.calibration_files(entry.name)[0]))
 
 
 def _require_unchanged(is_same: bool) -> None:

@@ -77,11 +77,11 @@ def remove_superseded_solves(folder: OutputFolder, name: str) -> None:
     """Those of an earlier study, with their logs. For when the solves that replace them are complete."""
     solves, current = folder.folder(name) / "solves", set(map(Path, folder.solve_files[name]))
     shard = rf"\d+-\d+-{KEY}"
-    found = matching(solves, rf"(nominal|probes)-{KEY}\.nc")  # smokeua 0.1.0 used the second name
+    found = matching(solves, rf"(calibration|nominal|probes)-{KEY}\.nc")  # smokeua 0.1.0 used the last name
     found += [file for design in DESIGNS for file in matching(solves / design, rf"{shard}\.nc")]
     for file in set(found) - current:
         file.unlink()
-    for log in matching(folder.logs / name, rf"(solve-\w+-{shard}|(nominal|probe|adopt)-{KEY})\.log"):
+    for log in matching(folder.logs / name, rf"(solve-\w+-{shard}|(calibration|nominal|probe|adopt)-{KEY})\.log"):
         if not log.stem.endswith((folder.analysis_keys[name], *(file.stem for file in current))):
             log.unlink()
 

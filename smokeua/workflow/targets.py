@@ -12,7 +12,7 @@ from smokeua.study.reading.study_file import standalone_files
 from smokeua.study.sampling.designs import design_size
 from smokeua.study.store.versions import stage_key
 from smokeua.study.study import DESIGNS, Entry, Study
-from smokeua.workflow.folder import OutputFolder
+from smokeua.workflow.folder import CALIBRATION, OutputFolder
 
 SHARD_SIZE = 100_000  # rows
 SOLVES_PER_THREAD = 50_000
@@ -21,6 +21,8 @@ MOST_THREADS = 4  # one thread writes the file, and keeps up with no more
 # What a cluster is asked for: a few times what the bundled models take.
 BASE_MB = 1500
 BASE_MINUTES = 15  # imports and compiling
+CALIBRATION_MINUTES = 60
+MB_PER_PREDICTION = 1e-4
 MINUTES_PER_SOLVE = 2e-3 / 60
 MB_PER_THREAD_AND_VALUE = 0.5  # a value is one number in each row of the chunks that a thread holds
 ANALYSIS_MB_PER_VALUE = 8e-6
@@ -52,7 +54,9 @@ class Targets(OutputFolder):
     def __init__(self, study: Study) -> None:
         self.study, self.output = study, study.output
         self.entries = {entry.name: entry for entry in study.entries}
-        self.solve_files = {name: [str(self.nominal_file(name))] for name in self.entries}
+        self.solve_files = {
+            name: list(map(str, [self.nominal_file(name), *self.calibration_files(name)])) for name in self.entries
+        }
         for file, shard in self.shards.items():
             self.solve_files[shard.entry.name].append(str(file))
         self.analysis_keys = {e.name: digest(e.analysis_key, stage_key("analysing")) for e in study.entries}
@@ -97,14 +101,22 @@ class Targets(OutputFolder):
         key = digest(self.entries[name].design_key("lhs"), stage_key("analysing"))  # its bands are of those samples
         return self.folder(name) / "solves" / f"nominal-{key}.nc"
 
+    def calibration_files(self, name: str) -> list[Path]:
+        """One, or none for an entry without a calibration."""
+        key = digest(self.entries[name].calibration_key, stage_key("solving"))
+        return [self.folder(name) / "solves" / f"calibration-{key}.nc"] * bool(self.entries[name].calibrated)
+
     def analysis_files(self, name: str) -> list[Path]:
-        return self.result_files(name, self.shard_files(name))
+        return self.result_files(name, self._optional_results(name))
+
+    def _optional_results(self, name: str) -> tuple[str, ...]:
+        return *self.shard_files(name), *[CALIBRATION] * bool(self.entries[name].calibrated)
 
     def names_by_designs(self) -> dict[tuple[str, ...], list[str]]:
-        """The entries grouped by their designs, most designs first. These decide which files the analysis writes."""
+        """The entries grouped by their designs and calibration, the most first. These decide the analysis's files."""
         groups = defaultdict(list)
         for name in self.entries:
-            groups[tuple(self.shard_files(name))].append(name)
+            groups[self._optional_results(name)].append(name)
         return dict(sorted(groups.items(), key=lambda group: -len(group[0])))
 
     @property
@@ -132,6 +144,12 @@ class Targets(OutputFolder):
         wanted = min(math.ceil(shard.solves / SOLVES_PER_THREAD), MOST_THREADS)
         # Jobs side by side keep the cores busier than threads do, which wait for imports and for the compiler.
         return wanted if cores is None else max(1, min(wanted, cores // len(self.shards)))
+
+    def calibration_mb(self, name: str) -> int:
+        entry = self.entries[name]
+        return BASE_MB + math.ceil(
+            MB_PER_PREDICTION * entry.draws * (entry.calibration.points if entry.calibration else 0)
+        )
 
     def analysis_mb(self, name: str) -> int:
         return BASE_MB + math.ceil(ANALYSIS_MB_PER_VALUE * self._values(name))

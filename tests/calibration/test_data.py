@@ -30,7 +30,7 @@ def saved(tmp_path):
 @pytest.fixture
 def read(line, saved):
     def series(text, observed=None, model=line, **options):
-        keys = CalibrationKeys(data="", observed=observed or {"y": NORMAL}, **options)
+        keys = CalibrationKeys(observed=observed or {"y": NORMAL}, **options)
         return read_series(model, read_data(saved(text), keys), keys, [], lambda *keys: keys[0])
 
     return series

@@ -3,8 +3,9 @@ import sys
 
 from snakemake.settings.types import DeploymentMethod
 
+from smokeua.calibration.keys import CHAINS
 from smokeua.workflow.environment import job_command
-from smokeua.workflow.targets import BASE_MB, BASE_MINUTES
+from smokeua.workflow.targets import BASE_MB, BASE_MINUTES, CALIBRATION_MINUTES
 
 MODEL = study_targets.folder("{model}")
 PAPER = study_targets.paper_folder("{paper}")
@@ -23,6 +24,10 @@ def one_of(names):
 def own_environment(wildcards):
     """Jobs need smokeua itself, so they run where snakemake is installed. Only --sdm conda asks to activate that."""
     return sys.prefix if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method else None
+
+
+def posterior_of(wildcards):
+    return study_targets.calibration_files(wildcards.model)
 
 
 def shard_of(wildcards):

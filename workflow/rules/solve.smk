@@ -1,7 +1,29 @@
+rule calibrate:
+    """Draw from the posterior of an entry that has data. Its draws become the samples."""
+    input:
+        study=MODEL_STUDY,
+    output:
+        posterior=MODEL / "solves" / "calibration-{key}.nc",
+    log:
+        LOGS / "{model}" / "calibration-{key}.log",
+    conda:
+        own_environment
+    priority: 4
+    threads: CHAINS
+    resources:
+        mem_mb=lambda wildcards, attempt: attempt * study_targets.calibration_mb(wildcards.model),
+        runtime=lambda wildcards, attempt: attempt * CALIBRATION_MINUTES,
+    message:
+        "Calibrating {wildcards.model}"
+    shell:
+        job_command("calibrate {input.study:q} {output.posterior:q} {threads}")
+
+
 rule solve_nominal:
     """Solve at and around the nominal values, for the indices, the switching values and the bands of the paths."""
     input:
         study=MODEL_STUDY,
+        posterior=posterior_of,
     output:
         solves=MODEL / "solves" / "nominal-{key}.nc",
     log:
@@ -23,6 +45,7 @@ rule solve:
     """Solve one shard of a design, uncontrolled and under each strategy."""
     input:
         study=MODEL_STUDY,
+        posterior=posterior_of,
     output:
         shard=study_targets.shard_file("{model}", "{design}", "{shard}"),
     log:

@@ -15,16 +15,17 @@ from smokeua.analysis.statistics import FRACTIONS, dummy_parameter, varies
 VALUES_AT_ONCE = 2_000_000
 
 
-def sobol_of_design(design: xr.Dataset, outputs: Sequence[str]) -> xr.Dataset:
-    """`design` has whole blocks of Saltelli's rows."""
-    rows, series = design.sizes["parameter"] + 2, len(series_of(design, outputs))
+def sobol_of_design(design: xr.Dataset, outputs: Sequence[str], parts: Sequence[str] = ()) -> xr.Dataset:
+    """`design` has whole blocks of Saltelli's rows, in which it varies `parts`: by default, each parameter."""
+    parts = list(parts) or design["parameter"].to_numpy().tolist()
+    rows, series = len(parts) + 2, len(series_of(design, outputs))
     step = rows * max(1, VALUES_AT_ONCE // (rows * series))
 
     def read() -> Iterator[np.ndarray]:
         for start in range(0, design.sizes["sample"], step):
             yield columns(design.isel(sample=slice(start, start + step)), outputs).reshape(-1, rows, series)
 
-    return sobol_indices(read, design.sizes["sample"] // rows).assign_coords(parameter=design["parameter"].to_numpy())
+    return sobol_indices(read, design.sizes["sample"] // rows).assign_coords(parameter=parts)
 
 
 def prcc_of_design(design: xr.Dataset, outputs: Sequence[str], seed: int) -> xr.Dataset:

@@ -8,7 +8,7 @@ from pathlib import Path
 from smokeua.files.atomic import replacing
 from smokeua.files.slug import slug
 from smokeua.model.derived.perspectives import USUAL
-from smokeua.report.figures import changes, decision, outputs, sensitivity
+from smokeua.report.figures import calibration, changes, decision, outputs, sensitivity
 from smokeua.report.figures.chart import Chart
 from smokeua.report.results import Results
 from smokeua.report.style import add_note, save, styled
@@ -16,6 +16,9 @@ from smokeua.report.style import add_note, save, styled
 CAPTIONS = "captions.json"
 
 _OF_THE_MODEL: dict[str, Callable[[Results], Chart | None]] = {
+    "fit": calibration.fit,
+    "residuals": calibration.residuals,
+    "posterior": calibration.posterior,
     "distributions": outputs.distributions,
     "paths": outputs.paths,
     "regret": outputs.regret,

@@ -164,6 +164,7 @@ def prcc_over_time(results: Results) -> Chart | None:
         return None
     prcc = results.paths["smokers_prcc"].dropna("strategy", how="all").isel(strategy=slice(MOST_PANELS))
     strategies = [str(name) for name in prcc["strategy"].to_numpy()]
+    prcc = prcc.drop_sel(parameter=results.calibrated)
     parameters = list(abs(prcc).fillna(0).mean(["strategy", "time"]).to_series().nlargest(MOST_LINES).index)
     prcc = prcc.sel(parameter=parameters).transpose("strategy", "parameter", "time")
     styles = parameter_styles(parameters)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smokeua.calibration.keys import BLOCK
 from smokeua.errors import InputError
 from smokeua.study.reading.draft import Draft, require_uncertain
 from smokeua.study.reading.study_keys import MAX_SOLVED_ROWS, Samples
@@ -20,6 +21,8 @@ def with_correlations(draft: Draft, entry: Entry) -> Entry:
         here = ("correlations", index)
         for name in (first, second):
             require_uncertain(draft.place(*here), name, entry.model, entry.uncertain)
+            if name in entry.calibrated:
+                raise draft.error(here, f"'{name}' is calibrated, so the data decide its correlations.")
             if entry.table is not None and name in entry.table:
                 raise draft.error(here, f"'{name}' comes from ready samples, whose correlations cannot be changed.")
         pair = min(first, second), max(first, second)
@@ -54,6 +57,8 @@ def with_sizes(draft: Draft, entry: Entry, of_study: Samples) -> Entry:
         reason = "Sobol indices assume independent parameters, and this study correlates some."
         if not sizes["lhs"]:
             raise draft.error(("correlations",), "correlations apply to the Latin hypercube, but 'lhs' is 0.")
+    elif entry.independent_parts == [BLOCK]:
+        reason = "Every uncertain parameter is calibrated, and together they explain all the variance."
     entry = replace(entry, samples=sizes | ({"sobol": 0} if reason else {}), reason_without_sobol=reason)
 
     count, lhs, sobol = len(entry.uncertain), entry.samples["lhs"], entry.samples["sobol"]
@@ -72,6 +77,10 @@ def with_sizes(draft: Draft, entry: Entry, of_study: Samples) -> Entry:
         raise InputError(
             f"{places['sobol']}: 'samples.sobol' makes {rows:,} rows for the {count} uncertain parameters of "
             f"{entry.name}, more than the limit of {MAX_SOLVED_ROWS:,}."
+        )
+    if entry.calibrated and lhs > (draws := entry.draws if entry.stored_draws is None else len(entry.stored_draws)):
+        draft.notes.append(
+            f"The {lhs:,} samples share {draws:,} posterior draws, so their Monte Carlo errors are too small."
         )
     if sobol & (sobol - 1):
         draft.notes.append(f"The Sobol base size, {sobol}, is not a power of 2, which makes its indices less precise.")

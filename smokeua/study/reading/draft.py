@@ -14,6 +14,7 @@ from smokeua.files.grids import split_sheet
 from smokeua.files.yaml_file import Document
 from smokeua.model.reading.load import bundled_models
 from smokeua.study.reading.input_tables import no_such_parameter, valid_ranges
+from smokeua.study.reading.range_table import Given
 from smokeua.study.reading.study_keys import EntryKeys
 from smokeua.study.sampling.distributions import Distribution
 
@@ -32,6 +33,7 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     families: set[str] = field(default_factory=set)  # those that it names as a whole
+    strangers: list[Given] = field(default_factory=list)  # priors of names that only a likelihood can have
 
     def place(self, *keys: str | int) -> str:
         return self.document.place(("models", self.position, *keys))

@@ -13,6 +13,7 @@ from smokeua.files.numerals import readings
 from smokeua.files.yaml_file import Document
 from smokeua.model.factors import factors, with_factors
 from smokeua.model.reading.load import bundled_models, load_with_tables
+from smokeua.study.reading.calibration_keys import with_calibration
 from smokeua.study.reading.design_keys import with_correlations, with_sizes
 from smokeua.study.reading.draft import Draft, located, require_uncertain
 from smokeua.study.reading.elicitation import NOTABLE_SHARE, by_spread, fit, of_samples, share_below_zero
@@ -59,7 +60,9 @@ def build_entry(document: Document, study: StudyFile, position: int, folder: Pat
         schedule=schedule,
         bundled=keys.model if keys.model in bundled_models() else None,
     )
-    entry = with_sizes(draft, with_correlations(draft, entry), study.samples)
+    entry = with_sizes(draft, with_correlations(draft, with_calibration(draft, entry)), study.samples)
+    for name in (name for name in uncertain if name not in entry.calibrated):
+        draft.notes += _cautions(name, model.parameters[name], uncertain[name])
     return replace(entry, notes=tuple(draft.notes), files=tuple(draft.files))
 
 
@@ -117,6 +120,9 @@ def _statements(draft: Draft, model: Model, table: pd.DataFrame | None) -> dict[
     draft.families = {statement.name for statement in statements} & set(model.families)
     for statement in member_by_member(statements, model):
         name, place = statement.name, statement.place
+        if name not in valid and keys.calibration and not statement.fixed:
+            draft.strangers.append(statement)
+            continue
         if name not in valid:
             raise InputError(f"{place}: {no_such_parameter(model, name)}")
         if name in given:
@@ -171,7 +177,6 @@ def _distributions(
             else:
                 with located(f"{given[name].place}: '{name}'"):
                     uncertain[name] = _distribution(given[name], nominal, keys.spread, valid[name])
-            draft.notes += _cautions(name, nominal, uncertain[name])
     if not uncertain:
         raise draft.error(
             ("uncertain",),

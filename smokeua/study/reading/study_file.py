@@ -81,11 +81,11 @@ def standalone_files(study: Study) -> dict[str, bytes]:
     data["models"] = [{"model": keys} if isinstance(keys, str) else keys for keys in data["models"]]
     files = {}
     for entry, keys in zip(study.entries, data["models"], strict=True):
-        for key, named in _files_named(keys):
+        for section, key, named in _files_named(keys):
             file, sheet = split_sheet(study.folder / Path(named).expanduser())
             name = f"{entry.name}/{key}/{file.name}"
             files[name] = file.read_bytes()
-            keys[key] = f"{name}#{sheet}" if sheet else name
+            section[key] = f"{name}#{sheet}" if sheet else name
         keys.pop("tables", None)
         for number, (named, file) in enumerate(entry.model.tables.items(), start=1):
             name = f"{entry.name}/model/{named}"
@@ -95,11 +95,15 @@ def standalone_files(study: Study) -> dict[str, bytes]:
     return {"study.yaml": _as_yaml(data).encode(), **files}
 
 
-def _files_named(keys: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _files_named(keys: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:
+    """Each file that an entry reads, with the mapping and the key that name it."""
     for key in _FILE_KEYS:
         named = keys.get(key)
         if isinstance(named, str) and not (key == "model" and named in bundled_models()):
-            yield key, named
+            yield keys, key, named
+    if calibration := keys.get("calibration"):
+        key = "posterior" if calibration.get("posterior") else "data"
+        yield calibration, key, calibration[key]
 
 
 def _short(path: str | Path) -> Path:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
 
+from smokeua.calibration.keys import StudyCalibrationKeys
 from smokeua.files.numerals import Percentage
 from smokeua.files.pasted import read_number
 from smokeua.files.yaml_file import Section
@@ -176,6 +177,7 @@ class EntryKeys(Section):
     """If given, only these vary. S(0) is the starting value of S, and factor(w_k) a factor on the family w_k."""
     ranges: Text | None = None
     """A CSV or Excel table of ranges and distributions, a row per parameter."""
+    calibration: StudyCalibrationKeys | None = None
     correlations: list[Annotated[tuple[Text, Text, Number], BeforeValidator(_triple)]] | None = None
     """Rank correlations in the Latin hypercube, each [parameter, parameter, correlation]."""
     samples: Samples | Text | None = None

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smokeua.calibration.keys import BLOCK
 from smokeua.study.study import Entry
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ _WARNING_FILTERS = threading.Lock()  # `catch_warnings` is not thread-safe
 def design_size(entry: Entry, design: str) -> int:
     """The number of rows of the design "lhs" or "sobol"; 0 if it is left out."""
     size = entry.samples[design]
-    return size * (len(entry.uncertain) + 2) if design == "sobol" else size
+    return size * (len(entry.independent_parts) + 2) if design == "sobol" else size
 
 
 def draw(entry: Entry, design: str, start: int = 0, stop: int | None = None) -> "pd.DataFrame":
@@ -35,16 +36,19 @@ def draw(entry: Entry, design: str, start: int = 0, stop: int | None = None) -> 
     import pandas as pd
 
     rows = range(design_size(entry, design))[start:stop]
+    names = entry.independent_parts if design == "sobol" else list(entry.uncertain)
     if not rows:
-        cube = np.empty((0, len(entry.uncertain)))
+        cube = np.empty((0, len(names)))
     else:
         cube = _saltelli_rows(entry, rows) if design == "sobol" else _hypercube_rows(entry, rows)
-    cube = np.clip(cube, _EDGE, 1 - _EDGE)
-    columns = {name: entry.uncertain[name].ppf(unit) for name, unit in zip(entry.uncertain, cube.T, strict=True)}
+    units = dict(zip(names, np.clip(cube, _EDGE, 1 - _EDGE).T, strict=True))
+    columns = {name: entry.uncertain[name].ppf(unit) for name, unit in units.items() if name != BLOCK}
     if entry.table is not None:
         # Shuffled, since the leading rows stand for all in convergence checks, and a chain's first draws do not.
         order = np.random.default_rng([entry.seed, _TABLE_STREAM]).permutation(len(entry.table))
-        columns |= {name: column.to_numpy()[order[rows.start : rows.stop]] for name, column in entry.table.items()}
+        places = (units[BLOCK] * len(order)).astype(int) if BLOCK in units else np.array(rows, dtype=int) % len(order)
+        columns |= {name: column.to_numpy()[order[places]] for name, column in entry.table.items()}
+    columns = {name: columns[name] for name in entry.uncertain}
     return pd.DataFrame(columns, index=pd.RangeIndex(rows.start, rows.stop, name="sample"))
 
 
@@ -74,7 +78,9 @@ def _hypercube_rows(entry: Entry, rows: range) -> np.ndarray:
 def _hypercube(entry: Entry, number: int, size: int) -> np.ndarray:
     from SALib.sample import latin
 
-    cube = latin.sample(_unit_problem(entry), size, seed=np.random.default_rng([entry.seed, _LHS_STREAM, number]))
+    cube = latin.sample(
+        _unit_problem([*entry.uncertain]), size, seed=np.random.default_rng([entry.seed, _LHS_STREAM, number])
+    )
     return _correlate(cube, score_correlations(entry)) if entry.correlations else cube
 
 
@@ -99,13 +105,13 @@ def _saltelli_rows(entry: Entry, rows: range) -> np.ndarray:
     """Each Sobol point gives a block of D + 2 rows: A, then A with each column from B in turn, then B."""
     from SALib.sample import sobol
 
-    block = len(entry.uncertain) + 2
+    block = len(entry.independent_parts) + 2
     first, end = rows.start // block, -(-rows.stop // block)
     with _WARNING_FILTERS, warnings.catch_warnings():
         # The warnings ask for powers of 2, which matters for the whole sequence and not for a slice of it.
         warnings.filterwarnings("ignore", r"\s*(Convergence|The balance properties)")
         cube = sobol.sample(
-            _unit_problem(entry),
+            _unit_problem(entry.independent_parts),
             end - first,
             calc_second_order=False,
             skip_values=first,
@@ -114,6 +120,5 @@ def _saltelli_rows(entry: Entry, rows: range) -> np.ndarray:
     return cube[rows.start - first * block : rows.stop - first * block]
 
 
-def _unit_problem(entry: Entry) -> dict[str, Any]:
-    names = list(entry.uncertain)
+def _unit_problem(names: list[str]) -> dict[str, Any]:
     return {"num_vars": len(names), "names": names, "bounds": [[0.0, 1.0]] * len(names)}

@@ -69,6 +69,25 @@ def open_results(path: str | Path) -> xr.Dataset:
     )
 
 
+def write_tree(tree: xr.DataTree, path: str | Path, provenance: Provenance) -> None:
+    """A file with a group for each child, which `xarray.open_datatree` reads."""
+    tree = tree.copy()
+    tree.attrs = _file_attributes(tree.attrs, provenance)
+    with replacing(path) as partial:
+        tree.to_netcdf(partial, engine="netcdf4")
+
+
+def load_tree(path: str | Path) -> xr.DataTree:
+    open_results(path).close()  # which refuses what is not a result in a known format
+    with xr.open_datatree(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as tree:
+        return tree.load()
+
+
+def _file_attributes(own: Mapping[Any, Any], provenance: Provenance) -> dict[str, Any]:
+    ours = {"Conventions": "CF-1.11", "format_version": FORMAT_VERSION, "smokeua_version": __version__}
+    return _attributes({**own, **provenance, **ours})
+
+
 def _fill(file: netCDF4.Dataset, parts: Iterable[xr.Dataset], provenance: Provenance) -> None:
     start, layout = 0, None
     for part in parts:
@@ -88,8 +107,7 @@ def _fill(file: netCDF4.Dataset, parts: Iterable[xr.Dataset], provenance: Proven
 
 
 def _define(file: netCDF4.Dataset, dataset: xr.Dataset, provenance: Provenance) -> None:
-    ours = {"Conventions": "CF-1.11", "format_version": FORMAT_VERSION, "smokeua_version": __version__}
-    file.setncatts(_attributes({**dataset.attrs, **provenance, **ours}))
+    file.setncatts(_file_attributes(dataset.attrs, provenance))
     for dimension, size in dataset.sizes.items():
         file.createDimension(str(dimension), None if dimension == SAMPLE else size)
     for name, variable in dataset.variables.items():
