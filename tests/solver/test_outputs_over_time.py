@@ -207,3 +207,9 @@ def test_peaks_at_corners_and_jumps_on_plateaus_and_of_constants(tmp_path):
 def test_a_masked_time_is_refused_and_not_read_from_under_its_mask(chain):
     with pytest.raises(smokeua.InputError, match="times: give a list of numbers"):
         smokeua.simulate(chain, times=np.ma.array([1, 2], mask=[False, True]))
+
+
+def test_a_peak_of_height_zero_times_a_crossing(tmp_path):
+    text = "name: m\nhorizon: 10\nparameters: {a: 1}\ninitial: {X: 1}\nequations: {X: -a*X}\n"
+    model, rates = load(tmp_path, text + "outputs: {half: {peak_time: -(X - 0.5)^2}}"), np.linspace(0.1, 3, 30)
+    assert smokeua.simulate(model, pd.DataFrame({"a": rates}))["half"].values == pytest.approx(np.log(2) / rates, 1e-5)

@@ -56,6 +56,8 @@ def peak_after_step(so_far: Peak, start: End, end: End, now: Term, later: Term, 
     higher_end = maximum(start.value, end.value)
     allowed = maximum(abs(inner), abs(higher_end)) * apply("sqrt({})", tolerance) * 0.03 + 1e-300
     excess = where_less(maximum(peak, higher_end), inner, (inner - higher_end) / allowed, 0.0)
+    # No share of its height can be met by a peak of exactly 0, such as that of -(x - a)², so a very short step will do.
+    excess = where_less(width, now * apply("sqrt({})", tolerance) * 0.01, 0.0, excess)
 
     for height, at in ((start.value, now), (inner, now + share * width), (end.value, later)):
         margin = abs(peak) * tolerance * LEVEL
