@@ -1,14 +1,15 @@
 """Sequential Monte Carlo with tempering (Del Moral, Doucet and Jasra 2006), in coordinates where the prior is N(0, I).
 
 Each chain carries its own particles from the prior to the posterior. The chains then share one proposal, which weighs
-separate modes against each other, and whose draws give the evidence by importance sampling.
+separate modes against each other, and whose draws give the evidence by bridge sampling.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.optimize import brentq
+from scipy.special import expit
 
 from smokeua.calibration.mixture import Mixture, fit_mixture, fit_with_tails, remoteness
 
@@ -22,7 +23,6 @@ _ACCEPTANCE = 0.3
 _MEMORY, _FINAL_MEMORY = 0.3, 0.03  # the correlation with their starting places at which particles have moved enough
 _SHARED_ROUNDS = 2
 _POOL = 8  # places visited for each draw that is kept
-_FEWEST_FOR_EVIDENCE = 200  # effective importance draws; with fewer, their own error estimate cannot be trusted
 
 
 class NothingFits(Exception):
@@ -36,7 +36,6 @@ class Chain:
     rng: np.random.Generator
     points: np.ndarray
     log_likelihoods: np.ndarray
-    log_evidence: float
     power: float = 0.0  # of the likelihood in the distribution that the particles follow
     stages: int = 0
     step_size: float = 0.5
@@ -59,7 +58,6 @@ def temper(
     while chain.power < 1 and chain.stages < MOST_STAGES:
         rise = _next_rise(chain.log_likelihoods, 1 - chain.power)
         log_weights = rise * chain.log_likelihoods
-        chain.log_evidence += logsumexp(log_weights) - np.log(shape[0])
         chain.power, chain.stages = 1.0 if rise == 1 - chain.power else chain.power + rise, chain.stages + 1
         chain.keep(_systematic(rng, np.exp(log_weights - log_weights.max()), shape[0]))
         _Moves(chain, log_likelihood, fit_mixture(rng, chain.points)).until_moved(_MEMORY, 10 + shape[1])
@@ -84,15 +82,16 @@ def mix(
     for _ in range(_SHARED_ROUNDS):
         mixture = fit_with_tails(rng, np.concatenate(list(each(settle, chains, [mixture] * len(chains)))))
 
-    def finish(chain: Chain) -> tuple[np.ndarray, list[np.ndarray]]:
+    def finish(chain: Chain) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         chain.keep(np.arange(count) * particles // count)
         moves = _Moves(chain, log_likelihood, mixture)
         moves.until_moved(_FINAL_MEMORY, most)
         visited = [moves.once().copy() for _ in range(-(-_POOL * draws // count))]
-        return _spread_evenly(chain.rng, np.stack(visited, axis=1).reshape(-1, size), draws), moves.log_weights
+        points = _spread_evenly(chain.rng, np.stack(visited, axis=1).reshape(-1, size), draws)
+        return points, moves.particle_weights, np.concatenate(moves.jump_weights)
 
-    points, log_weights = zip(*each(finish, chains), strict=True)
-    return np.array(points), _evidence(np.concatenate([weights for own in log_weights for weights in own]), chains)
+    points, *weights = zip(*each(finish, chains), strict=True)
+    return np.array(points), _bridged(*map(np.concatenate, weights))
 
 
 def _spread_evenly(rng: np.random.Generator, points: np.ndarray, count: int) -> np.ndarray:
@@ -103,16 +102,31 @@ def _spread_evenly(rng: np.random.Generator, points: np.ndarray, count: int) -> 
     return points[np.sort(np.argsort(remoteness(points), kind="stable")[_systematic(rng, np.ones(len(points)), count)])]
 
 
-def _evidence(log_weights: np.ndarray, chains: Sequence[Chain]) -> Evidence:
-    if np.isfinite(log_weights).any() and (effective := _effective_size(log_weights)) >= _FEWEST_FOR_EVIDENCE:
-        error = np.sqrt(max(0.0, 1 / effective - 1 / len(log_weights)))
-        return Evidence(float(logsumexp(log_weights) - np.log(len(log_weights))), float(error))
-    own = np.array([chain.log_evidence for chain in chains])
-    return Evidence(float(logsumexp(own) - np.log(len(own))), float(own.std(ddof=1) / np.sqrt(len(own))))
+def _bridged(of_particles: np.ndarray, of_proposals: np.ndarray) -> Evidence:
+    """From the log importance weights of both, by the optimal bridge of Meng and Wong (1996), Statistica Sinica 6.
+
+    Plain importance sampling is ruled by a few weights once there are some tens of parameters.
+    """
+    shift = np.log(len(of_particles) / len(of_proposals))
+
+    def terms(logarithm: float) -> tuple[np.ndarray, np.ndarray]:
+        return expit(logarithm - shift - of_particles), expit(of_proposals + shift - logarithm)
+
+    def imbalance(logarithm: float) -> float:
+        return float(np.subtract(*map(np.sum, terms(logarithm))))
+
+    if not np.isfinite(of_proposals).any():
+        return Evidence(np.nan, np.nan)
+    known = np.r_[of_particles, of_proposals[np.isfinite(of_proposals)]]
+    logarithm = brentq(imbalance, known.min() - 50, known.max() + 50, xtol=1e-6, maxiter=2000)
+    with np.errstate(all="ignore"):  # the error is that of Frühwirth-Schnatter (2004), Econometrics Journal 7
+        return Evidence(
+            logarithm, float(np.sqrt(sum(each.var() / each.mean() ** 2 / len(each) for each in terms(logarithm))))
+        )
 
 
 def _from_the_prior(log_likelihood: LogLikelihood, rng: np.random.Generator, shape: tuple[int, int]) -> Chain:
-    """Draws until enough have some likelihood. Their share of all the draws is the first factor of the evidence."""
+    """Draws until enough have some likelihood."""
     points, logs = np.empty((0, shape[1])), np.empty(0)
     rounds = 0
     while len(points) < shape[0] / 2 and rounds < _MOST_PRIOR_ROUNDS:
@@ -123,7 +137,7 @@ def _from_the_prior(log_likelihood: LogLikelihood, rng: np.random.Generator, sha
     if len(points) <= 2 * shape[1] + 2:
         raise NothingFits
     kept = _systematic(rng, np.ones(len(points)), shape[0])
-    return Chain(rng, points[kept], logs[kept], float(np.log(len(points) / (rounds * shape[0]))))
+    return Chain(rng, points[kept], logs[kept])
 
 
 def _next_rise(log_likelihoods: np.ndarray, most: float) -> float:
@@ -149,7 +163,7 @@ def _systematic(rng: np.random.Generator, weights: np.ndarray, count: int) -> np
 
 
 class _Moves:
-    """Metropolis-Hastings moves of a chain's particles. `log_weights` gathers the importance weights of the jumps.
+    """Metropolis-Hastings moves of a chain's particles. `jump_weights` gathers the jumps' log importance weights.
 
     A jump to a new draw of the mixture alternates with a local step. Both leave the mixture unchanged, so both are
     accepted by the ratio of importance weights.
@@ -159,7 +173,11 @@ class _Moves:
         self._chain, self._log_likelihood, self._mixture = chain, log_likelihood, mixture
         self._now = self._weighed(chain.points, chain.log_likelihoods)
         self._stayed = np.ones(len(chain.points), dtype=bool)
-        self.log_weights: list[np.ndarray] = []
+        self.jump_weights: list[np.ndarray] = []
+
+    @property
+    def particle_weights(self) -> np.ndarray:
+        return self._now[0]
 
     def until_moved(self, memory: float, most: int) -> None:
         """Until the particles have forgotten where they were, or have had `most` pairs of moves."""
@@ -174,7 +192,7 @@ class _Moves:
     def once(self) -> np.ndarray:
         """A jump and a step. Gives the particles."""
         chain, rng, count = self._chain, self._chain.rng, len(self._chain.points)
-        self.log_weights.append(self._propose(self._mixture.draw(rng, count))[0])
+        self.jump_weights.append(self._propose(self._mixture.draw(rng, count))[0])
         sizes = np.minimum(1.0, chain.step_size * np.exp(0.7 * rng.standard_normal(count)))
         taken = self._propose(self._mixture.step(rng, chain.points, *self._now[1:], sizes))[1]
         chain.step_size = min(1.0, chain.step_size * np.exp(2 * (taken.mean() - _ACCEPTANCE)))
