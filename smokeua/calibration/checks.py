@@ -87,8 +87,8 @@ def against_the_priors(names: Sequence[str], scores: np.ndarray, centre: np.ndar
     np.fill_diagonal(correlation, 1)
     variables = {
         "centre": centre,
-        "shift": np.median(scores, axis=0),
-        "width": scores.std(axis=0),
+        "score_median": np.median(scores, axis=0),
+        "score_sd": scores.std(axis=0),
         "tied_group": _tied_groups(correlation),
     }
     dataset = xr.Dataset({name: ("parameter", values) for name, values in variables.items()}, {"parameter": [*names]})
@@ -125,9 +125,9 @@ def sampling_problems(posterior: Posterior, parameters: xr.Dataset) -> Iterator[
     if failed.sum() > 0.01 * posterior.last_runs.sum():
         yield (
             f"Near the posterior, {failed.sum() / posterior.last_runs.sum():.0%} of the runs failed, and the draws "
-            f"avoid their values. Most often {failure_words(Status(1 + failed.argmax()))}."
+            f"avoid their values. Most often {failure_words(Status(1 + int(failed.argmax())))}."
         )
-    for name, shift in zip(names, parameters["shift"].to_numpy(), strict=True):
+    for name, shift in zip(names, parameters["score_median"].to_numpy(), strict=True):
         if abs(shift) > _FAR_TAIL:
             yield (
                 f"The data push {name} {'above' if shift > 0 else 'below'} 99.9% of its prior, which may be holding "

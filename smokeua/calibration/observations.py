@@ -245,7 +245,7 @@ def _inside_the_model(model: Model, table: Table, clock: int, dates: np.ndarray)
             fix = "With a 'calendar', times are dates. " * bool(model.calendar) + "A 'run_in' starts the model earlier."
         first, last = model.calendar - model.run_in, model.calendar + model.horizon
         message = f"the time {dates[row]:.10g} is outside the model, which runs from {first:.10g} to {last:.10g}. {fix}"
-        raise table.error(message, row, clock)
+        raise table.error(message, int(row), clock)
     if model.discrete:
         times = times.round(9)
         for row in np.flatnonzero(times % 1).tolist():

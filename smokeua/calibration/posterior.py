@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -88,7 +88,7 @@ def _confirmed(forward: Forward, found: Posterior) -> Posterior | None:
     if gave_up or not np.isfinite(errors).all() or errors.std() > _HARMLESS:
         return None
     evidence = Evidence(found.evidence.logarithm + logsumexp(errors) - np.log(len(errors)), found.evidence.error)
-    return Posterior(**vars(found) | {"evidence": evidence})
+    return replace(found, evidence=evidence)
 
 
 class _Target:

@@ -16,7 +16,9 @@ from smokeua.calibration.observations import Series
 from smokeua.errors import InputError
 from smokeua.files.digest import digest
 from smokeua.model.derived.next_generation import at_rest
-from smokeua.model.expressions.calculus import substitute
+from smokeua.model.expressions.calculus import derivative, substitute, symbols_in
+from smokeua.model.expressions.evaluate import value_of
+from smokeua.model.expressions.functions import Function, If
 from smokeua.model.expressions.parser import number
 from smokeua.model.model import TIME, Model, symbol
 
@@ -43,7 +45,8 @@ class Calibration:
     def observed_part(self) -> Model:
         """The states that bear on the data, with controls at rest, from the start of the run-in to the last row."""
         model = self.model
-        rates = {state: at_rest(model, rate) for state, rate in model.equations.items()}
+        last = max(float(each.times[-1]) for each in self.series)
+        rates = {state: _between(at_rest(model, rate), -model.run_in, last) for state, rate in model.equations.items()}
         needed = frozenset(map(symbol, rates)) if model.starts_at_equilibrium else self._in_formulas
         while more := _names([rates[state] for state in rates if symbol(state) in needed]) - needed:
             needed |= more
@@ -51,7 +54,7 @@ class Calibration:
         needed |= _names(list(initial.values()))
         return Model(
             model.name,
-            horizon=model.run_in + max(float(each.times[-1]) for each in self.series) or model.horizon,
+            horizon=model.run_in + last or model.horizon,
             parameters={name: value for name, value in model.parameters.items() if symbol(name) in needed},
             initial=initial,
             equations={state: self.from_the_start(rates[state]) for state in initial},
@@ -120,6 +123,24 @@ def refuse_oversize(calibration: Calibration, draws: int, place: str) -> None:
         )
     for name in {"chain", "draw"} & set(calibration.priors):
         raise InputError(f"{place}: '{name}' is a dimension of the result. Rename the parameter.")
+
+
+def _between(expression: sympy.Expr, first: float, last: float) -> sympy.Expr:
+    """Without the branches that time alone rules out, so that the data do not see what acts only after them."""
+    if TIME not in symbols_in(expression) or not expression.args:
+        return expression
+    if isinstance(expression, If):
+        test = expression.args[0] - expression.args[1]
+        if symbols_in(test) == {TIME} and not test.atoms(Function) and derivative(test, TIME).is_Number:
+            ends = [value_of(substitute(test, {TIME: number(time)})) for time in (first, last)]
+            if max(ends) < 0 or min(ends) >= 0:
+                return _between(expression.args[2 if max(ends) < 0 else 3], first, last)
+    parts = [_between(part, first, last) for part in expression.args]
+    return (
+        expression
+        if parts == list(expression.args)
+        else substitute(expression, dict(zip(expression.args, parts, strict=True)))
+    )
 
 
 def _names(expressions: Sequence[sympy.Expr]) -> frozenset[sympy.Basic]:

@@ -46,7 +46,7 @@ def why_nothing_fits(forward: Forward, rng: np.random.Generator, accuracy: Accur
     prediction = forward.predict(rng.standard_normal((_RUNS, forward.dimensions)), accuracy)
     ran = prediction.status == Status.CONVERGED
     if ran.mean() < _MOSTLY:
-        cause = failure_words(Status(np.bincount(prediction.status[~ran]).argmax()))
+        cause = failure_words(Status(int(np.bincount(prediction.status[~ran]).argmax())))
         return InputError(f"{forward.calibration.model.name} fails at almost every draw of the priors: {cause}.")
     impossible = [
         (~np.isfinite(density[ran])).mean(axis=0) * ~series.held_out

@@ -95,7 +95,7 @@ def parameter_table(results: Results) -> list[Block]:
             number(row.median),
             interval(row.low, row.high),
             interval(row.prior_low, row.prior_high),
-            percent(min(row.width, 1)),
+            percent(min(row.score_sd, 1)),
             *([f"{row.r_hat:.3f}", f"{min(row.ess_bulk, row.ess_tail):,.0f}"] if sampled else []),
         ]
         for row in table.itertuples()
@@ -116,7 +116,9 @@ def parameter_table(results: Results) -> list[Block]:
         "they fix a combination of them far better than each."
         for _, group in table[table["tied_group"] > 0].groupby("tied_group")
     ]
-    if len(unlearnt := table.loc[(table["width"] > LITTLE_LEARNT) & (table["shift"].abs() < 0.5), "parameter"]):
+    if len(
+        unlearnt := table.loc[(table["score_sd"] > LITTLE_LEARNT) & (table["score_median"].abs() < 0.5), "parameter"]
+    ):
         lines.append(f"The data say little about {_named(results, unlearnt)}, so there the results rest on the prior.")
     return [Table("Calibrated parameters", columns, rows, (0,), note, len(rows) > 15), *[Points(lines)] * bool(lines)]
 

@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from markupsafe import Markup, escape
 
+from smokeua.analysis.statistics import probability_error
 from smokeua.report import calibration
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
@@ -95,6 +97,9 @@ def _estimate(results: Results, output: str, strategy: str = "none", brief: bool
         variable = results.nominal[output]
         value = float(variable.sel(strategy=strategy) if "strategy" in variable.dims else variable)
         return "undefined" if math.isnan(value) else one(value) + ("" if brief else " at the nominal values")
+    if output in results.own_outputs and set(np.unique(results.samples[output].fillna(0))) == {0, 1}:  # a yes or a no
+        share, count = stated["mean"], int(stated["count"])
+        return f"{'' if brief else 'true in '}{how_often(share, float(probability_error(share, count)), count)}"
     if brief or math.isclose(stated["low"], stated["high"], rel_tol=1e-9):
         return one(stated["median"])
     return f"{one(stated['median'])} (95% interval {two(stated['low'], stated['high'])})"

@@ -77,7 +77,9 @@ class Results:
         self.colours = strategy_colours(self.strategies)
         self._words = self.assumptions[["label", "meaning", "unit"]].to_dataframe().to_dict("index")
         for name in [BLOCK, *self.calibration["posterior"].data_vars] if self.calibration else []:
-            self._words.setdefault(name, {"label": "the " * (name == BLOCK) + name, "meaning": "", "unit": ""})
+            self._words.setdefault(
+                name, {"label": "the calibrated values" if name == BLOCK else name, "meaning": "", "unit": ""}
+            )
 
     def label(self, name: str) -> str:
         return self._words[name]["label"] or name

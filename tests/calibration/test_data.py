@@ -165,5 +165,8 @@ def test_the_key_follows_what_the_data_can_see(read, line):
         return Calibration(model, read(text, model=model), priors).key
 
     assert key() == key(price=(1, 2)) == key(model=line.replace(horizon=50, parameters={"price": 9, "a": 0.5}))
+    law = parse_model(line.text.replace("x: b,", 'x: "if(t < 5, b, price)",'))
+    assert key(model=law, price=(1, 2)) == key()
+    assert key("t,y | 6,2", law, price=(1, 2)) != key("t,y | 6,2", law)
     others = [key("t,y | 1,2.1"), key(a=(0, 2)), key(b=(0, 1)), key(model=line.replace(parameters={"b": 2}))]
     assert len({key(), *others}) == 5

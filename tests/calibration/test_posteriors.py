@@ -80,6 +80,17 @@ def test_impossible_values_have_no_weight_and_lower_the_evidence(fit_line):
     assert fit.attrs["log_evidence"] == pytest.approx(ways.sum() + betaln(20, 32) - np.log(4), abs=0.02)
 
 
+def test_the_evidence_holds_for_twenty_parameters(fit_line):
+    design = np.random.default_rng(2).standard_normal((30, 20)) + 1
+    marginal = stats.multivariate_normal(np.zeros(30), design @ design.T + np.eye(30))
+    data = pd.DataFrame(design).add_prefix("c").assign(t=1, y=marginal.rvs(random_state=3))
+    observed = {"y": {"value": "+".join(f"p{i}*c{i}" for i in range(20)), "likelihood": "normal", "sd": 1}}
+    fit = fit_line(data, observed, {f"p{i}": {"mean": 0, "sd": 1} for i in range(20)})
+    assert fit.attrs["log_evidence"] == pytest.approx(marginal.logpdf(data.y), abs=0.06)
+    sds = np.sqrt(np.diag(np.linalg.inv(np.eye(20) + design.T @ design)))
+    assert fit["parameters"].score_sd.values == pytest.approx(sds, rel=0.05)
+
+
 def test_separate_modes_get_their_shares(fit_line):
     data = pd.DataFrame({"t": [1], "y": [4], "z": [1]})
     observed = {name: {"value": f"{of}^2", "likelihood": "normal", "sd": 0.01} for name, of in ("ya", "zb")}

@@ -165,7 +165,11 @@ def test_snakemake_gathers_a_report_of_its_own(project):
     assert made and made | {"report.html", "claims.csv"} <= names
 
 
-def test_the_manual_gives_the_rule_graph(project):
+def test_the_manual_gives_the_rule_graph(new_project):
+    project = new_project()
+    project.write("seen.csv", "t,y\n1,1")
+    seen = "{data: seen.csv, observed: {y: {value: beta, likelihood: normal, sd: 1}}}"
+    project.write("study.yaml", f"models: [{{model: pang2019, calibration: {seen}}}]")
     graph = project.snakemake("--rulegraph")
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
     edges = {(names[start], names[end]) for start, end in re.findall(r"(\d+) -> (\d+)", graph)}

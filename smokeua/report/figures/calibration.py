@@ -82,7 +82,7 @@ def _by_series(
 def posterior(results: Results) -> Chart | None:
     if results.calibration is None:
         return None
-    widths = results.calibration["parameters"]["width"].to_series()
+    widths = results.calibration["parameters"]["score_sd"].to_series()
     names = list(widths.index[widths.rank(method="first") <= MOST_PARAMETERS])
     figure, axes = new_figure(
         len(names), columns_for(len(names)) if len(names) < 10 else 5, height=1.4 if len(names) < 10 else 0.95

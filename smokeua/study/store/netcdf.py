@@ -80,7 +80,8 @@ def write_tree(tree: xr.DataTree, path: str | Path, provenance: Provenance) -> N
 def load_tree(path: str | Path) -> xr.DataTree:
     open_results(path).close()  # which refuses what is not a result in a known format
     with xr.open_datatree(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as tree:
-        return tree.load()
+        # DataTree.load leaves some variables on disk, and reading those after the file is closed can crash HDF5.
+        return tree.map_over_datasets(lambda group: group.copy().load())
 
 
 def _file_attributes(own: Mapping[Any, Any], provenance: Provenance) -> dict[str, Any]:
