@@ -102,6 +102,13 @@ def test_asked_for_nine_in_ten_it_keeps_about_that_many_fresh_samples(shared):
     assert 0.88 <= simulate(model, hypercube(model, 4000, seed=2), controls=plan)["feasible"].mean() <= 0.93
 
 
+def test_a_plan_that_bends_round_many_samples_keeps_some_to_spare(shared):
+    """Each of these caps binds at a time of its own. Without the spare samples, the plan would keep exactly 360."""
+    model, *_ = shared("wards")
+    samples = hypercube(model, 400, seed=1).drop(columns="most")
+    assert 0.905 <= robust_plan(model, samples, "distance", confidence=0.9, steps=50).attrs["share_kept"] <= 0.92
+
+
 def test_the_plan_does_not_depend_on_the_number_of_threads(shared):
     model, answer, samples, plan = shared("stock")
     with threadpool_limits(4):

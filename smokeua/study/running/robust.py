@@ -14,9 +14,9 @@ from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import J
 from smokeua.solver.sharing.planner import Plan, needed, shared_plan
 from smokeua.solver.status import Status
-from smokeua.study.running.arguments import as_samples, as_table
+from smokeua.study.running.arguments import as_samples, as_table, require_model
 from smokeua.study.running.datasets import labels
-from smokeua.study.running.solving import _check_options
+from smokeua.study.running.solving import check_steps
 
 MOST_SAMPLES = 100_000
 
@@ -53,7 +53,8 @@ def quiet_plan(
     model: Model, samples: Any, strategy: str, confidence: float, risk: float | None, steps: int | None
 ) -> xr.DataArray:
     """What `robust_plan` gives, for a caller that passes its warning on."""
-    _check_options(model, "tailored", "newton", steps, 1e-9)
+    require_model(model)
+    check_steps(steps)
     if not model.controls:
         raise InputError(f"{model.name} has no controls, so there is no schedule to plan.")
     if not isinstance(strategy, str) or strategy not in model.strategies:

@@ -220,6 +220,11 @@ def _wanted_paths(model: Model, paths: bool | Collection[str], times: Any, offer
     return [name for name in available_paths(model) if name in names]
 
 
+def check_steps(steps: Any) -> None:
+    if steps is not None and not (isinstance(steps, Integral) and 2 <= int(steps) <= 8 * MOST_STEPS):
+        raise InputError(f"steps: give a whole number from 2 to {8 * MOST_STEPS}, not {steps!r}.")
+
+
 def _check_options(model: Model, plan: Any, method: str, steps: Any, tolerance: Any) -> None:
     require_model(model)
     if isinstance(plan, str) and plan not in PLANS:
@@ -228,7 +233,6 @@ def _check_options(model: Model, plan: Any, method: str, steps: Any, tolerance: 
         raise InputError("method: the textbook sweep takes no constraints, and no control with a period.")
     if method not in METHODS:
         raise InputError(f"method: there is no '{method}'. {suggest(method, METHODS)}")
-    if steps is not None and not (isinstance(steps, Integral) and 2 <= int(steps) <= 8 * MOST_STEPS):
-        raise InputError(f"steps: give a whole number from 2 to {8 * MOST_STEPS}, not {steps!r}.")
+    check_steps(steps)
     if not (isinstance(tolerance, Real) and 1e-14 <= float(tolerance) <= 1e-2):
         raise InputError(f"tolerance: give a number from 1e-14 to 1e-2, not {tolerance!r}.")
