@@ -14,8 +14,8 @@ RECORDS = ("iterations", "gap", "steps")
 class Health:
     """Counts, kept up as the parts of a design pass by."""
 
-    def __init__(self, strategies: list[str]) -> None:
-        self.strategies = strategies
+    def __init__(self, strategies: list[str], counts_ties: bool = True) -> None:
+        self.strategies, self.counts_ties = strategies, counts_ties
         self.solves = 0
         self.converged, self.tied, self.iterations = np.zeros((3, len(strategies)), dtype=int)
         self.largest = {name: np.full(len(strategies), np.nan) for name in RECORDS}
@@ -28,7 +28,7 @@ class Health:
         converged = record["converged"]
         self.solves += part.sizes["sample"]
         self.converged += converged.sum(axis=1)
-        if "tied" in part:  # not in solves that an earlier release stored
+        if self.counts_ties and "tied" in part:  # not in solves that an earlier release stored
             self.tied += part["tied"].sum("sample").to_numpy()
         self.iterations += record["iterations"].sum(axis=1, where=converged).astype(int)
         for name, largest in self.largest.items():
@@ -48,4 +48,4 @@ class Health:
                 **{f"max_{name}": ("strategy", largest) for name, largest in self.largest.items()},
             },
             coords={"strategy": self.strategies, "status": list(counts.columns)},
-        )
+        ).drop_vars([] if self.counts_ties else ["tied"])

@@ -1,4 +1,4 @@
-"""A series is one output under one strategy and perspective: a single number in each sample."""
+"""A series is one output under one strategy, perspective and constraint: a single number in each sample."""
 
 from collections.abc import Iterable, Sequence
 from itertools import product
@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from smokeua.model.model import Model
+from smokeua.analysis.statistics import varies
+from smokeua.model.constraints import KEPT_WITHIN
+from smokeua.model.model import NO_CONTROL, Model
 from smokeua.model.outputs import outputs_of
 
-OWN_DIMENSIONS = ("strategy", "perspective")
+OWN_DIMENSIONS = ("strategy", "perspective", "constraint")
 SOLVER_NOISE = 1e-7  # relative: an output that varies less is constant, as far as the solver can tell
+PINNED_NOISE = 3 * KEPT_WITHIN  # the same where a constraint may hold it at a limit, as a budget does spending
 
 CONSTANT = "it does not vary"
 UNDEFINED = "it is undefined in every sample"
@@ -24,6 +27,7 @@ class Series(NamedTuple):
     output: str
     strategy: str
     perspective: str
+    constraint: str = ""
 
 
 def sensitivity_outputs(model: Model, results: xr.Dataset) -> list[str]:
@@ -36,6 +40,22 @@ def series_of(results: xr.Dataset, outputs: Iterable[str]) -> list[Series]:
         return results[dimension].to_numpy().tolist() if dimension in results[output].dims else [""]
 
     return [Series(output, *own) for output in outputs for own in product(*(labels(output, d) for d in OWN_DIMENSIONS))]
+
+
+def noise_of(results: xr.Dataset, outputs: Iterable[str]) -> np.ndarray:
+    """(series,): the share of its size by which the solver alone may move each."""
+    optimised = [each.strategy not in ("", NO_CONTROL) for each in series_of(results, outputs)]
+    return np.where(optimised, PINNED_NOISE if "constraint" in results.dims else SOLVER_NOISE, SOLVER_NOISE)
+
+
+def with_pinned_values_tied(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Of (sample, series). Where a constraint holds some samples at a limit, noise would decide their ranks."""
+    if not (noise > SOLVER_NOISE).any():
+        return values
+    can_tell = (noise > SOLVER_NOISE) & varies(values, 20 * noise)
+    for level in np.quantile(values, (0, 0.5, 1), axis=0):
+        values = np.where(can_tell & (np.abs(values - level) <= noise * np.abs(level)), level, values)
+    return values
 
 
 def columns(results: xr.Dataset, outputs: Sequence[str]) -> np.ndarray:

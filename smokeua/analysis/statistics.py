@@ -15,7 +15,7 @@ def masked_as_nan(values: ArrayLike) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
 
 
-def varies(values: np.ndarray, tolerance: float = ROUND_OFF) -> np.ndarray:
+def varies(values: np.ndarray, tolerance: float | np.ndarray = ROUND_OFF) -> np.ndarray:
     """Whether each column differs by more than round-off, whose ranks and variance would pass for a signal."""
     low, high = values.min(axis=0), values.max(axis=0)
     return high - low > tolerance * np.maximum(np.abs(low), np.abs(high))

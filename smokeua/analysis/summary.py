@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from smokeua.analysis.feasibility import has_constraints
 from smokeua.analysis.series import by_output, columns
 from smokeua.analysis.statistics import TAILS, mean_error, probability_error
 from smokeua.model.model import Model
@@ -16,8 +17,11 @@ def summarise(lhs: xr.Dataset, model: Model) -> xr.Dataset:
     """One variable per output, over `statistic`. Only one output is in memory at a time."""
     if "R0" in lhs:
         lhs = lhs.assign(R0_above_1=(lhs["R0"] > 1).where(lhs["R0"].notnull()))
+    shares = list(YES_OR_NO)
+    if has_constraints(lhs):
+        lhs, shares = lhs.assign(feasible=lhs["feasible"].where(lhs["converged"])), [*shares, "feasible"]
     outputs = [name for name in (*outputs_of(model), *YES_OR_NO) if name in lhs]
-    rows = [_statistics(values, name in YES_OR_NO) for name in outputs for values in columns(lhs, [name]).T]
+    rows = [_statistics(values, name in shares) for name in outputs for values in columns(lhs, [name]).T]
     table = xr.DataArray(
         np.reshape(rows, (-1, len(STATISTICS))).T, dims=("statistic", "series"), coords={"statistic": list(STATISTICS)}
     )

@@ -9,18 +9,30 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from smokeua.analysis.statistics import masked_as_nan
+from smokeua.analysis.statistics import ROUND_OFF, masked_as_nan
 from smokeua.errors import InputError, suggest
 
 
 @dataclass(frozen=True)
 class CostsAndEffects:
-    """Cost and effect, each of shape (strategy, sample), without gaps."""
+    """Cost and effect, each of shape (strategy, sample), without gaps.
+
+    Under constraints, `feasible` has that shape too, and a strategy must be so in the share `confidence` of samples.
+    """
 
     strategies: pd.Index
     samples: pd.Index
     cost: np.ndarray
     effect: np.ndarray
+    feasible: np.ndarray | None = None
+    confidence: float = 1.0
+
+    @property
+    def eligible(self) -> np.ndarray:
+        """(strategy,): whether it may be chosen."""
+        if self.feasible is None:
+            return np.ones(len(self.strategies), dtype=bool)
+        return self.feasible.any(axis=1) & (self.feasible.mean(axis=1) >= self.confidence - ROUND_OFF)
 
     def net_benefit(self, willingness_to_pay: float) -> np.ndarray:
         """What a strategy's effect is worth, less what it costs."""

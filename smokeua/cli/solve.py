@@ -1,6 +1,7 @@
 """`smokeua solve`: the optimum of each strategy, at the nominal values or for each row of a table."""
 
 from enum import StrEnum
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -64,6 +65,7 @@ def solve(
         title += f": R0 = {frame.pop('R0').iloc[0]:.5g}"
     failed = int((~result["converged"]).sum())
     notes = [_icer_note(loaded)] if "icer" in result and format == Format.table else []
+    notes += _constraint_notes(result) if loaded.constraints and format == Format.table else []
     notes += [f"{failed} of {result['converged'].size} solves failed: see their status."] if failed else []
     print_table(frame, format, title=title, note="\n".join(notes))
     if failed:
@@ -78,6 +80,15 @@ def _icer_note(model: "Model") -> str:
     return f"ICER: cost per {bought}, against none. The cost is {costs}."
 
 
+def _constraint_notes(result: "xr.Dataset") -> list[str]:
+    notes = [
+        "Slack: the least margin, negative for a miss. Shadow price: the fall in J per unit added to the right side."
+    ]
+    if (result["converged"] & ~result["feasible"]).drop_sel(strategy="none").any():
+        notes.append("Where a strategy is not feasible, its numbers are those of the schedule that comes closest.")
+    return notes
+
+
 def _table(result: "xr.Dataset", model: "Model", format: Format) -> "pd.DataFrame":
     """A row for each sample and strategy. Programs get the results' own names, and people the model's words."""
     names = ["R0", "J", "spending", "final_smokers", "cases_averted", *model.outputs_over_time, "effect"]
@@ -87,10 +98,18 @@ def _table(result: "xr.Dataset", model: "Model", format: Format) -> "pd.DataFram
         names.append(f"icer_{perspective}")
         columns[names[-1]] = result["icer"].sel(perspective=perspective, drop=True)
         words[names[-1]] = f"ICER ({perspective})"
+    if model.constraints:
+        names.insert(1, "feasible")
+        columns["feasible"] = result["feasible"]
+    for constraint, output in product(model.constraints, ("slack", "shadow_price")):
+        names.append(f"{output}[{constraint}]")  # no output of the model's own can have such a name
+        columns[names[-1]] = result[output].sel(constraint=constraint, drop=True)
+        words[names[-1]] = f"{output.replace('_', ' ')} ({constraint})"
     frame = columns.to_dataframe(["sample", "strategy"])
     names = [name for name in names if name in frame]
     if format != Format.table:
         return frame[[*names, "converged", "status"]]
-    frame[names] = frame[names].map(lambda number: float(f"{number:.6g}"))  # further digits are the grid's
+    numbers = frame[names].select_dtypes(float).columns
+    frame[numbers] = frame[numbers].map(lambda number: float(f"{number:.6g}"))  # further digits are the grid's
     needs_status = not frame["converged"].all() or not {*names} - {"R0"}
     return frame[[*names, "status"] if needs_status else names].rename(columns=words)

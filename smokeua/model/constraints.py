@@ -21,6 +21,7 @@ class Constraint:
     right: sympy.Expr
     meaning: str = ""
     unit: str = ""
+    text: str = ""  # as the model file has it, for people
 
     @property
     def signs(self) -> tuple[int, ...]:

@@ -9,6 +9,7 @@ from smokeua.model.model import Model, symbol
 from smokeua.model.readings import Better, Kind, Reading
 
 BY_STRATEGY, BY_PERSPECTIVE = ("strategy",), ("strategy", "perspective")
+BY_CONSTRAINT = ("strategy", "constraint")
 EFFECT = "effect"
 
 Readings = tuple[Reading, ...]
@@ -132,6 +133,15 @@ _TABLE = [
         gain=True,
         against_none=True,
     ),
+    Output("feasible", "whether every constraint is kept", "Feasible", unit=_pure, sensitivities=False),
+    Output("slack", "least margin of the constraint; negative is a miss", "Slack", BY_CONSTRAINT),
+    Output(
+        "shadow_price",
+        "fall in J for each unit added to the constraint's right side",
+        "Shadow price",
+        BY_CONSTRAINT,
+        against_none=True,
+    ),
     Output(
         "icer",
         "cost for each unit of effect, against no control",
@@ -180,6 +190,11 @@ _TABLE = [
     ),
 ]
 BUILT_IN = {output.name: output for output in _TABLE}
+
+
+def is_own(model: Model, name: str) -> bool:
+    """Whether the model has an output of that name, to which a built-in result gives way."""
+    return name in model.outputs or name in model.outputs_over_time
 
 
 def outputs_of(model: Model) -> dict[str, Output]:

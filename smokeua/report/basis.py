@@ -28,6 +28,8 @@ class Basis:
     def stamp(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The table with the same facts as columns, which survive sorting and filtering."""
         columns = {"solves_failed": self.solves_failed, "samples_left_out": self.samples_left_out}
+        if "constraint" in frame and (frame["constraint"] == "").all():
+            frame = frame.drop(columns="constraint")
         own_counts = [column for column in frame if str(column).endswith("left_out")]
         if own_counts:
             del columns["samples_left_out"]

@@ -9,7 +9,7 @@ from pathlib import Path
 from markupsafe import Markup
 from PIL import Image
 
-from smokeua.report.results import Results
+from smokeua.report.results import NO_WINNER, Results
 
 PIXELS_ON_SCREEN = 0.56  # for each pixel of a figure, so that its text is near the size of the page's
 
@@ -67,6 +67,8 @@ def picture(path: Path, title: str, caption: str) -> Picture:
 
 
 def chip(results: Results, strategy: str) -> Markup:
-    """A strategy's label after a dot in its colour."""
+    """A strategy's label after a dot in its colour. A winner is "" where no strategy is feasible."""
+    if not strategy:
+        return Markup(NO_WINNER)
     html = Markup('<span class="strategy" style="--colour:{}">{}</span>')
     return html.format(results.colours[strategy], results.strategy(strategy))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from smokeua.files.csv_writer import write_csv
-from smokeua.report import basis, calibration
+from smokeua.report import basis, calibration, constraints
 from smokeua.report.basis import Basis
 from smokeua.report.results import SERIES, Results, by_output, present, tidy
 
@@ -32,7 +32,7 @@ def _parameters(results: Results) -> Made:
 
 
 def _nominal(results: Results) -> Made:
-    names = [name for name, variable in results.nominal.items() if set(variable.dims) <= {"strategy", "perspective"}]
+    names = [name for name, variable in results.nominal.items() if set(variable.dims) <= set(SERIES)]
     return tidy(results.nominal[names]), basis.at_nominal(results)
 
 
@@ -82,6 +82,8 @@ TABLES: dict[str, Callable[[Results], Made]] = {
     "sensitivity": _sensitivity,
     "settling": _settling,
     "solver": _solver,
+    "feasibility": constraints.shares,
+    "infeasible_rules": constraints.rules,
     "frontier": _from_decision(
         "cost",
         "effect",

@@ -4,13 +4,13 @@ import math
 
 from markupsafe import Markup
 
-from smokeua.report import basis
+from smokeua.report import basis, constraints
 from smokeua.report.blocks import Block, Table, Text, chip
 from smokeua.report.drivers import switching_values
-from smokeua.report.numbers import MISSING, chance, change, exact, interval, listed, number, with_error
+from smokeua.report.numbers import chance, change, exact, interval, listed, number, with_error
 from smokeua.report.results import Results, as_sentence, capitalised, present, tidy, with_aside
 
-_OFF_THE_FRONTIER = {"dominated": "dominated", "extended": "extended dominance"}
+_OFF_THE_FRONTIER = {"dominated": "dominated", "extended": "extended dominance", "infeasible": "infeasible"}
 
 
 def frontier(results: Results, perspective: str) -> list[Block]:
@@ -43,6 +43,8 @@ def frontier(results: Results, perspective: str) -> list[Block]:
         note += f"A dominated strategy {terms.gains} no more than another that costs no more. "
     if (means["frontier_status"] == "extended").any():
         note += "Under extended dominance, a mix of two other strategies does at least as well. "
+    if (means["frontier_status"] == "infeasible").any():
+        note += f"An infeasible strategy does not keep the constraints in {constraints.asked(results)}. "
     columns = [
         "Strategy",
         capitalised(terms.effect),
@@ -96,7 +98,7 @@ def rules(results: Results, perspective: str) -> list[Block]:
     rows = [
         [
             row.rule_text,
-            chip(results, row.rule_winner) if row.rule_winner else MISSING,
+            chip(results, row.rule_winner),
             chance(row.rule_coverage, row.rule_coverage_error),
             chance(row.rule_density, row.rule_density_error),
         ]
@@ -122,7 +124,7 @@ def plans(results: Results, perspective: str) -> list[Block]:
     decision = results.at_wtp(perspective)
     names = ("rank", "expected_net_benefit", "ceac", "ceac_error")
     fixed = tidy(decision[["rank", *(f"nominal_plan_{name}" for name in names)]])
-    in_benefit = "benefit_regret" in results.summary
+    in_benefit = "benefit_regret" in results.summary and results.is_built_in("benefit_regret")
     regrets = (
         results.summary["benefit_regret"].sel(perspective=perspective) if in_benefit else results.summary["regret"]
     )
@@ -146,9 +148,13 @@ def plans(results: Results, perspective: str) -> list[Block]:
         "Chance of being best",
         f"Mean regret, in {'net benefit' if in_benefit else 'J'}",
     ]
-    blocks: list[Block] = [
-        Table("The ranking under the nominal schedules", columns, rows, note=basis.for_plans(results).note)
-    ]
+    note = basis.for_plans(results).note
+    if results.constraint_names:
+        note = (
+            f"A schedule has a rank only if it is feasible in {constraints.asked(results)}. Its regret is taken over "
+            f"the samples in which it is feasible, and says nothing of the others. {note}"
+        )
+    blocks: list[Block] = [Table("The ranking under the nominal schedules", columns, rows, note=note)]
     own = present(decision, *(f"own_plan_{name}" for name in names))
     if own.data_vars and own["own_plan_rank"].notnull():
         rank, benefit, share, error = (float(variable) for variable in own.values())

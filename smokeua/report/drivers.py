@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smokeua.report.results import Results, tidy
+from smokeua.report.results import SERIES, Results, tidy
 
 NOTABLE_SHARE = 0.1  # of the variance
 NOTABLE_PRCC = 0.3
 
 
-def leading_parameters(results: Results, output: str, strategy: str) -> pd.DataFrame:
+def leading_parameters(results: Results, output: str, strategy: str, constraint: str = "") -> pd.DataFrame:
     """The one or two parameters that move an output most, with the `sign` of their effect, or 0 if it is not plain.
 
     Total Sobol indices decide, unless they have not `settled` and there is PRCC.
     """
-    rows = results.indices.query("output == @output and strategy == @strategy and perspective == ''").assign(sign=0)
+    rows = results.indices[(results.indices[SERIES] == [output, strategy, "", constraint]).all(axis=1)].assign(sign=0)
     if rows.empty or not results.designs:
         return rows.head(0)
     has_prcc = rows["prcc"].notna().any()

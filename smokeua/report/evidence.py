@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from smokeua.files.slug import slug
-from smokeua.report import calibration, decision_tables, model_tables
+from smokeua.report import calibration, constraints, decision_tables, model_tables
 from smokeua.report.blocks import Block, Points, Section, Table, Text, picture
+from smokeua.report.figures.limits import limit_figures
 from smokeua.report.methods import methods
 from smokeua.report.numbers import MISSING
 from smokeua.report.results import Results
@@ -47,7 +48,14 @@ def model_sections(results: Results) -> list[Section]:
             both(*calibration.opening(results), *figures("fit"), *calibration.series_table(results)),
             both(*figures("residuals", "posterior"), *calibration.parameter_table(results)),
         ],
-        ("choice", "Which strategy"): each("plane", decision_tables.frontier, "acceptability", "ranks"),
+        ("constraints", "Whether the constraints can be kept"): [
+            both(*constraints.definitions(results), *constraints.tables(results), *figures(*limit_figures(results))),
+            both(*figures("constraint_prcc", "constraint_sobol", "constraint_indices")),
+        ],
+        ("choice", "Which strategy"): [
+            both(*constraints.on_the_choice(results)),
+            *each("plane", decision_tables.frontier, "acceptability", "ranks"),
+        ],
         ("change", "What would change the choice"): each(
             "switching", decision_tables.switching, decision_tables.rules, "losses", "information"
         ),

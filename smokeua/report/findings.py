@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 from markupsafe import Markup, escape
 
+from smokeua.analysis.feasibility import feasible
 from smokeua.analysis.statistics import probability_error
-from smokeua.report import calibration
+from smokeua.report import calibration, constraints
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
 from smokeua.report.numbers import chance, counted, dates, exact, how_often, interval, listed, number, percent
@@ -29,10 +30,14 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
     """Under one of the results' perspectives, or "" for a model with nothing to decide."""
     sentences = {"Transmission": _transmission(results)}
     best = "none"
-    if perspective:
+    if refusal := constraints.no_choice(results):
+        best, sentences["Choice"] = constraints.nearest_to_feasible(results), refusal
+        sentences["Constraints"] = constraints.finding(results, best)
+    elif perspective:
         decision = results.at_wtp(perspective)
         best = str(decision["best" if results.has_curves else "nominal_best"].item()) or "none"
         sentences["Choice"] = _choice(results, decision) + _ties(results, results.strategies, "the costs and effects")
+        sentences["Constraints"] = constraints.finding(results, best)
         if results.terms.are_own:
             sentences[f"Cost {results.terms.per_unit}"] = cost_per_effect(results, perspective, best)
         sentences["Price in the objective"] = other_price(results)
@@ -42,10 +47,11 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
     else:
         sentences["Choice"] = [results.omitted("decision")]
         if "J" in results.nominal and results.controls and results.nominal["converged"].all():
-            best = str(results.nominal["J"].idxmin().item())
-            sentences["Choice"].append(
-                Markup("At the nominal values, J is lowest under {}.").format(_introduced(results, best))
-            )
+            best = str(results.nominal["J"].where(feasible(results.nominal)).idxmin().item())
+            sentence = Markup("At the nominal values, J is lowest under {}{}.")
+            among = ", of the feasible strategies" * bool(results.constraint_names)
+            sentences["Choice"].append(sentence.format(_introduced(results, best), among))
+        sentences["Constraints"] = constraints.finding(results, best)
     output = results.main_output
     if output and output not in results.own_outputs:
         sentences["Result"] = [] if output == "R0" else _result(results, output, best)
@@ -70,7 +76,7 @@ def _ties(results: Results, strategies: list[str], what: str) -> list[str]:
             for name, n in counts.items()
             if n
         ]
-    elif "tied" in results.nominal:
+    elif "tied" in results.nominal and results.nominal["tied"].dtype == bool:  # or it is the model's own output
         tied = results.nominal["tied"].sel(strategy=strategies).to_series()
         places = [Markup("under {}").format(chip(results, name)) for name in tied.index[tied]]
     else:
@@ -125,12 +131,14 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
         if not (best := str(decision["nominal_best"].item())):
             return ["No strategy can be recommended, because solves failed."]
         sentence = Markup(
-            "{}, the best strategy at the nominal values is {}. There are no samples to say how sure that is."
+            "{}, the best {}strategy at the nominal values is {}. There are no samples to say how sure that is."
         )
-        return [sentence.format(price, _introduced(results, best))]
+        return [sentence.format(price, "feasible " * bool(results.constraint_names), _introduced(results, best))]
 
     best, used = str(decision["best"].item()), int(decision["samples_used"])
     wins = tidy(decision[["ceac", "ceac_error"]]).set_index("strategy")
+    if results.constraint_names:
+        price += f", and of those that are feasible in {constraints.asked(results)}"
     sentence = Markup("{}, the best strategy on average is {}. It wins in {}").format(
         price, _introduced(results, best), how_often(wins.at[best, "ceac"], wins.at[best, "ceac_error"], used)
     )
@@ -138,6 +146,15 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
     if wins.loc[rival, "ceac"] >= 0.05:
         sentence += Markup("; in {} the winner is {}").format(chance(*wins.loc[rival]), _introduced(results, rival))
     sentences: list[str] = [sentence + "."]
+    if "none" not in results.eligible and (benefit := float(decision["expected_net_benefit"].sel(strategy=best))) < 0:
+        cost = results.terms.money(number(-benefit))
+        sentences.append(
+            f"At that price it costs {cost} more than its effect is worth, but to do nothing is infeasible."
+        )
+    firsts = decision["rank_probability"].sel(ranking="benefit_rank", place=1).to_series().drop(results.eligible)
+    if firsts.max() >= 0.05:
+        sentence = Markup("{} is feasible too rarely to be chosen, but is feasible and better in {} of samples.")
+        sentences.append(sentence.format(chip(results, firsts.idxmax()), percent(firsts.max())))
     if "nominal_plan_best" in decision and (fixed := str(decision["nominal_plan_best"].item())) not in (best, ""):
         sentence = Markup("But if the schedules must be fixed before the parameters are known, the best is {}.")
         sentences.append(sentence.format(chip(results, fixed)))
@@ -154,7 +171,7 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
 
 def _reach(results: Results, decision: xr.Dataset, best: str) -> Markup:
     """The nearest prices at which another strategy's line of mean net benefit crosses that of the best."""
-    means = tidy(decision[["cost", "effect"]]).set_index("strategy")
+    means = tidy(decision[["cost", "effect"]]).set_index("strategy").loc[results.eligible]
     extra = means - means.loc[best]
     ratio = extra["cost"] / extra["effect"]
     below, above = ratio[(extra["effect"] < 0) & (ratio > 0)], ratio[extra["effect"] > 0]
@@ -228,9 +245,12 @@ def _flip(results: Results, perspective: str, best: str) -> list[str]:
         direction = "above" if first["switching_value"] > nominal else "below"
         value = exact(first["switching_value"], 3)
         amount = f"{number(100 * abs(moved), 2)}% {direction} its nominal value" if math.isfinite(moved) else value
-        sentence = Markup("If {} were {}, the winner would be {}.")
+        outcome = "the winner would be" if first["switching_to"] else "there would be"
+        sentence = Markup("If {} were {}, {} {}.")
         sentences.append(
-            sentence.format(results.explained(first["parameter"]), amount, chip(results, first["switching_to"]))
+            sentence.format(
+                results.explained(first["parameter"]), amount, outcome, chip(results, first["switching_to"])
+            )
         )
         if others := [results.label(name) for name in found["parameter"][1:]]:
             names = listed(others, "or") if len(others) <= 3 else f"any of {len(others)} other parameters"
@@ -245,11 +265,13 @@ def _measure(results: Results, perspective: str) -> list[str]:
     evpi, worth, money = float(decision["evpi"]), worth_measuring(decision), results.terms.money
     if evpi == 0:
         sentence = "Nothing, for this choice: no sample favours another strategy."
+        if results.eligible != results.strategies:
+            sentence = f"{sentence[:-1]} that is feasible often enough."
     else:
         sentence = (
             f"Knowing every parameter before choosing would add {money(number(evpi))} to the expected net benefit"
         )
-        if (benefit := float(decision["expected_net_benefit"].max())) > 0:
+        if (benefit := float(decision["expected_net_benefit"].sel(strategy=results.eligible).max())) > 0:
             sentence += f" of {money(number(benefit))}"
         if not worth.empty:
             share = percent(min(worth.iloc[0] / evpi, 1))

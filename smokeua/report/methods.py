@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smokeua.report import calibration
+from smokeua.report import calibration, constraints
 from smokeua.report.basis import assumed_spread
 from smokeua.report.numbers import counted, exact, listed
 from smokeua.report.results import Results
@@ -16,6 +16,7 @@ def methods(results: Results) -> str:
             *_sampling(results),
             *_sensitivity(results),
             *_decision(results),
+            *constraints.method(results),
         ]
     )
 
@@ -103,7 +104,7 @@ def _decision(results: Results) -> list[str]:
     sentences = [
         f"A strategy's effect was the {terms.units} it {terms.verb} against no control. Its cost, counted from that of "
         f"no control, was {listed(costs, 'or')}.",
-        f"We ranked strategies by {'expected ' if results.has_curves else ''}net benefit at "
+        f"We ranked strategies by {'expected ' if 'ceac' in results.decision else ''}net benefit at "
         f"{'an assumed' if results.wtp_is_ours else 'a'} willingness to pay of {terms.money(exact(results.wtp, 3))} "
         f"{terms.per_unit}, and found switching values by varying one parameter at a time.",
     ]

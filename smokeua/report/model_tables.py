@@ -22,11 +22,12 @@ def outputs(results: Results) -> list[Block]:
     if sampled:
         frame = frame.merge(by_output(results.summary[names], "statistic"), on=SERIES)
     frame = frame[~((frame["strategy"] == "none") & frame["output"].isin(AGAINST_NONE))]
+    order = frame.groupby(["output", "constraint"], sort=False).ngroup()
+    frame = frame.iloc[order.argsort(kind="stable")]
     rows = []
-    for row, repeated in zip(frame.itertuples(), frame["output"].duplicated(), strict=True):
-        name = (
-            "" if repeated else with_aside(results.output(row.output, explained=True), results.output_unit(row.output))
-        )
+    for row, repeated in zip(frame.itertuples(), frame.duplicated(["output", "constraint"]), strict=True):
+        name = with_aside(results.output(row.output, explained=True), results.output_unit(row.output))
+        name = "" if repeated else results.of_constraint(row.output, row.constraint) if row.constraint else name
         one, two = (dates, dates) if results.is_date(row.output) else (number, interval)
         cells = [name, chip(results, row.strategy) if row.strategy else "", one(row.nominal)]
         if sampled:

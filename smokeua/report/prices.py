@@ -14,7 +14,7 @@ def cost_per_effect(results: Results, perspective: str, best: str) -> list[str]:
     """For the best strategy or, if that is to do nothing, for the one whose effect comes cheapest."""
     terms = results.terms
     rows = tidy(_costs_and_effects(results, perspective)).set_index("strategy")
-    gaining = rows[rows["effect"] > 0]
+    gaining = rows[(rows["effect"] > 0) & (rows["frontier_status"] != "infeasible")]
     name = best if best != "none" or gaining.empty else str(gaining["icer"].idxmin())
     if name not in gaining.index:
         return []

@@ -24,7 +24,8 @@ def ranking(results: Results) -> dict[str, Any] | None:
         "strategies": [(name, chip(results, name), results.strategy_meaning(name)) for name in results.strategies],
         "steps": {name: _steps(view) for name, view in views.items()},
         "areas": {name: _areas(results, view) for name, view in views.items()},
-        "note": basis.for_decision(results).note,
+        "note": "A strategy without a rank is not feasible often enough. " * (results.eligible != results.strategies)
+        + basis.for_decision(results).note,
     }
 
 
@@ -34,7 +35,7 @@ def _steps(decision: xr.Dataset) -> list[dict[str, Any]]:
     steps = []
     for evpi, *columns in zip(decision["evpi"].to_numpy(), *(decision[name].to_numpy() for name in names), strict=True):
         rows = [
-            {"strategy": strategy, "cells": [f"{rank:.0f}", number(benefit), chance(share, error), number(loss)]}
+            {"strategy": strategy, "cells": [exact(rank), number(benefit), chance(share, error), number(loss)]}
             for strategy, (rank, benefit, share, error, loss) in enumerate(zip(*columns, strict=True))
         ]
         steps.append({"evpi": number(evpi), "rows": [rows[position] for position in np.argsort(columns[0])]})

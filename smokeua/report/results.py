@@ -3,6 +3,7 @@
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
@@ -19,7 +20,8 @@ from smokeua.study.store.netcdf import load_tree, open_results
 
 MOST_SAMPLES = 20_000  # drawn in a figure; every number in a table comes from all of them
 AGAINST_NONE = [name for name, output in BUILT_IN.items() if output.against_none]
-SERIES = ["output", "strategy", "perspective"]
+NO_WINNER = "no feasible strategy"
+SERIES = ["output", "strategy", "perspective", "constraint"]
 
 
 def capitalised(text: str) -> str:
@@ -74,6 +76,8 @@ class Results:
         self.calibration = load_tree(self.folder / "calibration.nc") if self.calibrated else None
         self.designs = _labels(self.diagnostics, "design")
         self.perspectives = _labels(self.decision, "perspective")
+        self.constraint_names = _labels(self.nominal, "constraint")
+        self.constraints = _load(self.folder / "constraints.nc") if self.constraint_names else xr.Dataset()
         self.colours = strategy_colours(self.strategies)
         self._words = self.assumptions[["label", "meaning", "unit"]].to_dataframe().to_dict("index")
         for name in [BLOCK, *self.calibration["posterior"].data_vars] if self.calibration else []:
@@ -122,6 +126,10 @@ class Results:
             return BUILT_IN[name].title.format(Noun=capitalised(self.noun), Effect=capitalised(self.terms.effect))
         return self.spelt_out(name) if explained else self.label(name)
 
+    def of_constraint(self, output: str, constraint: str) -> str:
+        """An output's title, with its constraint if it has one."""
+        return self.output(output) + (f" of {constraint}" if constraint else "")
+
     def is_date(self, output: str) -> bool:
         return output in self.nominal and self.nominal[output].attrs.get("kind") == "date"
 
@@ -159,19 +167,21 @@ class Results:
             return str(USUAL[perspective])
         return str(self.assumptions["perspective_cost"].sel(perspective=perspective).item())
 
-    def series(self, output: str, strategy: str, perspective: str) -> str:
-        """One output under one strategy and perspective, either of which may be ""."""
+    def series(self, output: str, strategy: str, perspective: str, constraint: str = "") -> str:
+        """One output under one strategy, perspective and constraint, any of which may be ""."""
         return with_aside(
-            self.output(output),
+            self.of_constraint(output, constraint),
             ", ".join(filter(None, [self.strategy(strategy) if strategy and self.controls else "", perspective])),
         )
 
     def several(self, series: pd.DataFrame) -> str:
         """Series in few words, such as "Spending under A and B; R₀", without their perspectives."""
         words = []
-        for output, rows in series.groupby("output", sort=False):
+        for (output, constraint), rows in series.groupby(["output", "constraint"], sort=False):
             strategies = [self.strategy(name) for name in rows["strategy"].unique() if name and self.controls]
-            words.append(self.output(str(output)) + (f" under {listed(strategies)}" if strategies else ""))
+            words.append(
+                self.of_constraint(output, constraint) + (f" under {listed(strategies)}" if strategies else "")
+            )
         return "; ".join(words)
 
     @property
@@ -207,8 +217,16 @@ class Results:
 
     @property
     def has_curves(self) -> bool:
-        """Whether there are samples to decide on, and not only the nominal values."""
-        return "ceac" in self.decision and int(self.decision["samples_used"]) > 0
+        """Whether there are samples to decide on, and not only the nominal values; and a strategy to choose."""
+        can_choose = "eligible" not in self.decision or bool(self.decision["eligible"].any())
+        return "ceac" in self.decision and int(self.decision["samples_used"]) > 0 and can_choose
+
+    @property
+    def eligible(self) -> list[str]:
+        """The strategies that may be chosen."""
+        if "eligible" not in self.decision:
+            return self.strategies
+        return _labels(self.decision.isel(strategy=self.decision["eligible"]), "strategy")
 
     def omitted(self, topic: str) -> str:
         """A sentence on why the results leave a topic out, or ""."""
@@ -250,7 +268,7 @@ class Results:
         found = self.diagnostics
         if not found.sizes.get("series"):
             return pd.DataFrame(columns=SERIES)
-        frame = pd.DataFrame({key: found[f"series_{key}"].to_numpy() for key in SERIES})
+        frame = pd.DataFrame({key: np.asarray(found.get(f"series_{key}", "")) for key in SERIES})
         for name, variable in found.data_vars.items():
             if variable.dims == ("series",) and not str(name).startswith("series_"):
                 frame[name] = variable.to_numpy()

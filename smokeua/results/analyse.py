@@ -19,10 +19,12 @@ from smokeua.analysis.series import Series, by_output, sensitivity_outputs, seri
 from smokeua.analysis.summary import summarise
 from smokeua.calibration.keys import BLOCK
 from smokeua.model.derived.perspectives import objective_price
+from smokeua.model.outputs import is_own
 from smokeua.results.assumptions import assumptions, omissions
 from smokeua.results.calibrated import for_parameters, without_their_prcc
 from smokeua.results.descriptions import described
 from smokeua.results.extra_solves import make_extra_solves, read_extra_solves, write_extra_solves
+from smokeua.results.study_constraints import study_constraints
 from smokeua.results.study_decision import complete_samples, study_decision
 from smokeua.study.store.netcdf import CACHE_BYTES, Provenance, open_results, write_dataset, write_parts
 from smokeua.study.study import DESIGNS, Entry
@@ -51,7 +53,9 @@ def analyse(
     stencil = with_economics(extra.stencil, model, willingness_to_pay)
     outputs = sensitivity_outputs(model, nominal)
 
-    health = {design: Health(list(model.strategies)) for design in DESIGNS if shards.get(design)}
+    health = {
+        design: Health(list(model.strategies), not is_own(model, "tied")) for design in DESIGNS if shards.get(design)
+    }
     for design, record in health.items():
         parts = _parts(entry, shards[design], willingness_to_pay, record)
         write_parts(parts, folder / f"{design}.nc", provenance)
@@ -82,6 +86,8 @@ def analyse(
         }
         if threshold is not None and not omitted["decision"]:
             results["decision"] = study_decision(entry, threshold, nominal, extra.scans, lhs)
+        if model.constraints:
+            results["constraints"] = study_constraints(entry, extra.limits, lhs)
     for name, dataset in results.items():
         write_dataset(described(dataset, model), folder / f"{name}.nc", provenance)
 
@@ -123,6 +129,8 @@ def _diagnostics(
 ) -> xr.Dataset:
     labels = np.array(series, dtype=str).reshape(-1, len(Series._fields)).T
     coordinates = {f"series_{name}": ("series", values) for name, values in zip(Series._fields, labels, strict=True)}
+    if not any(each.constraint for each in series):
+        del coordinates["series_constraint"]
     diagnostics = indices.drop_vars("index").assign_coords(coordinates)
     if health:
         designs = pd.Index(list(health), name="design")

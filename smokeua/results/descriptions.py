@@ -20,11 +20,22 @@ QUANTITIES = {
     "evppi_dummy": "expected value of knowing a random number: the noise floor",
     "group_evppi": "expected value of knowing a group of parameters",
     "switching_value": "nearest value at which the nominal winner loses",
+    "miss": "median miss of the constraint, in the samples that miss it",
+    "miss_low": "2.5th percentile of those misses",
+    "miss_high": "97.5th percentile of those misses",
+    "limit": "the side of the constraint that is a number",
+    "limit_shift": "amount added to the right side of the constraint",
+    "limit_J": "objective at the nominal values, with that limit",
+    "limit_effect": "effect against no control at the nominal values, with that limit",
 }
 IN_MONEY = ("expected_net_benefit", "expected_loss", "evpi", "evppi", "evppi_dummy", "group_evppi")
 PRICES = ("wtp", "frontier_icer", "frontier_icer_low", "frontier_icer_high")
 PURE_NUMBERS = {
     "R0_above_1": "whether the reproduction number exceeds 1",
+    "confidence": "share of samples in which a strategy must be feasible to be chosen",
+    "eligible": "whether the strategy is feasible in that share of samples",
+    "feasible_share": "share of samples in which every constraint is kept",
+    "kept_share": "share of samples in which the constraint is kept",
     "rank": "place by expected net benefit",
     "ceac": "probability of the highest net benefit",
     "ceaf": "probability that the best strategy on average wins",

@@ -14,6 +14,7 @@ from smokeua.analysis.sensitivity.bands import PATHS, path_bands
 from smokeua.model.derived.perspectives import perspectives
 from smokeua.model.outputs import effect_name
 from smokeua.results.stencil import TOLERANCE, fine_steps, solve_stencil
+from smokeua.results.study_constraints import solve_limits
 from smokeua.study.running.chunks import solve_with_equilibria
 from smokeua.study.running.solving import solve
 from smokeua.study.sampling.designs import draw
@@ -31,6 +32,7 @@ class ExtraSolves(NamedTuple):
     stencil: xr.Dataset
     scans: xr.Dataset
     bands: xr.Dataset
+    limits: xr.Dataset
 
 
 def make_extra_solves(entry: Entry) -> ExtraSolves:
@@ -51,13 +53,20 @@ def make_extra_solves(entry: Entry) -> ExtraSolves:
         bands = path_bands(solve(model, samples, paths=available, times=times, steps=steps))
         if entry.calibrated and "smokers_prcc" in bands:
             bands["smokers_prcc"] = bands["smokers_prcc"].where(~bands["parameter"].isin(list(entry.calibrated)))
-    return ExtraSolves(nominal, solve_stencil(model, nominal, list(entry.uncertain)), scans, bands)
+    return ExtraSolves(
+        nominal, solve_stencil(model, nominal, list(entry.uncertain)), scans, bands, solve_limits(entry, nominal)
+    )
 
 
 def _costs_and_effect(entry: Entry, samples: pd.DataFrame) -> np.ndarray:
     solves = with_economics(solve(entry.model, samples, steps=entry.steps, tolerance=TOLERANCE), entry.model)
     cost = solves["cost"].transpose("sample", "perspective", "strategy").to_numpy()
-    return np.hstack([cost, solves[effect_name(entry.model)].transpose("sample", "strategy").to_numpy()[:, None]])
+    outputs = np.hstack([cost, solves[effect_name(entry.model)].transpose("sample", "strategy").to_numpy()[:, None]])
+    if not entry.model.constraints:
+        return outputs
+    # An infeasible strategy cannot win, so its outputs are zeroed, and the scan spends no solves on following them.
+    feasible = solves["feasible"].transpose("sample", "strategy").to_numpy()[:, None]
+    return np.hstack([outputs * feasible, feasible])
 
 
 def write_extra_solves(solves: ExtraSolves, path: Path, provenance: Provenance) -> None:

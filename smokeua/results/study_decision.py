@@ -13,7 +13,6 @@ from smokeua.analysis.economics.switching import switching_values
 from smokeua.analysis.economics.thresholds import threshold_grid
 from smokeua.analysis.statistics import dummy_parameter, probability_error, ratio
 from smokeua.analysis.user_tables import CostsAndEffects
-from smokeua.model.model import Model
 from smokeua.model.outputs import effect_name
 from smokeua.results.calibrated import for_parameters
 from smokeua.study.study import Entry
@@ -45,25 +44,22 @@ def study_decision(
     grid = threshold_grid(float(threshold), nominal)
     complete = complete_samples(lhs)
     inputs = lhs["value"].transpose("sample", "parameter").to_numpy()[complete]
-    effect = lhs[effect_name(entry.model)]
+    effect, feasible = lhs[effect_name(entry.model)], lhs["feasible"] if entry.model.constraints else None
     parts = {}
     for perspective, favourite in zip(perspectives, favourites, strict=True):
-        table = _costs_and_effects(lhs["cost"].sel(perspective=perspective), effect)
+        table = _costs_and_effects(lhs["cost"].sel(perspective=perspective), effect, feasible, entry.confidence)
         curves = decision_curves(table, grid, share_ties=False)
         pieces = [
             curves,
             _frontier(table),
             _information(entry, table, inputs, curves["evpi"]),
-            _losses(
-                entry,
-                table.strategies.to_numpy()[table.net_benefit(float(threshold)).argmax(axis=0)],
-                inputs,
-                favourite,
-            ),
+            _losses(entry, _winners(table, float(threshold)), inputs, favourite),
             _rank_probabilities(lhs.sel(perspective=perspective), complete),
         ]
         parts[perspective] = xr.merge(pieces, join="exact", compat="no_conflicts")
-    decision = decision.assign(_by_perspective(parts)).assign(_under_plans(lhs, entry.model, grid))
+    decision = decision.assign(_by_perspective(parts)).assign(_under_plans(lhs, entry, grid))
+    if feasible is not None:
+        decision = decision.assign(confidence=entry.confidence, eligible=("strategy", table.eligible))
     if entry.groups:
         decision["group_members"] = "group", [", ".join(members) for members in entry.groups.values()]
     return decision.assign(
@@ -75,19 +71,31 @@ def study_decision(
 
 def complete_samples(lhs: xr.Dataset) -> np.ndarray:
     """Where every strategy has a cost and an effect."""
-    return lhs["benefit_rank"].isel(strategy=0).notnull().all("perspective").to_numpy()
+    return lhs["net_benefit"].notnull().all(["strategy", "perspective"]).to_numpy()
+
+
+def _winners(table: CostsAndEffects, willingness_to_pay: float) -> np.ndarray:
+    """In each sample the best of the strategies that are feasible there, or ""."""
+    benefit = np.where(
+        True if table.feasible is None else table.feasible, table.net_benefit(willingness_to_pay), -np.inf
+    )
+    return np.where(benefit.max(axis=0) > -np.inf, table.strategies.to_numpy()[benefit.argmax(axis=0)], "")
 
 
 def _by_perspective(parts: dict[str, xr.Dataset]) -> xr.Dataset:
     return xr.concat(list(parts.values()), pd.Index(list(parts), name="perspective"), data_vars="all", join="exact")
 
 
-def _costs_and_effects(cost: xr.DataArray, effect: xr.DataArray) -> CostsAndEffects:
+def _costs_and_effects(
+    cost: xr.DataArray, effect: xr.DataArray, feasible: xr.DataArray | None, confidence: float
+) -> CostsAndEffects:
     """Of the samples in which no strategy lacks either."""
     paid, gained = (array.compute().transpose("strategy", "sample").to_numpy() for array in (cost, effect))
     kept = ~np.isnan(paid + gained).any(axis=0)
     strategies = pd.Index(cost["strategy"].to_numpy(), name="strategy")
-    return CostsAndEffects(strategies, pd.Index(np.flatnonzero(kept)), paid.compress(kept, 1), gained.compress(kept, 1))
+    allowed = None if feasible is None else feasible.transpose("strategy", "sample").to_numpy().compress(kept, 1)
+    samples = pd.Index(np.flatnonzero(kept))
+    return CostsAndEffects(strategies, samples, paid.compress(kept, 1), gained.compress(kept, 1), allowed, confidence)
 
 
 def _frontier(table: CostsAndEffects) -> xr.Dataset:
@@ -110,7 +118,9 @@ def _rank_probabilities(lhs: xr.Dataset, complete: np.ndarray) -> xr.Dataset:
         ranks = lhs[ranking].transpose("sample", "strategy").to_numpy()[complete]
         share = np.column_stack([(ranks == place).mean(axis=0) for place in places])
         # `none` has no place by ICER, so that ranking also has one place fewer.
-        shares.append(np.where(share.any(axis=1, keepdims=True) & share.any(axis=0), share, np.nan))
+        if ranking == "icer_rank":
+            share[0] = share[:, -1] = np.nan
+        shares.append(share)
     dimensions = ("ranking", "strategy", "place")
     return xr.Dataset(
         {
@@ -151,31 +161,36 @@ def _losses(entry: Entry, winners: np.ndarray, inputs: np.ndarray, favourite: st
     share = (winners != favourite).mean() if favourite else np.nan
     labels = [entry.model.about[name].label for name in entry.uncertain]
     rules = where_it_loses(inputs, winners, favourite, labels)
+    if entry.model.constraints and not favourite:
+        rules["rule_reason"] = "at the nominal values no strategy is feasible, or a solve failed"
     return rules.assign(loses=share, loses_error=probability_error(share, len(winners)))
 
 
-def _under_plans(lhs: xr.Dataset, model: Model, grid: np.ndarray) -> xr.Dataset:
+def _under_plans(lhs: xr.Dataset, entry: Entry, grid: np.ndarray) -> xr.Dataset:
     """The decision when no schedule adapts to the sample."""
-    plans = xr.Dataset()
+    plans, model = xr.Dataset(), entry.model
     if f"{NOMINAL_PLAN}J" not in lhs:
         return plans
-    cost, effect = costs(lhs, model, NOMINAL_PLAN), lhs[NOMINAL_PLAN + effect_name(model)]
-    curves = _curves(cost, effect, grid)
+
+    def under(plan: str) -> xr.Dataset:
+        found = {"cost": costs(lhs, model, plan), "effect": lhs[plan + effect_name(model)]}
+        return xr.Dataset(found | ({"feasible": lhs[f"{plan}feasible"]} if model.constraints else {}))
+
+    rivals = under(NOMINAL_PLAN)
+    curves = _curves(rivals, grid, entry.confidence)
     plans.update({NOMINAL_PLAN + name: curves[name] for name in (*UNDER_A_PLAN, "best", "samples_left_out")})
     if f"{OWN_PLAN}J" in lhs:
-        cost, effect = (
-            xr.concat([rivals.drop_vars("strategy"), own.expand_dims("strategy")], "strategy")
-            for rivals, own in ((cost, costs(lhs, model, OWN_PLAN)), (effect, lhs[OWN_PLAN + effect_name(model)]))
-        )
-        curves = _curves(cost, effect, grid).isel(strategy=-1, drop=True)
+        # Its name is empty, as no strategy's can be.
+        contest = xr.concat([rivals, under(OWN_PLAN).expand_dims(strategy=[""])], "strategy", data_vars="all")
+        curves = _curves(contest, grid, entry.confidence).isel(strategy=-1, drop=True)
         plans.update({OWN_PLAN + name: curves[name] for name in (*UNDER_A_PLAN, "samples_left_out")})
     return plans
 
 
-def _curves(cost: xr.DataArray, effect: xr.DataArray, grid: np.ndarray) -> xr.Dataset:
-    parts = {}
+def _curves(runs: xr.Dataset, grid: np.ndarray, confidence: float) -> xr.Dataset:
+    parts, cost = {}, runs["cost"]
     for perspective in cost["perspective"].to_numpy().tolist():
-        table = _costs_and_effects(cost.sel(perspective=perspective), effect)
+        table = _costs_and_effects(cost.sel(perspective=perspective), runs["effect"], runs.get("feasible"), confidence)
         parts[perspective] = (
             decision_curves(table, grid, share_ties=False) if len(table.samples) else _unknown(table, grid)
         )

@@ -15,6 +15,7 @@ from smokeua.study.study import DESIGNS
 
 ANALYSES = ("assumptions", "nominal", "summary", "sensitivity", "decision", "paths", "diagnostics")
 CALIBRATION = "calibration"
+CONSTRAINTS = "constraints"
 RECORD = "inputs"
 FOLDER_FILE = ".folder.json"  # in the snapshot
 KEY = "[0-9a-f]{12,16}"
@@ -49,7 +50,7 @@ class OutputFolder:
     def paper_folder(self, paper: str) -> Path:
         return self.output / "papers" / paper
 
-    def result_files(self, name: str, optional: Iterable[str] = (*DESIGNS, CALIBRATION)) -> list[Path]:
+    def result_files(self, name: str, optional: Iterable[str] = (*DESIGNS, CONSTRAINTS, CALIBRATION)) -> list[Path]:
         return [self.folder(name) / f"{stem}.nc" for stem in (*ANALYSES, *optional)]
 
     @property

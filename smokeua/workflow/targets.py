@@ -12,7 +12,7 @@ from smokeua.study.reading.study_file import standalone_files
 from smokeua.study.sampling.designs import design_size
 from smokeua.study.store.versions import stage_key
 from smokeua.study.study import DESIGNS, Entry, Study
-from smokeua.workflow.folder import CALIBRATION, OutputFolder
+from smokeua.workflow.folder import CALIBRATION, CONSTRAINTS, OutputFolder
 
 SHARD_SIZE = 100_000  # rows
 SOLVES_PER_THREAD = 50_000
@@ -110,10 +110,12 @@ class Targets(OutputFolder):
         return self.result_files(name, self._optional_results(name))
 
     def _optional_results(self, name: str) -> tuple[str, ...]:
-        return *self.shard_files(name), *[CALIBRATION] * bool(self.entries[name].calibrated)
+        entry = self.entries[name]
+        wanted = {CALIBRATION: entry.calibrated, CONSTRAINTS: entry.model.constraints}
+        return *self.shard_files(name), *filter(wanted.get, wanted)
 
     def names_by_designs(self) -> dict[tuple[str, ...], list[str]]:
-        """The entries grouped by their designs and calibration, the most first. These decide the analysis's files."""
+        """The entries grouped by the optional files that their analysis writes, the most first."""
         groups = defaultdict(list)
         for name in self.entries:
             groups[self._optional_results(name)].append(name)

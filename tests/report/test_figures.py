@@ -12,6 +12,7 @@ from PIL import Image
 
 from smokeua.report.figures.catalogue import draw, figure_names
 from smokeua.report.figures.chart import strategy_keys
+from smokeua.report.figures.limits import limit_figures
 from smokeua.report.results import Results
 from smokeua.report.style import lay_out, styled
 from smokeua.report.write import draw_model
@@ -23,9 +24,12 @@ NAMES = figure_names(["programme", "total"])
 @pytest.fixture(scope="module")
 def figures(analysed):
     made = {}
-    for entry in ("close", "cascade", "cohort"):
+    for entry in ("close", "cascade", "cohort", "reach"):
         results = Results(analysed(entry))
         names = NAMES if entry != "cohort" else figure_names(results.perspectives[:1])
+        names = (
+            [*limit_figures(results), "constraint_prcc", "distributions", "plane_total"] if entry == "reach" else names
+        )
         made |= {(entry, name): chart.figure for name in names if (chart := draw(results, name))}
     with styled():
         for figure in made.values():
@@ -99,7 +103,10 @@ def test_drawing_leaves_a_notebooks_settings_alone(analysed):
 def test_every_figure_comes_as_png_and_pdf_with_its_numbers(drawn):
     folder = drawn("close") / "figures"
     names = set(json.loads((folder / "captions.json").read_text(encoding="utf-8")))
-    assert {name for name in NAMES if "total" not in name} - {"regret_programme"} <= names
+    of_constraints = {name for name in NAMES if name.startswith("constraint_")}
+    of_others = {"regret_programme", "fit", "residuals", "posterior", *of_constraints}
+    assert {name for name in NAMES if "total" not in name} - of_others <= names
+    assert {path.stem for path in (drawn("reach") / "figures").glob("*.png")} >= of_constraints
     for name in names:
         with Image.open(folder / f"{name}.png") as image:
             assert image.convert("RGB").getpixel((0, 0)) == (255, 255, 255)

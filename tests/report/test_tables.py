@@ -15,7 +15,10 @@ def every_csv(folder):
 
 
 def test_a_full_study_has_every_table(drawn):
-    assert {path.stem for path in (drawn("close") / "tables").iterdir()} == set(TABLES)
+    of_constraints = {"feasibility", "infeasible_rules"}
+    of_others = {"calibrated", "fit", *of_constraints}
+    assert {path.stem for path in (drawn("close") / "tables").iterdir()} == set(TABLES) - of_others
+    assert {path.stem for path in (drawn("reach") / "tables").iterdir()} >= of_constraints
 
 
 def test_whatever_rests_on_the_assumed_ranges_says_so(drawn):

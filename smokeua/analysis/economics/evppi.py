@@ -77,6 +77,8 @@ def partial_information(
 
     Least squares is linear in what it fits, so one fit of cost and effect serves every willingness to pay.
     """
+    if sampled.feasible is not None:
+        return _under_constraints(sampled, values, evpi)
     rows = evenly_spaced(len(values), MOST_SAMPLES)
     actual = np.stack([sampled.cost[:, rows], sampled.effect[:, rows]])
     actual = actual - actual[:, :1]  # only differences between strategies decide
@@ -87,6 +89,22 @@ def partial_information(
     value, error = np.stack([_gain(actual, fitted, evpi) for fitted in fits], axis=1)
     best = value.argmax(axis=0), np.arange(len(evpi))
     return np.minimum(value[best], evpi.to_numpy()), error[best]  # a fit can overshoot what knowing everything is worth
+
+
+def _under_constraints(
+    sampled: CostsAndEffects, values: np.ndarray, evpi: xr.DataArray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Among the eligible strategies. Where a rival is infeasible it gains nothing on the best, as for EVPI."""
+    value, error = np.full((2, len(evpi)), np.nan)
+    if sampled.feasible is None or not (eligible := sampled.eligible).any():
+        return value, error
+    cost, effect, feasible = (each[eligible] for each in (sampled.cost, sampled.effect, sampled.feasible))
+    best = (np.outer(evpi["wtp"], effect.mean(axis=1)) - cost.mean(axis=1)).argmax(axis=1)
+    for strategy in np.unique(best):
+        paid, gained = (np.where(feasible, each, each[strategy]) for each in (cost, effect))
+        rivals, rows = CostsAndEffects(sampled.strategies[eligible], sampled.samples, paid, gained), best == strategy
+        value[rows], error[rows] = partial_information(rivals, values, evpi[rows]) if evpi[rows].any() else (0, 0)
+    return value, error
 
 
 def _gain(actual: np.ndarray, fitted: np.ndarray, evpi: xr.DataArray) -> np.ndarray:

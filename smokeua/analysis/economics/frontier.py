@@ -8,7 +8,7 @@ import pandas as pd
 from smokeua.analysis.statistics import TAILS, mean_error, ratio
 from smokeua.analysis.user_tables import CostsAndEffects, read_costs_and_effects
 
-STATUSES = np.array(["frontier", "extended", "dominated"], dtype=object)
+STATUSES = np.array(["frontier", "extended", "dominated", "infeasible"], dtype=object)
 COLLINEAR = 1e-10  # ratios this close differ by round-off, and all their strategies stay on the frontier
 
 
@@ -25,7 +25,7 @@ def icer(table: pd.DataFrame) -> pd.DataFrame:
 
 def frontier_of_means(sampled: CostsAndEffects) -> pd.DataFrame:
     cost, effect = sampled.cost.mean(axis=1), sampled.effect.mean(axis=1)
-    status, ratios = (row[0] for row in frontiers(cost[None], effect[None]))
+    status, ratios = (row[0] for row in frontiers(cost[None], effect[None], sampled.eligible[None]))
     table = pd.DataFrame({"cost": cost, "effect": effect, "icer": ratios, "status": status}, index=sampled.strategies)
     if len(sampled.samples) > 1:
         steps = [index for index in np.argsort(effect) if status[index] == "frontier"]
@@ -40,15 +40,18 @@ def frontier_of_means(sampled: CostsAndEffects) -> pd.DataFrame:
     return table
 
 
-def frontiers(cost: np.ndarray, effect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def frontiers(
+    cost: np.ndarray, effect: np.ndarray, feasible: np.ndarray | bool = True
+) -> tuple[np.ndarray, np.ndarray]:
     """Each strategy's status, and its ratio against the previous one on the frontier. All are (sample, strategy)."""
-    dominated = _dominated(cost, effect)
+    barred = ~np.broadcast_to(feasible, cost.shape)
+    dominated = barred | _dominated(np.where(barred, np.inf, cost), effect)
     on_frontier = np.zeros(cost.shape, dtype=bool)
     ratios = np.full(cost.shape, np.nan)
 
     # From the cheapest strategy, step to whichever buys more effect at the lowest price, until none does.
-    rows = np.arange(len(cost))
-    current = np.where(dominated, np.inf, cost).argmin(axis=1)
+    rows = np.flatnonzero(~barred.all(axis=1))
+    current = np.where(dominated, np.inf, cost).argmin(axis=1)[rows]
     while len(rows):
         on_frontier[rows, current] = True
         gained = effect[rows] - effect[rows, current, None]
@@ -57,7 +60,7 @@ def frontiers(cost: np.ndarray, effect: np.ndarray) -> tuple[np.ndarray, np.ndar
         going = lowest.any(axis=1)
         rows, current = rows[going], np.where(lowest, gained, np.inf).argmin(axis=1)[going]
         ratios[rows, current] = prices[going, current]
-    return STATUSES[np.select([on_frontier, dominated], [0, 2], 1)], ratios
+    return STATUSES[np.select([on_frontier, barred, dominated], [0, 3, 2], 1)], ratios
 
 
 def _dominated(cost: np.ndarray, effect: np.ndarray) -> np.ndarray:

@@ -20,31 +20,41 @@ def decide(table: pd.DataFrame, willingness_to_pay: ArrayLike) -> xr.Dataset:
 
 
 def decision_curves(sampled: CostsAndEffects, thresholds: np.ndarray, *, share_ties: bool) -> xr.Dataset:
-    """Unless ties are shared, they go to the strategy listed first: one that does nothing is no rival to `none`."""
-    count = len(sampled.samples)
+    """Unless ties are shared, they go to the strategy listed first: one that does nothing is no rival to `none`.
+
+    A strategy that is not eligible has no rank and no loss. One that is eligible wins only where it is feasible.
+    """
+    count, eligible = len(sampled.samples), sampled.eligible
+    allowed = None if sampled.feasible is None else sampled.feasible & eligible[:, None]
+    contested = slice(None) if allowed is None else allowed.any(axis=0)
     expected, loss, ceac = np.empty((3, len(thresholds), len(sampled.strategies)))
     evpi_error = np.empty(len(thresholds))
     for row, threshold in enumerate(thresholds):
         benefit = sampled.net_benefit(threshold)
-        shortfall = benefit.max(axis=0) - benefit
+        contest = benefit if allowed is None else np.where(allowed, benefit, -np.inf)
+        shortfall = np.maximum(contest.max(axis=0) - benefit, 0)  # to break a constraint is no gain
         if share_ties:
             wins = shortfall == 0
             ceac[row] = (wins / wins.sum(axis=0)).mean(axis=1)
         else:
-            ceac[row] = np.bincount(benefit.argmax(axis=0), minlength=len(benefit)) / count
+            ceac[row] = np.bincount(contest.argmax(axis=0)[contested], minlength=len(benefit)) / count
         expected[row], loss[row] = benefit.mean(axis=1), shortfall.mean(axis=1)
-        evpi_error[row] = mean_error(shortfall[expected[row].argmax()])
+        evpi_error[row] = mean_error(shortfall[np.where(eligible, expected[row], -np.inf).argmax()])
 
-    best = np.arange(len(thresholds)), expected.argmax(axis=1)
+    merit, loss[:, ~eligible] = np.where(eligible, expected, -np.inf), np.nan
+    best, rank = (np.arange(len(thresholds)), merit.argmax(axis=1)), places(-merit)
+    chosen, ceaf = sampled.strategies.to_numpy()[best[1]], ceac[best]
+    if not eligible.any():
+        chosen[:], ceaf[:], evpi_error[:] = "", np.nan, np.nan
     by_strategy = ("wtp", "strategy")
     return xr.Dataset(
         {
             "expected_net_benefit": (by_strategy, expected),
-            "rank": (by_strategy, places(-expected)),
-            "best": ("wtp", sampled.strategies.to_numpy()[best[1]]),
+            "rank": (by_strategy, rank if allowed is None else np.where(eligible, rank, np.nan)),
+            "best": ("wtp", chosen),
             "ceac": (by_strategy, ceac),
             "ceac_error": (by_strategy, probability_error(ceac, count)),
-            "ceaf": ("wtp", ceac[best]),
+            "ceaf": ("wtp", ceaf),
             "expected_loss": (by_strategy, loss),
             "evpi": ("wtp", loss[best]),
             "evpi_error": ("wtp", evpi_error),

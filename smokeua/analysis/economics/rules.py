@@ -1,4 +1,4 @@
-"""Readable rules for where the nominal winner loses: leaves of a shallow tree, scored on samples it has not seen."""
+"""Readable rules for where a strategy loses or is infeasible: leaves of a shallow tree, scored on unseen samples."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ RULES = 3
 DEPTH = 3
 FEWEST_LOSSES = 10  # in each half of the samples
 MOST_SAMPLES = 50_000  # to fit: a tree of eight leaves learns no more from more
+_SEEN, _UNSEEN = slice(0, None, 2), slice(1, None, 2)
 
 
 @dataclass(frozen=True)
@@ -44,24 +45,40 @@ class Box:
 def where_it_loses(inputs: np.ndarray, winners: np.ndarray, favourite: str, labels: Sequence[str]) -> xr.Dataset:
     """The `rule_*` variables, for `inputs` (sample, parameter) and the name of each sample's winner."""
     lost = winners != favourite
-    seen, unseen = slice(0, None, 2), slice(1, None, 2)
-    reason = _why_no_rule(lost[seen], lost[unseen]) if favourite else "a solve failed at the nominal values"
-    boxes = [] if reason else _fit(inputs[seen], lost[seen])
-    inputs, lost, winners = inputs[unseen], lost[unseen], winners[unseen]
-    # A rule that does no better than chance on unseen samples was fitted to noise.
-    boxes = [box for box in boxes if (inside := box.holds(inputs)).any() and lost[inside].mean() > lost.mean()]
+    reason = _why_no_rule(lost[_SEEN], lost[_UNSEEN]) if favourite else "a solve failed at the nominal values"
+    boxes = [] if reason else _confirmed(inputs, lost)
     if not boxes and not reason:
         reason = "no simple rule on the parameters sets its losses apart"
+    winner = np.full(RULES, "", dtype=object)
+    for rule, box in enumerate(boxes):
+        names, counts = np.unique(winners[_UNSEEN][box.holds(inputs[_UNSEEN]) & lost[_UNSEEN]], return_counts=True)
+        winner[rule] = names[counts.argmax()]
+    return _scored(boxes, inputs[_UNSEEN], lost[_UNSEEN], labels).assign(
+        rule_winner=("rule", winner), rule_reason=reason
+    )
 
-    text, winner = np.full((2, RULES), "", dtype=object)
+
+def where_it_happens(inputs: np.ndarray, happens: np.ndarray, labels: Sequence[str]) -> xr.Dataset:
+    """The same for any event, with no winner and no reason."""
+    boxes = [] if _why_no_rule(happens[_SEEN], happens[_UNSEEN]) else _confirmed(inputs, happens)
+    return _scored(boxes, inputs[_UNSEEN], happens[_UNSEEN], labels)
+
+
+def _confirmed(inputs: np.ndarray, lost: np.ndarray) -> list[Box]:
+    """A rule that does no better than chance on unseen samples was fitted to noise."""
+    boxes, inputs, lost = _fit(inputs[_SEEN], lost[_SEEN]), inputs[_UNSEEN], lost[_UNSEEN]
+    return [box for box in boxes if (inside := box.holds(inputs)).any() and lost[inside].mean() > lost.mean()]
+
+
+def _scored(boxes: list[Box], inputs: np.ndarray, lost: np.ndarray, labels: Sequence[str]) -> xr.Dataset:
+    text = np.full(RULES, "", dtype=object)
     low, high = np.full((2, RULES, len(labels)), np.nan)
     coverage, density, within = np.full((3, RULES), np.nan)
     for rule, box in enumerate(boxes):
         inside = box.holds(inputs)
-        names, counts = np.unique(winners[inside & lost], return_counts=True)
-        text[rule], winner[rule], within[rule] = box.text(labels), names[counts.argmax()], inside.sum()
+        text[rule], within[rule] = box.text(labels), inside.sum()
         low[rule], high[rule] = (np.where(np.isfinite(bound), bound, np.nan) for bound in (box.low, box.high))
-        coverage[rule], density[rule] = counts.sum() / lost.sum(), counts.sum() / inside.sum()
+        coverage[rule], density[rule] = lost[inside].sum() / lost.sum(), lost[inside].mean()
     return xr.Dataset(
         {
             "rule_text": ("rule", text),
@@ -71,8 +88,6 @@ def where_it_loses(inputs: np.ndarray, winners: np.ndarray, favourite: str, labe
             "rule_coverage_error": ("rule", probability_error(coverage, lost.sum())),
             "rule_density": ("rule", density),
             "rule_density_error": ("rule", probability_error(density, within)),
-            "rule_winner": ("rule", winner),
-            "rule_reason": reason,
         },
         coords={"rule": np.arange(1, RULES + 1)},
     )

@@ -81,7 +81,8 @@ def scan(
 ) -> xr.Dataset:
     """The points of all rays, one after another.
 
-    `evaluate` maps samples to (sample, output, strategy). The outputs are each perspective's cost, then the effect.
+    `evaluate` maps samples to (sample, output, strategy). The outputs are each perspective's cost, then the effect,
+    and under constraints 1 where the strategy is feasible and 0 where it is not.
     """
     centre = {name: nominal[name] for name in ranges}
     at_centre = evaluate(pd.DataFrame([centre]))
@@ -102,6 +103,7 @@ def scan(
         for ray, each in zip(doubtful, panels, strict=True):
             for panel in each:
                 ray.check(*panel)
+    outputs, count = np.concatenate([ray.outputs for ray in rays]), len(perspectives) + 1
     return xr.Dataset(
         {
             "varied": ("ray", [ray.parameter for ray in rays]),
@@ -109,7 +111,8 @@ def scan(
             "end": ("ray", [ray.end for ray in rays]),
             "points": ("ray", [len(ray.positions) for ray in rays]),
             "position": ("point", np.concatenate([ray.positions for ray in rays])),
-            "outputs": (("point", "output", "strategy"), np.concatenate([ray.outputs for ray in rays])),
+            "outputs": (("point", "output", "strategy"), outputs[:, :count]),
+            **({"feasible": (("point", "strategy"), outputs[:, count] == 1)} if outputs.shape[1] > count else {}),
         },
         coords={"output": [*perspectives, "effect"]},
     )

@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 
 from smokeua.analysis.sensitivity.prcc import SPARE_ROWS, RankRegression
-from smokeua.analysis.series import SOLVER_NOISE
+from smokeua.analysis.series import PINNED_NOISE, SOLVER_NOISE, with_pinned_values_tied
 from smokeua.analysis.statistics import varies
+from smokeua.model.model import NO_CONTROL
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 PATHS = ("smokers_path", "state_path", "control_path")
@@ -38,7 +39,10 @@ def _bands(solves: xr.Dataset) -> xr.Dataset:
         prcc, floor = np.full((smokers.shape[1], inputs.shape[1]), np.nan), np.nan
         if len(inputs) >= inputs.shape[1] + SPARE_ROWS:
             regression = RankRegression(inputs)
-            prcc, floor = regression.fit(smokers * varies(smokers, SOLVER_NOISE)).prcc, regression.noise_floor
+            pinned = "constraint" in solves.dims and solves["strategy"].item() != NO_CONTROL
+            noise = np.full(smokers.shape[1], PINNED_NOISE if pinned else SOLVER_NOISE)
+            fit = regression.fit(with_pinned_values_tied(smokers, noise) * varies(smokers, noise))
+            prcc, floor = fit.prcc, regression.noise_floor
         bands = bands.assign(smokers_prcc=(("time", "parameter"), prcc), prcc_floor=floor)
         bands.coords["parameter"] = solves["parameter"].to_numpy()
     return bands

@@ -50,9 +50,10 @@ def _verdict(design: str, drift: np.ndarray, series: list[Series], size: int, ne
     worst = series[int(np.nanargmax(drift))]
     under = f" under {worst.strategy}" if worst.strategy else ""
     perspective = f", {worst.perspective} perspective" if worst.perspective else ""
+    output = f"{worst.output} of {worst.constraint}" if worst.constraint else worst.output
     return (
         f"More samples are needed for the {measure} of {unsettled} of {_count(judged)}: with {size:,} {unit}, "
-        f"an index of {worst.output}{under}{perspective}{',' if perspective else ''} is in doubt by "
+        f"an index of {output}{under}{perspective}{',' if perspective else ''} is in doubt by "
         f"{np.nanmax(drift):.2g}. About {needed:,} would bring all within {SETTLED}."
     )
 

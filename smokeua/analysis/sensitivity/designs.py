@@ -9,7 +9,7 @@ import xarray as xr
 
 from smokeua.analysis.sensitivity.prcc import SPARE_ROWS, RankRegression, adjusted
 from smokeua.analysis.sensitivity.sobol import sobol_indices
-from smokeua.analysis.series import CONSTANT, SOLVER_NOISE, TOO_FEW, UNDEFINED, columns, series_of
+from smokeua.analysis.series import CONSTANT, TOO_FEW, UNDEFINED, columns, noise_of, series_of, with_pinned_values_tied
 from smokeua.analysis.statistics import FRACTIONS, dummy_parameter, varies
 
 VALUES_AT_ONCE = 2_000_000
@@ -25,7 +25,7 @@ def sobol_of_design(design: xr.Dataset, outputs: Sequence[str], parts: Sequence[
         for start in range(0, design.sizes["sample"], step):
             yield columns(design.isel(sample=slice(start, start + step)), outputs).reshape(-1, rows, series)
 
-    return sobol_indices(read, design.sizes["sample"] // rows).assign_coords(parameter=parts)
+    return sobol_indices(read, design.sizes["sample"] // rows, noise_of(design, outputs)).assign_coords(parameter=parts)
 
 
 def prcc_of_design(design: xr.Dataset, outputs: Sequence[str], seed: int) -> xr.Dataset:
@@ -33,7 +33,7 @@ def prcc_of_design(design: xr.Dataset, outputs: Sequence[str], seed: int) -> xr.
     inputs = design["value"].transpose("sample", "parameter").to_numpy()
     reader = _SeriesReader(design, outputs)
     table = _blank_table(reader.count, design["parameter"].to_numpy())
-    dummy = dummy_parameter(len(inputs), seed)
+    dummy, noise = dummy_parameter(len(inputs), seed), noise_of(design, outputs)
     for known, members in reader.by_known_rows():
         used = int(known.sum())
         table["used"][members], table["left_out"][members] = used, len(known) - used
@@ -41,7 +41,7 @@ def prcc_of_design(design: xr.Dataset, outputs: Sequence[str], seed: int) -> xr.
         for position, fraction in enumerate(FRACTIONS):
             rows = np.flatnonzero(known[: int(fraction * len(known))])
             if len(rows) >= inputs.shape[1] + SPARE_ROWS:
-                _fill(table, position, RankRegression(inputs[rows]), reader.batches(members, rows), dummy[rows])
+                _fill(table, position, RankRegression(inputs[rows]), reader.batches(members, rows), dummy[rows], noise)
     return table
 
 
@@ -69,10 +69,11 @@ def _fill(
     regression: RankRegression,
     batches: Iterator[tuple[list[int], np.ndarray]],
     dummy: np.ndarray,
+    noise: np.ndarray,
 ) -> None:
     for members, values in batches:
-        varying = varies(values, SOLVER_NOISE)
-        fit = regression.fit(values * varying)
+        varying = varies(values, noise[members])
+        fit = regression.fit(with_pinned_values_tied(values, noise[members]) * varying)
         table["prcc"].data[position, members] = fit.prcc
         if FRACTIONS[position] < 1:
             continue

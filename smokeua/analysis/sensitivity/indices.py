@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from smokeua.analysis.feasibility import has_constraints
 from smokeua.analysis.series import columns, series_of
 from smokeua.analysis.statistics import ratio
 from smokeua.model.model import NO_CONTROL
@@ -32,6 +33,8 @@ def normalised_indices(stencil: xr.Dataset, outputs: Sequence[str]) -> xr.Datase
     jumps, bends = bend > 0.5 + 0.2 * np.abs(index), bend > 0.1 + 0.05 * np.abs(index)
 
     is_rank = np.array([each.output == "icer_rank" for each in series], dtype=bool)
+    kept = stencil["feasible"].isel(sample=0).to_series() if has_constraints(stencil) else {}
+    missed = optimised[:, 0] & np.array([not kept.get(each.strategy, True) for each in series], dtype=bool)
     reasons = {
         "a rank has no derivative: the index of the ICER stands for it": is_rank,
         "it is undefined at the nominal values, or a solve failed there": np.isnan(values[:, 0]),
@@ -39,6 +42,7 @@ def normalised_indices(stencil: xr.Dataset, outputs: Sequence[str]) -> xr.Datase
         "it is undefined, or a solve failed, next to some parameters' nominal values": np.isnan(index).any(axis=1),
         "it jumps or has a kink at some parameters' nominal values": jumps.any(axis=1),
         "it bends sharply at some parameters' nominal values, whose index is the mean of both sides": bends.any(axis=1),
+        "it is infeasible at the nominal values, so its indices are those of the closest schedule": missed,
     }
     index[jumps | is_rank[:, None]] = np.nan
     return xr.Dataset(

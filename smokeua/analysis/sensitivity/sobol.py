@@ -15,7 +15,9 @@ from smokeua.analysis.statistics import FRACTIONS, Z95, ratio, varies
 FEWEST_BLOCKS = 2
 
 
-def sobol_indices(read: Callable[[], Iterable[np.ndarray]], blocks: int) -> xr.Dataset:
+def sobol_indices(
+    read: Callable[[], Iterable[np.ndarray]], blocks: int, noise: float | np.ndarray = SOLVER_NOISE
+) -> xr.Dataset:
     """S1 and ST by fraction, series and parameter, each series from its complete blocks.
 
     `read()` yields the `blocks` blocks in order, as arrays (block, row, series) with the rows A, AB₁ … AB_D, B.
@@ -30,7 +32,9 @@ def sobol_indices(read: Callable[[], Iterable[np.ndarray]], blocks: int) -> xr.D
             total.add(scaled[: max(end - start, 0)])
         start += len(part)
 
-    index, error = (np.array(each) for each in zip(*(total.estimates(centre, scale) for total in sums), strict=True))
+    index, error = (
+        np.array(each) for each in zip(*(total.estimates(centre, scale, noise) for total in sums), strict=True)
+    )
     used, count = sums[-1].count, (index.shape[-1] - 1) // 2
     first, whole = slice(count), slice(count, -1)
     reason = np.select(
@@ -98,10 +102,12 @@ class _Sums:
         self.low = np.minimum(self.low, np.minimum(a, b).min(axis=(0, 1), where=complete, initial=np.inf))
         self.high = np.maximum(self.high, np.maximum(a, b).max(axis=(0, 1), where=complete, initial=-np.inf))
 
-    def estimates(self, centre: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def estimates(
+        self, centre: np.ndarray, scale: np.ndarray, noise: float | np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Indices and their standard errors, (series, term)."""
         enough = self.count >= FEWEST_BLOCKS
-        defined = enough & varies(np.where(enough, [self.low, self.high], 0) * scale + centre, SOLVER_NOISE)
+        defined = enough & varies(np.where(enough, [self.low, self.high], 0) * scale + centre, noise)
         mean = {name: ratio(total, self.count[:, None], defined[:, None]) for name, total in self.sums.items()}
         variance = mean["square"] - mean["value"] ** 2
         index = mean["term"] / variance

@@ -59,7 +59,8 @@ def _constraint(scope: Scope, entry: Entry, kind: Any, held: Collection[str]) ->
         raise scope.document.error(entry.keys, f"{message} '{moving[0]}'. Move that to the left.")
     if kind == "final":
         refuse_free_controls(scope, entry, left - right, held)
-    return Constraint(kind, left, _COMPARISONS[signs[0][0]], right, entry.content.meaning, entry.content.unit)
+    written = f"{kind}: {' '.join(text.split())}"
+    return Constraint(kind, left, _COMPARISONS[signs[0][0]], right, entry.content.meaning, entry.content.unit, written)
 
 
 def refuse_free_controls(scope: Scope, entry: Entry, at_horizon: sympy.Expr, held: Collection[str]) -> None:

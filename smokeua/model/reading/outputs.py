@@ -18,19 +18,20 @@ from smokeua.model.readings import Economics, Kind, Reading
 
 KINDS: tuple[Kind, ...] = ("value", "total", "final", "peak", "peak_time")
 
-# An output is stored beside these variables and dimensions of the results.
+# An output is stored beside these variables and dimensions of the results. A new name would refuse model files that
+# work, so it is either kept for models with a new key, or gives way to a model's own output, as `tied` does.
 _RESULT_NAMES = re.compile(
     r"R0(_above_1)?|J|value|spending|final_(smokers|state)|smoker_time|cases_averted|converged|status|iterations|gap"
     r"|steps|.*_path|state|control|sample|parameter|strategy|time|perspective|measure|statistic|wtp|cost|effect|regret"
-    r"|icer(_rank)?|frontier_(status|icer)|net_benefit|benefit_(rank|regret)|equilibrium_(smokers|stable)"
-    r"|(nominal|own)_plan_.*|tied"
+    r"|icer(_rank)?|frontier_(status|icer)|net_benefit|benefit_rank|equilibrium_(smokers|stable)|(nominal|own)_plan_.*"
 )
+_WITH_CONSTRAINTS = ("constraint", "constraint_size", "feasible", "slack", "shadow_price")
 
 
 def output_entries(scope: Scope, file: ModelFile) -> dict[str, Entry]:
     entries = scope.entries(("outputs",), file.outputs)
     for name, entry in entries.items():
-        if _RESULT_NAMES.fullmatch(name):
+        if _RESULT_NAMES.fullmatch(name) or (file.constraints and name in _WITH_CONSTRAINTS):
             raise scope.document.error(entry.keys, f"the results already have a '{name}'. Rename this output.")
         if scope.kinds.get(name) != "definition":  # `outputs: {N: N}` reports a definition
             scope.declare("result", name, entry.keys)

@@ -8,7 +8,7 @@ from pathlib import Path
 from smokeua.files.atomic import replacing
 from smokeua.files.slug import slug
 from smokeua.model.derived.perspectives import USUAL
-from smokeua.report.figures import calibration, changes, decision, outputs, sensitivity
+from smokeua.report.figures import calibration, changes, decision, limits, outputs, sensitivity
 from smokeua.report.figures.chart import Chart
 from smokeua.report.results import Results
 from smokeua.report.style import add_note, save, styled
@@ -25,6 +25,9 @@ _OF_THE_MODEL: dict[str, Callable[[Results], Chart | None]] = {
     "prcc": partial(sensitivity.tornado, sensitivity.PRCC),
     "sobol": partial(sensitivity.tornado, sensitivity.SOBOL),
     "indices": partial(sensitivity.tornado, sensitivity.INDEX),
+    "constraint_prcc": partial(sensitivity.tornado, sensitivity.PRCC, of_constraints=True),
+    "constraint_sobol": partial(sensitivity.tornado, sensitivity.SOBOL, of_constraints=True),
+    "constraint_indices": partial(sensitivity.tornado, sensitivity.INDEX, of_constraints=True),
     "prcc_over_time": sensitivity.prcc_over_time,
     "settling_prcc": partial(sensitivity.settling, "lhs"),
     "settling_sobol": partial(sensitivity.settling, "sobol"),
@@ -50,11 +53,13 @@ def figure_names(perspectives: Iterable[str]) -> list[str]:
 
 @styled()
 def draw(results: Results, name: str) -> Chart | None:
-    """One of `figure_names`, with a note at its foot that says what it rests on."""
+    """One of `figure_names` or `limit_figures`, with a note at its foot that says what it rests on."""
     kind, _, ending = name.rpartition("_")
     perspective = {slug(each): each for each in results.perspectives}.get(ending)
     if name in _OF_THE_MODEL:
         chart, subject = _OF_THE_MODEL[name](results), results.name
+    elif constraint := limits.limit_figures(results).get(name):
+        chart, subject = limits.limit(results, constraint), results.name
     elif perspective:
         chart = _OF_A_PERSPECTIVE[kind](results, perspective)
         price = f"{'assumed ' if results.wtp_is_ours else ''}willingness to pay {results.stated_wtp}"
@@ -69,7 +74,7 @@ def draw(results: Results, name: str) -> Chart | None:
 @styled()
 def save_figures(results: Results, folder: Path) -> None:
     captions = {}
-    for name in figure_names(dict.fromkeys([*results.perspectives, *USUAL])):
+    for name in [*figure_names(dict.fromkeys([*results.perspectives, *USUAL])), *limits.limit_figures(results)]:
         if chart := draw(results, name):
             save(chart.figure, folder / name, chart.basis.stamp(chart.table))
             captions[name] = {"title": chart.title, "caption": chart.caption, "note": chart.basis.note}

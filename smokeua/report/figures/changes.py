@@ -1,5 +1,6 @@
 """What would change the choice, and what is worth measuring."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from smokeua.report.drivers import most_in_doubt, switching_values, worth_measur
 from smokeua.report.figures.chart import (
     NOISE,
     Chart,
+    Key,
     bars,
     label_rows,
     line_key,
@@ -24,7 +26,7 @@ from smokeua.report.figures.chart import (
     zero_line,
 )
 from smokeua.report.numbers import change, exact
-from smokeua.report.results import Results, tidy, with_aside
+from smokeua.report.results import NO_WINNER, Results, tidy, with_aside
 from smokeua.report.style import add_legend, add_side_legend, new_figure, wrap
 
 MOST_BARS = 10
@@ -45,7 +47,7 @@ def switching(results: Results, perspective: str) -> Chart | None:
 
     figure, (ax,) = new_figure(height=0.75 + 0.2 * max(len(shown), 2))
     bars(ax, np.tile(rows, 2), np.concatenate([low, high]), 0.66, NOISE)
-    bars(ax, rows, lengths, 0.66, [results.colours[name] for name in shown["switching_to"]])
+    bars(ax, rows, lengths, 0.66, [results.colours.get(name, INK) for name in shown["switching_to"]])
     for row, length in enumerate(lengths):
         ax.text(length, row, f" {change(length / 100)} ", va="center", ha="left" if length > 0 else "right", fontsize=7)
     # A range far wider than the bars would squeeze them to nothing.
@@ -55,12 +57,17 @@ def switching(results: Results, perspective: str) -> Chart | None:
     label_rows(ax, [results.label(name) for name in shown["parameter"]], room=2)
     winner = results.strategy(results.at_wtp(perspective)["nominal_best"].item())
     ax.set(xlabel="Change from the nominal value (%)", title=f"What takes first place from {winner}")
-    winners = [name for name in results.strategies if name in set(shown["switching_to"])]
-    add_side_legend(ax, [*strategy_keys(results, winners), ("the parameter's range", Patch(color=NOISE))])
+    add_side_legend(ax, [*_winner_keys(results, shown["switching_to"]), ("the parameter's range", Patch(color=NOISE))])
     caption = "The smallest change in one parameter that puts another strategy first, in that strategy's colour."
     if len(found) > len(shown):
         caption += f" These are the {len(shown)} smallest of {len(found)}."
     return Chart(figure, shown, "Switching values", caption, basis.for_switching(results))
+
+
+def _winner_keys(results: Results, winners: Iterable[str]) -> list[Key]:
+    names = set(winners)
+    keys = strategy_keys(results, [name for name in results.strategies if name in names])
+    return keys + ([(NO_WINNER, Patch(color=INK, linewidth=0))] if "" in names else [])
 
 
 def losses(results: Results, perspective: str) -> Chart | None:
@@ -73,13 +80,15 @@ def losses(results: Results, perspective: str) -> Chart | None:
     use = (bounded * rules["rule_coverage"]).sum("rule").to_series()
     pair = list(pd.DataFrame({"use": use, "worth": decision["evppi"].to_series()}).nlargest(2, ["use", "worth"]).index)
 
-    place = results.samples["benefit_rank"].sel(perspective=perspective).dropna("sample")
+    solved = results.samples[["benefit_rank", "net_benefit"]].sel(perspective=perspective)
+    place = solved.dropna("sample", subset=["net_benefit"])["benefit_rank"]
     place = place.isel(sample=slice(None, None, -(-place.sizes["sample"] // MOST_POINTS)))
     x, y = results.samples["value"].sel(sample=place["sample"], parameter=pair).transpose("parameter", ...).to_numpy()
-    winners = place.idxmin("strategy").to_numpy()
+    winners = np.where(place.notnull().any("strategy"), place.fillna(np.inf).idxmin("strategy"), "")
 
     figure, (ax,) = new_figure(height=3.1)
-    ax.scatter(x, y, s=5, c=[results.colours[name] for name in winners], alpha=0.75, linewidths=0, rasterized=True)
+    colours = [results.colours.get(name, INK) for name in winners]
+    ax.scatter(x, y, s=5, c=colours, alpha=0.75, linewidths=0, rasterized=True)
     ax.margins(0.02)
     ax.set_title("The best strategy in each sample")
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
@@ -102,10 +111,7 @@ def losses(results: Results, perspective: str) -> Chart | None:
         xlabel=wrap(labels[0], 75),
         ylabel=wrap(labels[1].replace(" (", "\n(") if len(labels[1]) > 45 else labels[1], 45),
     )
-    keys = [
-        *strategy_keys(results, [name for name in results.strategies if name in winners]),
-        line_key("nominal values", **_STAR),
-    ]
+    keys = [*_winner_keys(results, winners), line_key("nominal values", **_STAR)]
     where = f"rule for where {results.strategy(decision['nominal_best'].item())} loses"
     add_side_legend(ax, keys + ([(where, Patch(fill=False, edgecolor=INK))] if drawn else []))
 

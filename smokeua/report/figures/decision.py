@@ -26,6 +26,7 @@ from smokeua.report.style import add_legend, add_side_legend, log_scale, new_fig
 MOST_POINTS = 1000
 _HALO: dict[str, Any] = {"color": "#d9d9d9", "linewidth": 5, "zorder": 1, "solid_capstyle": "round"}
 _MEAN: dict[str, Any] = {"marker": "o", "markeredgecolor": INK, "markeredgewidth": 0.8, "markersize": 5.5, "ls": ""}
+_INFEASIBLE: dict[str, Any] = _MEAN | {"marker": "X", "markersize": 7}
 
 
 def plane(results: Results, perspective: str) -> Chart | None:
@@ -45,7 +46,8 @@ def plane(results: Results, perspective: str) -> Chart | None:
     frontier = means[means["frontier_status"] == "frontier"].sort_values("effect")
     ax.plot(frontier["effect"], frontier["cost"], color=INK, linewidth=1)
     for name, mean in means.iterrows():
-        ax.plot(mean["effect"], mean["cost"], markerfacecolor=results.colours[str(name)], **_MEAN)
+        style = _MEAN if name in results.eligible else _INFEASIBLE
+        ax.plot(mean["effect"], mean["cost"], markerfacecolor=results.colours[str(name)], **style)
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), xlabel=capitalised(terms.effect))
     ax.set_ylabel(with_aside("Cost, against no control", terms.currency))
     best = means.loc[str(results.at_wtp(perspective)["best"].item())]
@@ -53,6 +55,8 @@ def plane(results: Results, perspective: str) -> Chart | None:
     ax.plot(across, best["cost"] + results.wtp * (across - best["effect"]), **WTP_LINE)
     ax.grid()
     keys = [line_key("mean", markerfacecolor="white", **_MEAN), line_key("frontier", color=INK, linewidth=1)]
+    if results.eligible != results.strategies:
+        keys.insert(1, line_key("mean, but feasible too rarely", markerfacecolor="white", **_INFEASIBLE))
     add_side_legend(ax, [*strategy_keys(results, results.strategies), *keys, wtp_key(results)])
 
     caption = (
@@ -73,7 +77,7 @@ def acceptability(results: Results, perspective: str) -> Chart | None:
     logarithmic = bool(loss.max() > 100 * loss.where(loss > 0).min())
     loss = loss.where(loss > 0) if logarithmic else loss
     figure, (left, right) = new_figure(2, 2, height=2.4)
-    for name in results.strategies:
+    for name in results.eligible:
         colour, own = results.colours[name], data.sel(strategy=name)
         _probability(left, wtp, own["ceac"], own["ceac_error"], color=colour)
         right.plot(wtp, loss.sel(strategy=name), color=colour)
@@ -87,17 +91,22 @@ def acceptability(results: Results, perspective: str) -> Chart | None:
     for ax in (left, right):
         wtp_axis(ax, results)
     keys = [line_key("best on average", **_HALO), wtp_key(results)]
-    add_legend(figure, [*strategy_keys(results, results.strategies), *keys])
+    add_legend(figure, [*strategy_keys(results, results.eligible), *keys])
     caption = (
         "Left: how often each strategy has the highest net benefit, with a band of two Monte Carlo errors; the grey "
         "trace is the acceptability frontier. Right: the mean shortfall from each sample's winner; the grey trace is "
         "the value of perfect information."
     ) + (" A loss of 0 is off the logarithmic scale." if logarithmic else "")
+    caption += " A strategy wins a sample only if it is feasible there." * bool(results.constraint_names)
     return Chart(figure, tidy(data), "Acceptability and expected loss", caption, basis.for_decision(results))
 
 
 def fixed_plans(results: Results, perspective: str) -> Chart | None:
     if not results.has_curves or "nominal_plan_ceac" not in results.decision:
+        return None
+    if results.constraint_names and not any(
+        present(results.decision, "nominal_plan_ceac", "own_plan_ceac").any().values()
+    ):
         return None
     names = ("ceac", "nominal_plan_ceac", "nominal_plan_ceac_error", "own_plan_ceac", "own_plan_ceac_error")
     data = _curves(results, perspective, *names)
@@ -112,6 +121,7 @@ def fixed_plans(results: Results, perspective: str) -> Chart | None:
         "How often each strategy is best when it keeps the schedule that is optimal at the nominal values, with a band "
         "of two Monte Carlo errors; and, dotted, when its schedule is tailored to each sample."
     )
+    caption += " A schedule that is not feasible often enough never wins." * bool(results.constraint_names)
     if "own_plan_ceac" in data:
         _probability(ax, wtp, data["own_plan_ceac"], data["own_plan_ceac_error"], color=INK, linestyle="-.")
         keys.append(line_key("the study's own schedule", color=INK, linestyle="-."))
@@ -148,7 +158,7 @@ def ranks(results: Results, perspective: str) -> Chart | None:
         "The share of samples in which a strategy takes each place: by its ICER against no control, and by its net "
         "benefit at the study's willingness to pay. Darker is more often. The Monte Carlo error of a share is at "
         f"most {100 * float(data['rank_probability_error'].max()):.2g} percentage points."
-    )
+    ) + " A strategy has no place in a sample in which it is infeasible." * bool(results.constraint_names)
     return Chart(figure, tidy(data), "How often each strategy takes each place", caption, basis.for_decision(results))
 
 

@@ -10,30 +10,34 @@ from matplotlib.figure import Figure
 
 from smokeua.report import basis
 from smokeua.report.colours import INK, SLATE
-from smokeua.report.figures.chart import WTP_LINE, Chart, columns_for, label_rows, strategy_keys, whiskers
+from smokeua.report.figures.chart import WTP_LINE, Chart, columns_for, label_rows, shortened, strategy_keys, whiskers
 from smokeua.report.results import AGAINST_NONE, Results, capitalised, tidy, with_aside
 from smokeua.report.style import add_legend, log_scale, new_figure, wrap
 
 BINS = 30
 MOST_PANELS = 12
+MOST_CONSTRAINTS = 3
 _NOT_DRAWN = ("icer_rank", "net_benefit")
 _SHAPES = (
     "Each shape is a histogram of the central 99% of the samples, scaled to its own peak. "
     "The dot is the median, and the line spans the central 95%."
 )
+_ONLY_FEASIBLE = " Samples in which the schedule breaks a constraint are left out."
 
 
 def distributions(results: Results) -> Chart | None:
     if "lhs" not in results.designs:
         return None
     panels = [
-        (str(output), perspective)
+        (str(output), perspective, constraint)
         for output, variable in results.sensitivity.data_vars.items()
         if output not in _NOT_DRAWN and (results.summary[output].sel(statistic="sd") > 0).any()
         for perspective in (variable["perspective"].to_numpy() if "perspective" in variable.dims else [""])
+        for constraint in (results.constraint_names[:MOST_CONSTRAINTS] if "constraint" in variable.dims else [""])
+        if not constraint or (results.summary[output].sel(statistic="sd", constraint=constraint) > 0).any()
     ]
-    if len(panels) % 3 == 1 and ("smoker_time", "") in panels:  # not worth a row of its own
-        panels.remove(("smoker_time", ""))
+    if len(panels) % 3 == 1 and ("smoker_time", "", "") in panels:  # not worth a row of its own
+        panels.remove(("smoker_time", "", ""))
     if not panels:
         return None
     height = max(1.6, 0.65 + 0.22 * len(results.strategies))
@@ -57,13 +61,15 @@ def regret(results: Results) -> Chart | None:
         ax.set_xlabel("Rise in J")
     _add_keys(figure, results, results.strategies[1:])
     caption = f"How much higher J is under the nominal schedule than under each sample's own optimum. {_SHAPES}"
+    caption += _ONLY_FEASIBLE * bool(results.constraint_names)
     if "own_plan_regret" in outputs:
         caption += " The study's own schedule is compared with the lowest J of any strategy."
     return Chart(figure, table, "Regret", caption, basis.sampled(results, table["left_out"]))
 
 
 def benefit_regret(results: Results, perspective: str) -> Chart | None:
-    if "benefit_regret" not in results.summary or not results.summary["benefit_regret"].sel(statistic="count").any():
+    regrets = results.summary.get("benefit_regret")
+    if regrets is None or not results.is_built_in("benefit_regret") or not regrets.sel(statistic="count").any():
         return None
     figure, (ax,) = new_figure(1, 2, height=max(1.6, 0.5 + 0.3 * len(results.strategies)))
     table = _ridges(ax, results, "benefit_regret", perspective)
@@ -72,7 +78,7 @@ def benefit_regret(results: Results, perspective: str) -> Chart | None:
     caption = (
         "How much lower the net benefit is under the nominal schedule than under each sample's own optimum. It can be "
         f"negative, since that optimum is the one for J. {_SHAPES}"
-    )
+    ) + _ONLY_FEASIBLE * bool(results.constraint_names)
     return Chart(figure, table, results.output("benefit_regret"), caption, basis.sampled(results, table["left_out"]))
 
 
@@ -86,11 +92,13 @@ def _add_keys(figure: Figure, results: Results, strategies: list[str]) -> None:
         add_legend(figure, strategy_keys(results, strategies))
 
 
-def _ridges(ax: Axes, results: Results, output: str, perspective: str) -> pd.DataFrame:
+def _ridges(ax: Axes, results: Results, output: str, perspective: str, constraint: str = "") -> pd.DataFrame:
     """One histogram above another, for each strategy that has the output."""
     values, summary = results.samples[output], results.summary[output]
     if perspective:
         values, summary = values.sel(perspective=perspective), summary.sel(perspective=perspective)
+    if constraint:
+        values, summary = values.sel(constraint=constraint), summary.sel(constraint=constraint)
     if "strategy" not in values.dims:
         values, summary = values.expand_dims(strategy=[""]), summary.expand_dims(strategy=[""])
     stated = summary.transpose("strategy", "statistic").to_pandas()
@@ -111,7 +119,7 @@ def _ridges(ax: Axes, results: Results, output: str, perspective: str) -> pd.Dat
 
     rows = []
     for row, name in enumerate(names):
-        about = {"output": output, "strategy": name, "perspective": perspective}
+        about = {"output": output, "strategy": name, "perspective": perspective, "constraint": constraint}
         shown = stated.loc[name, ["median", "low", "high", "left_out"]].to_dict()
         if name not in ends or np.ptp(ends[name]) <= 1e-9 * np.abs(ends[name]).max():
             rows.append(pd.DataFrame([about | shown]))
@@ -140,8 +148,8 @@ def _ridges(ax: Axes, results: Results, output: str, perspective: str) -> pd.Dat
     if output == "R0" and low < 1 < high:
         ax.axvline(1, **WTP_LINE)
     label_rows(ax, [results.strategy(name) if name and _rows_are_named(results) else "" for name in names])
-    title = with_aside(f"ICER, {perspective}" if perspective else results.output(output), results.output_unit(output))
-    ax.set_title(title)
+    title = f"ICER, {perspective}" if perspective else results.of_constraint(output, shortened(constraint))
+    ax.set_title(with_aside(title, results.output_unit(output)))
     return pd.concat(rows)
 
 

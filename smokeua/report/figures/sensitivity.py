@@ -70,11 +70,12 @@ INDEX = Measure(
 )
 
 
-def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart | None:
-    """A panel for each output: the economic ones of a perspective, or without one all the others."""
+def tornado(measure: Measure, results: Results, perspective: str = "", of_constraints: bool = False) -> Chart | None:
+    """A panel for each output: the economic ones of a perspective, those of the constraints, or all the others."""
     if results.indices.empty or (measure.design and measure.design not in results.designs):
         return None
     rows = results.indices.query("perspective == @perspective and output != 'smoker_time'")
+    rows = rows[rows["constraint"].isin(results.constraint_names[:MOST_PANELS] if of_constraints else [""])]
     rows = rows[(rows["strategy"] != "none") | ~rows["output"].isin(AGAINST_NONE)]
     if rows.dropna(subset=measure.columns[0])["output"].nunique() == 7:  # not worth a row of its own
         rows = rows[rows["output"] != "spending"]
@@ -83,17 +84,17 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
     defined = defined.drop(hopeless.index)
     if defined.empty:
         return None
-    outputs = list(defined["output"].unique())
+    outputs, panels = list(defined["output"].unique()), defined.groupby(["output", "constraint"], sort=False)
     strategies = [name for name in results.strategies if name in set(defined["strategy"])]
     shown = min(MOST_PARAMETERS, len(results.uncertain))
     height = 0.85 + max(shown, 2) * max(0.18, 0.07 + 0.042 * len(strategies))
     long_labels = max(len(results.label(name)) for name in results.uncertain) > 12
-    figure, axes = new_figure(len(outputs), 2 if long_labels else columns_for(len(outputs)), height=height)
+    figure, axes = new_figure(len(panels), 2 if long_labels else columns_for(len(panels)), height=height)
     frames = []
-    for ax, output in zip(axes, outputs, strict=True):
-        frames.append(_bars(ax, results, measure, defined[defined["output"] == output], shown))
+    for ax, ((output, constraint), panel) in zip(axes, panels, strict=True):
+        frames.append(_bars(ax, results, measure, panel, shown))
         doubt = "" if np.all(frames[-1].get(f"{measure.design}_settled", True)) else ", not settled"
-        ax.set(title=results.output(output), xlabel=measure.axis + doubt)
+        ax.set(title=results.of_constraint(output, shortened(constraint)), xlabel=measure.axis + doubt)
     table = pd.concat(frames)
 
     keys = strategy_keys(results, strategies) if results.controls else []
@@ -113,11 +114,14 @@ def tornado(measure: Measure, results: Results, perspective: str = "") -> Chart 
     for output, lacking in rows[~rows["output"].isin([*outputs, *hopeless["output"]])].groupby("output", sort=False):
         reasons = listed([reason for reason in lacking[f"{measure.design or 'index'}_reason"].unique() if reason], "or")
         caption += f" {results.output(str(output))} is not shown{reasons and f', since {reasons}'}."
+    if of_constraints:
+        caption += " Slack is 0 wherever a constraint binds, and an infeasible strategy has no shadow price."
+        caption += f" These are the first {MOST_PANELS} constraints." * (len(results.constraint_names) > MOST_PANELS)
     if not hopeless.empty:
         caption += f" Resting on too few samples to show: {results.several(hopeless)}."
     counts = [f"{measure.design}_left_out"] if measure.design else []
     rests_on = basis.sampled(results, table[counts], measure.design) if counts else basis.at_nominal(results)
-    title = measure.title + (" of cost-effectiveness" if perspective else "")
+    title = measure.title + (" of cost-effectiveness" if perspective else " of the constraints" * of_constraints)
     return Chart(figure, table[[*SERIES, "parameter", *measure.columns, *counts]], title, caption, rests_on)
 
 

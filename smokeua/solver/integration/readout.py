@@ -10,7 +10,7 @@ from smokeua.model.expressions.calculus import substitute
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.expressions.functions import Abs
 from smokeua.model.model import TIME, Model, symbol
-from smokeua.model.outputs import BUILT_IN, EFFECT, outputs_of, readings_of
+from smokeua.model.outputs import EFFECT, outputs_of, readings_of
 from smokeua.model.readings import Reading
 from smokeua.solver.integration.peaks import Peak, settled_time
 
@@ -48,7 +48,7 @@ class Readout:
     def __init__(self, model: Model) -> None:
         outputs, names = outputs_of(model), [name for name in output_columns(model) if name != EFFECT]
         self._sums = [readings_of(model, outputs[name]) for name in names]
-        self.vital = np.array([name in BUILT_IN for name in names])
+        self.vital = np.array([name not in model.outputs_over_time for name in names])
         self._excesses = [_excesses(model, constraint) for constraint in model.constraints.values()]
         sums = [*self._sums, *(readings for sides in self._excesses for readings in sides)]
         readings = [reading for readings in sums for reading in readings]

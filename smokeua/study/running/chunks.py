@@ -31,7 +31,7 @@ class ChunkSolver:
         return result
 
     def _prefixed(self, prefix: str, result: xr.Dataset) -> dict[str, xr.Variable]:
-        names = [*economic_outputs(self.model), "converged"]
+        names = [*economic_outputs(self.model), "converged", *(("feasible", "slack") if self.model.constraints else ())]
         return {prefix + name: xr.Variable(result[name].dims, result[name].data) for name in names}
 
 

@@ -9,7 +9,7 @@ from xarray import Variable
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.start import extra_outputs
 from smokeua.model.model import Model
-from smokeua.model.outputs import run_outputs
+from smokeua.model.outputs import is_own, run_outputs
 from smokeua.solver.integration.feasibility import constraint_sizes, is_feasible
 from smokeua.solver.integration.integrate import Run, Samples
 from smokeua.solver.integration.paths import trace
@@ -59,6 +59,7 @@ def solution_variables(model: Model, solutions: Sequence[Solutions], uncontrolle
         elif name in model.outputs_over_time and model.outputs_over_time[name].kind == "peak_time":
             values = values + model.calendar
         numbers[name] = Variable(_EACH, values.copy(), output_attributes(model, name))
+    tied = {"tied": Variable(_EACH, stacked("tied") & (status == Status.CONVERGED))}
     return {
         "state": labels("state", model.states),
         **numbers,
@@ -66,17 +67,18 @@ def solution_variables(model: Model, solutions: Sequence[Solutions], uncontrolle
         "converged": Variable(_EACH, status == Status.CONVERGED),
         "status": Variable(_EACH, texts[status], fastpath=True),  # or xarray looks at each for a date
         **{name: Variable(_EACH, stacked(name)) for name in ("iterations", "gap", "steps")},
-        "tied": Variable(_EACH, stacked("tied") & (status == Status.CONVERGED)),
+        **({} if is_own(model, "tied") else tied),
     }
 
 
 def constraint_variables(model: Model, samples: Samples, solutions: Sequence[Solutions]) -> dict[str, Variable]:
     if not model.constraints:
         return {}
-    slack = np.stack([each.slack for each in solutions], axis=1)
+    slack, sizes = np.stack([each.slack for each in solutions], axis=1), constraint_sizes(model, samples.values)
     return {
         "constraint": labels("constraint", list(model.constraints)),
-        "feasible": Variable(_EACH, is_feasible(slack, constraint_sizes(model, samples.values)[:, None])),
+        "feasible": Variable(_EACH, is_feasible(slack, sizes[:, None])),
+        "constraint_size": Variable(("sample", "constraint"), sizes),
         "slack": Variable((*_EACH, "constraint"), slack),
         "shadow_price": Variable((*_EACH, "constraint"), np.stack([each.shadow_price for each in solutions], axis=1)),
     }

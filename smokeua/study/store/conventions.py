@@ -13,6 +13,8 @@ LONG_NAMES = {
     "state": "name of the state",
     "control": "name of the control",
     "perspective": "which costs count",
+    "constraint": "name of the constraint",
+    "constraint_size": "size of the constraint, against which a miss is judged",
     "time": "time since the start",
     "value": "value of the parameter",
     "final_state": "state at the horizon",

@@ -21,3 +21,13 @@ models:
     samples: {lhs: 100, sobol: 8}
     uncertain: [quit, risk, treatment]
     willingness_to_pay: 7900
+  - model: reach.yaml            # the cheaper strategy meets the target in three samples of four
+    samples: {lhs: 200, sobol: 8}
+    uncertain: {e: [0.8, 1.6], c: [0.2, 0.3]}
+    willingness_to_pay: 0.1
+    schedule: all_out.csv
+  - model: reach.yaml
+    name: out_of_reach           # and here it is the only one
+    samples: {lhs: 40, sobol: 0}
+    uncertain: {e: [0.8, 1.6]}
+    strategies: [cheap]
