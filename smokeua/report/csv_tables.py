@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from smokeua.files.csv_writer import write_csv
-from smokeua.report import basis, calibration, constraints
+from smokeua.report import advice, basis, calibration, constraints
 from smokeua.report.basis import Basis
 from smokeua.report.results import SERIES, Results, by_output, present, tidy
 
@@ -82,6 +82,7 @@ TABLES: dict[str, Callable[[Results], Made]] = {
     "sensitivity": _sensitivity,
     "settling": _settling,
     "solver": _solver,
+    "plans": advice.comparison,
     "feasibility": constraints.shares,
     "infeasible_rules": constraints.rules,
     "frontier": _from_decision(
@@ -106,6 +107,7 @@ TABLES: dict[str, Callable[[Results], Made]] = {
 
 
 def save_tables(results: Results, folder: Path) -> None:
+    advice.save_schedules(results, folder)
     for name, make in TABLES.items():
         made = make(results)
         if made and not made[0].empty:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from smokeua.files.slug import slug
-from smokeua.report import calibration, constraints, decision_tables, model_tables
+from smokeua.report import advice, calibration, constraints, decision_tables, model_tables
 from smokeua.report.blocks import Block, Points, Section, Table, Text, picture
 from smokeua.report.figures.limits import limit_figures
 from smokeua.report.methods import methods
@@ -55,6 +55,10 @@ def model_sections(results: Results) -> list[Section]:
         ("choice", "Which strategy"): [
             both(*constraints.on_the_choice(results)),
             *each("plane", decision_tables.frontier, "acceptability", "ranks"),
+        ],
+        ("advice", "One schedule for all samples"): [
+            both(*advice.opening(results), *figures("schedule"), *advice.table(results)),
+            *each(advice.benefits),
         ],
         ("change", "What would change the choice"): each(
             "switching", decision_tables.switching, decision_tables.rules, "losses", "information"

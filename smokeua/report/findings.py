@@ -10,7 +10,7 @@ from markupsafe import Markup, escape
 
 from smokeua.analysis.feasibility import feasible
 from smokeua.analysis.statistics import probability_error
-from smokeua.report import calibration, constraints
+from smokeua.report import advice, calibration, constraints
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
 from smokeua.report.numbers import chance, counted, dates, exact, how_often, interval, listed, number, percent
@@ -28,7 +28,8 @@ class Finding:
 
 def findings(results: Results, perspective: str = "") -> list[Finding]:
     """Under one of the results' perspectives, or "" for a model with nothing to decide."""
-    sentences = {"Transmission": _transmission(results)}
+    sentences = {"Transmission": _transmission(results), "Choice": [], "Constraints": []}
+    sentences["Schedule to adopt"] = advice.finding(results, perspective)
     best = "none"
     if refusal := constraints.no_choice(results):
         best, sentences["Choice"] = constraints.nearest_to_feasible(results), refusal

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from smokeua import __version__
-from smokeua.report import basis, calibration
+from smokeua.report import advice, basis, calibration
 from smokeua.report.evidence import model_sections, paper
 from smokeua.report.findings import findings
 from smokeua.report.model_tables import nominal_failures
@@ -51,7 +51,7 @@ def warnings(results: Results) -> list[str]:
             f"{results.strategy(worst['strategy'])} ({worst['failed']:,} of {worst['solves']:,}; "
             f"{basis.design_name(results, worst['design'])}). The results leave those samples out, and may be biased."
         )
-    return sentences
+    return [*sentences, *advice.warnings(results)]
 
 
 def _net_benefit(results: Results, perspective: str) -> str:

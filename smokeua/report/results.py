@@ -78,6 +78,7 @@ class Results:
         self.perspectives = _labels(self.decision, "perspective")
         self.constraint_names = _labels(self.nominal, "constraint")
         self.constraints = _load(self.folder / "constraints.nc") if self.constraint_names else xr.Dataset()
+        self.plans = _load(self.folder / "plans.nc") if (self.folder / "plans.nc").exists() else xr.Dataset()
         self.colours = strategy_colours(self.strategies)
         self._words = self.assumptions[["label", "meaning", "unit"]].to_dataframe().to_dict("index")
         for name in [BLOCK, *self.calibration["posterior"].data_vars] if self.calibration else []:

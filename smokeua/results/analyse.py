@@ -26,6 +26,7 @@ from smokeua.results.descriptions import described
 from smokeua.results.extra_solves import make_extra_solves, read_extra_solves, write_extra_solves
 from smokeua.results.study_constraints import study_constraints
 from smokeua.results.study_decision import complete_samples, study_decision
+from smokeua.results.study_plans import with_advice
 from smokeua.study.store.netcdf import CACHE_BYTES, Provenance, open_results, write_dataset, write_parts
 from smokeua.study.study import DESIGNS, Entry
 
@@ -88,6 +89,8 @@ def analyse(
             results["decision"] = study_decision(entry, threshold, nominal, extra.scans, lhs)
         if model.constraints:
             results["constraints"] = study_constraints(entry, extra.limits, lhs)
+        if entry.wants_plan:
+            results["plans"] = with_advice(extra.plans, entry, willingness_to_pay)
     for name, dataset in results.items():
         write_dataset(described(dataset, model), folder / f"{name}.nc", provenance)
 

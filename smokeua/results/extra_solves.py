@@ -15,6 +15,7 @@ from smokeua.model.derived.perspectives import perspectives
 from smokeua.model.outputs import effect_name
 from smokeua.results.stencil import TOLERANCE, fine_steps, solve_stencil
 from smokeua.results.study_constraints import solve_limits
+from smokeua.results.study_plans import make_plans
 from smokeua.study.running.chunks import solve_with_equilibria
 from smokeua.study.running.solving import solve
 from smokeua.study.sampling.designs import draw
@@ -33,6 +34,7 @@ class ExtraSolves(NamedTuple):
     scans: xr.Dataset
     bands: xr.Dataset
     limits: xr.Dataset
+    plans: xr.Dataset
 
 
 def make_extra_solves(entry: Entry) -> ExtraSolves:
@@ -53,9 +55,8 @@ def make_extra_solves(entry: Entry) -> ExtraSolves:
         bands = path_bands(solve(model, samples, paths=available, times=times, steps=steps))
         if entry.calibrated and "smokers_prcc" in bands:
             bands["smokers_prcc"] = bands["smokers_prcc"].where(~bands["parameter"].isin(list(entry.calibrated)))
-    return ExtraSolves(
-        nominal, solve_stencil(model, nominal, list(entry.uncertain)), scans, bands, solve_limits(entry, nominal)
-    )
+    stencil = solve_stencil(model, nominal, list(entry.uncertain))
+    return ExtraSolves(nominal, stencil, scans, bands, solve_limits(entry, nominal), make_plans(entry))
 
 
 def _costs_and_effect(entry: Entry, samples: pd.DataFrame) -> np.ndarray:

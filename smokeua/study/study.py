@@ -59,6 +59,17 @@ class Entry:
         return CHAINS * min(-(-max(USUAL_DRAWS, self.samples.get("lhs", 0)) // CHAINS), most // CHAINS)
 
     @property
+    def wants_plan(self) -> bool:
+        """Whether to make one schedule for all samples, which takes some to shape it and as many to judge it."""
+        is_wanted = self.asks_for_plan or bool(self.model.constraints)
+        return is_wanted and any(self.model.strategies.values()) and self.samples.get("lhs", 0) >= 2
+
+    @property
+    def plan_key(self) -> str:
+        """A hash of what decides that schedule, beside the samples."""
+        return digest(self.wants_plan and (self.confidence, self.risk))
+
+    @property
     def calibration_key(self) -> str:
         """A hash that changes exactly when the posterior must be drawn again."""
         if self.calibration is not None:
@@ -94,7 +105,8 @@ class Entry:
             list(self.model.about.items()),  # labels may come from its tables
             [(distribution.description, distribution.assumed) for distribution in self.uncertain.values()],
             self.willingness_to_pay,
-            (self.confidence, self.risk, self.asks_for_plan),
+            self.confidence,
+            self.plan_key,
             list(self.groups.items()),
             self.reason_without_sobol,
             self.notes,

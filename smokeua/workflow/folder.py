@@ -16,6 +16,7 @@ from smokeua.study.study import DESIGNS
 ANALYSES = ("assumptions", "nominal", "summary", "sensitivity", "decision", "paths", "diagnostics")
 CALIBRATION = "calibration"
 CONSTRAINTS = "constraints"
+PLANS = "plans"
 RECORD = "inputs"
 FOLDER_FILE = ".folder.json"  # in the snapshot
 KEY = "[0-9a-f]{12,16}"
@@ -50,7 +51,9 @@ class OutputFolder:
     def paper_folder(self, paper: str) -> Path:
         return self.output / "papers" / paper
 
-    def result_files(self, name: str, optional: Iterable[str] = (*DESIGNS, CONSTRAINTS, CALIBRATION)) -> list[Path]:
+    def result_files(
+        self, name: str, optional: Iterable[str] = (*DESIGNS, CONSTRAINTS, PLANS, CALIBRATION)
+    ) -> list[Path]:
         return [self.folder(name) / f"{stem}.nc" for stem in (*ANALYSES, *optional)]
 
     @property

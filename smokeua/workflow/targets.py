@@ -12,7 +12,7 @@ from smokeua.study.reading.study_file import standalone_files
 from smokeua.study.sampling.designs import design_size
 from smokeua.study.store.versions import stage_key
 from smokeua.study.study import DESIGNS, Entry, Study
-from smokeua.workflow.folder import CALIBRATION, CONSTRAINTS, OutputFolder
+from smokeua.workflow.folder import CALIBRATION, CONSTRAINTS, PLANS, OutputFolder
 
 SHARD_SIZE = 100_000  # rows
 SOLVES_PER_THREAD = 50_000
@@ -98,7 +98,8 @@ class Targets(OutputFolder):
         return dict(files)
 
     def nominal_file(self, name: str) -> Path:
-        key = digest(self.entries[name].design_key("lhs"), stage_key("analysing"))  # its bands are of those samples
+        entry = self.entries[name]  # its bands and plans are of the Latin hypercube's samples
+        key = digest(entry.design_key("lhs"), entry.plan_key, stage_key("analysing"))
         return self.folder(name) / "solves" / f"nominal-{key}.nc"
 
     def calibration_files(self, name: str) -> list[Path]:
@@ -111,7 +112,7 @@ class Targets(OutputFolder):
 
     def _optional_results(self, name: str) -> tuple[str, ...]:
         entry = self.entries[name]
-        wanted = {CALIBRATION: entry.calibrated, CONSTRAINTS: entry.model.constraints}
+        wanted = {CALIBRATION: entry.calibrated, CONSTRAINTS: entry.model.constraints, PLANS: entry.wants_plan}
         return *self.shard_files(name), *filter(wanted.get, wanted)
 
     def names_by_designs(self) -> dict[tuple[str, ...], list[str]]:

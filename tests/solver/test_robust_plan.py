@@ -146,7 +146,7 @@ def test_risk_minimises_the_mean_of_the_worst_regrets(push, risk):
 
 
 def test_without_constraints_the_plan_minimises_the_mean_or_the_worst_regret():
-    model, samples = parse_model(PUSH.split("constraints")[0]), pd.DataFrame({"w": [1, 2, 6]})
+    model, samples = parse_model(PUSH.split("constraints")[0]), pd.DataFrame({"w": [1, 2, 6] * 10})
     assert robust_plan(model, samples, "push").to_numpy() == pytest.approx(3, rel=1e-4)
     assert robust_plan(model, samples, "push", risk=0.2).to_numpy() == pytest.approx((1 + 6) / 2, rel=1e-4)
 

@@ -20,7 +20,7 @@ rule calibrate:
 
 
 rule solve_nominal:
-    """Solve at and around the nominal values, for the indices, the switching values and the bands of the paths."""
+    """Solve at and around the nominal values, for the indices and switching values; then the bands and any plans."""
     input:
         study=MODEL_STUDY,
         posterior=posterior_of,

@@ -8,7 +8,7 @@ from pathlib import Path
 from smokeua.files.atomic import replacing
 from smokeua.files.slug import slug
 from smokeua.model.derived.perspectives import USUAL
-from smokeua.report.figures import calibration, changes, decision, limits, outputs, sensitivity
+from smokeua.report.figures import calibration, changes, decision, limits, outputs, schedule, sensitivity
 from smokeua.report.figures.chart import Chart
 from smokeua.report.results import Results
 from smokeua.report.style import add_note, save, styled
@@ -21,6 +21,7 @@ _OF_THE_MODEL: dict[str, Callable[[Results], Chart | None]] = {
     "posterior": calibration.posterior,
     "distributions": outputs.distributions,
     "paths": outputs.paths,
+    "schedule": schedule.schedule,
     "regret": outputs.regret,
     "prcc": partial(sensitivity.tornado, sensitivity.PRCC),
     "sobol": partial(sensitivity.tornado, sensitivity.SOBOL),

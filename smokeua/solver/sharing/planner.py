@@ -67,7 +67,8 @@ def shared_plan(
 ) -> Plan:
     """If no schedule is found that reaches `confidence`, it is the one that came nearest."""
     if model.strategies[strategy]:
-        return _Planner(model, samples, strategy, risk, steps).plan(needed(confidence, len(samples)))
+        count = needed(confidence, len(samples)) if model.constraints else len(samples)
+        return _Planner(model, samples, strategy, risk, steps).plan(count)
     rest = _within_all_bounds(model, samples, resting_schedule(model))
     run = integrate(model, samples, rest, _ACCURACY)
     sound = run.status == Status.CONVERGED
@@ -210,8 +211,8 @@ def _thinned(nodes: np.ndarray, most: int) -> np.ndarray:
 def _no_longer_than(nodes: np.ndarray, width: float) -> np.ndarray:
     """Other samples need the controls to change at other times than the nominal one, for which the grid was made."""
     parts = np.ceil(np.diff(nodes) / width - 1e-9).clip(1).astype(int)
-    pieces = [np.linspace(*ends, count, endpoint=False) for *ends, count in zip(nodes, nodes[1:], parts, strict=False)]
-    return np.append(np.concatenate(pieces), nodes[-1])
+    places = np.cumsum([0, *parts])
+    return np.interp(np.arange(places[-1] + 1), places, nodes)
 
 
 def _within_all_bounds(model: Model, samples: Samples, schedule: Schedule) -> Schedule:
