@@ -154,7 +154,7 @@ def sweep_samples(
 
     def finish(at: int, sample: int) -> None:
         abruptness[sample], concavity[sample] = 0.0, lane[slots.CONCAVITY, at]
-        loss[sample] = (lane[slots.LOSS, at] + lane[slots.NEEDLE_GAIN, at]) / scale[sample]
+        loss[sample] = lane[slots.LOSS, at] / scale[sample]
         stiffness[sample], final_merit[sample] = np.sqrt(lane[slots.STIFFNESS, at]), merit[at]
         for control in range(controls):
             low, high = inputs[sample, first_bound + 2 * control], inputs[sample, first_bound + 2 * control + 1]

@@ -36,6 +36,9 @@ def measure_needles(kernel: Kernel, state: Vector, control: Vector, adjoint: Vec
         tape.write("step", layout.needle_level[index], best_level, f"best level of control {index}")
         tape.write("step", layout.needle_gain[index], best_gain, "its gain")
         total, largest = total + best_gain, maximum(best_gain, largest)
+        # Shorter steps can bring this gain about. Over a whole period, a first-order gain may be no gain at all.
+        if index >= kernel.problem.held:
+            kernel.add(slots.LOSS, best_gain, "loss")
     if kernel.problem.uneven:
         kernel.add(slots.NEEDLE_GAIN, total, "gain of all needles")
         kernel.raise_to(slots.BEST_NEEDLE_GAIN, largest, "gain of the best needle")

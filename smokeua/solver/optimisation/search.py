@@ -1,6 +1,7 @@
 """One strategy's optimum for each sample: swept from every start, checked, and swept again where a check fails."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from smokeua.solver.integration.integrate import CASES, SPENDING, J, Run, Sample
 from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.optimisation.attempt import STABLE, Attempt
+from smokeua.solver.optimisation.exchanges import exchanges
 from smokeua.solver.optimisation.grid import MOST_STEPS, Grid
 from smokeua.solver.optimisation.optima import Rivals, each_row, is_tied, spread_starts, with_pauses
 from smokeua.solver.optimisation.solutions import Solutions
@@ -96,7 +98,9 @@ class Search:
         contested = concave | rivals.needed(self._strategy, self._samples.of(places))
         rows, thorough = np.flatnonzero(contested), [self._grid.nominal, *each_row(spread_starts(self._strategy))]
         starts = [(rows, start) for start in rivals.starts] + [(np.flatnonzero(concave), start) for start in thorough]
-        self._challenge(places, attempt, starts)
+        self._challenge(
+            places, attempt, chain(starts, exchanges(self._strategy, self._samples.of(places), attempt, rows))
+        )
         self._check(places[~contested], attempt.of(np.flatnonzero(~contested)))
         if not rows.size:
             return
