@@ -112,5 +112,3 @@ def save_tables(results: Results, folder: Path) -> None:
         made = make(results)
         if made and not made[0].empty:
             write_csv(made[1].stamp(made[0]), folder / f"{name}.csv")
-        else:  # an earlier study's table must not pass for this one's
-            (folder / f"{name}.csv").unlink(missing_ok=True)

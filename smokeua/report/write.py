@@ -11,7 +11,10 @@ MOST_MODELS = 8  # whose findings are printed
 
 
 def draw_model(folder: str | Path, into: Path | None = None) -> None:
-    """Write `tables/` and `figures/` from the NetCDF files in a model's folder, by default beside them."""
+    """Write `tables/` and `figures/` from the NetCDF files in a model's folder, by default beside them.
+
+    It removes nothing. The workflow removes outdated files, since its ledger knows which are smokeua's.
+    """
     from smokeua.report.csv_tables import save_tables
     from smokeua.report.figures.catalogue import save_figures
 

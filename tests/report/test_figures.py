@@ -136,11 +136,10 @@ def test_a_model_with_only_equations_gets_its_course_over_time(drawn):
     assert (bands["q0.975"] <= np.exp(-0.75 * bands["time"]) + 1e-6).all()
 
 
-def test_an_earlier_studys_figures_do_not_outlive_it(drawn, tmp_path):
+def test_drawing_removes_no_file_even_under_the_name_of_a_figure_that_is_left_out(drawn, tmp_path):
     folder = shutil.copytree(drawn("decay"), tmp_path / "decay")
-    stale = [folder / "figures" / "plane_total.png", folder / "tables" / "frontier.csv"]
-    for path in [*stale, folder / "figures" / "mine.png"]:
-        path.write_text("old")
+    own = [folder / "figures" / "plane_total.png", folder / "tables" / "frontier.csv", folder / "figures" / "mine.png"]
+    for path in own:
+        path.write_text("mine")
     draw_model(folder)
-    assert not any(path.exists() for path in stale)
-    assert (folder / "figures" / "mine.png").exists()
+    assert [path.read_text() for path in own] == ["mine"] * 3

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from smokeua.files.atomic import replacing
 from smokeua.files.slug import slug
-from smokeua.model.derived.perspectives import USUAL
 from smokeua.report.figures import calibration, changes, decision, limits, outputs, schedule, sensitivity
 from smokeua.report.figures.chart import Chart
 from smokeua.report.results import Results
@@ -75,12 +74,9 @@ def draw(results: Results, name: str) -> Chart | None:
 @styled()
 def save_figures(results: Results, folder: Path) -> None:
     captions = {}
-    for name in [*figure_names(dict.fromkeys([*results.perspectives, *USUAL])), *limits.limit_figures(results)]:
+    for name in [*figure_names(results.perspectives), *limits.limit_figures(results)]:
         if chart := draw(results, name):
             save(chart.figure, folder / name, chart.basis.stamp(chart.table))
             captions[name] = {"title": chart.title, "caption": chart.caption, "note": chart.basis.note}
-        else:  # an earlier study's figure must not pass for this one's
-            for suffix in ("png", "pdf", "csv"):
-                (folder / f"{name}.{suffix}").unlink(missing_ok=True)
     with replacing(folder / CAPTIONS) as partial_file:
         partial_file.write_text(json.dumps(captions, ensure_ascii=False, indent=1), encoding="utf-8")
