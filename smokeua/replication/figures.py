@@ -128,7 +128,7 @@ def _paths(paper: Paper, panels: Mapping[str, sympy.Expr], drawing: Drawing | No
     for name, run in runs.items():
         drawn = np.unique(np.searchsorted(run.times, run.model.horizon * _DRAWN * (1 - 1e-12)))
         values = {title: run.path(formula)[drawn] for title, formula in panels.items()}
-        rows = pd.DataFrame({"scenario": name, "time": run.times[drawn]})
+        rows = pd.DataFrame({"scenario": name, "time": run.model.calendar + run.times[drawn]})
         tables.append(pd.concat([rows, pd.DataFrame(values)], axis=1))
         look = _BENEATH if name == NO_CONTROL and len(runs) > 1 else {"linestyle": next(dashes)}
         for ax, (title, formula) in zip(axes, panels.items(), strict=True):

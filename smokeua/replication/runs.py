@@ -11,7 +11,7 @@ import xarray as xr
 from smokeua.model.derived.equilibria import long_run
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
-from smokeua.model.derived.start import extra_outputs, initial_states
+from smokeua.model.derived.start import extra_outputs
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import NO_CONTROL, Model, symbol
 from smokeua.model.outputs import run_outputs
@@ -53,6 +53,10 @@ class SolvedScenario:
         return self.model.horizon * _TIMES
 
     @property
+    def _dates(self) -> np.ndarray:
+        return self.model.calendar + self.times
+
+    @property
     def failure(self) -> str:
         """Why the run failed, or "" if it did not or was never needed."""
         solution = self.__dict__.get("solution")
@@ -62,23 +66,23 @@ class SolvedScenario:
     def solution(self) -> xr.Dataset:
         paths = ["state_path", "control_path"] if self.model.controls else ["state_path"]
         if self.strategy != NO_CONTROL:
-            solved = solve(self.model, strategies=[self.strategy], paths=paths, steps=_STEPS, times=[*self.times])
+            solved = solve(self.model, strategies=[self.strategy], paths=paths, steps=_STEPS, times=[*self._dates])
             return solved.isel(sample=0).sel(strategy=self.strategy)
-        times = np.unique([run.times for run in (self, *self.alike) if run.model.horizon <= self.model.horizon])
+        times = np.unique([run._dates for run in (self, *self.alike) if run.model.horizon <= self.model.horizon])
         return simulate(self.model, controls=self.controls or None, paths=paths, times=[*times]).isel(sample=0)
 
     @cached_property
     def _paths(self) -> xr.Dataset:
         """A stiff run takes seconds, so one that is the beginning of a longer one is read from that."""
         longest = max((self, *self.alike), key=lambda run: run.model.horizon)
-        return (longest if longest.solution["converged"] else self).solution.sel(time=self.times)
+        return (longest if longest.solution["converged"] else self).solution.sel(time=self._dates)
 
     def result(self, name: str) -> float:
         """A parameter, a starting value, an output of the model, or one of `results_of` it."""
         if name in self._constants:
             return self._constants[name]
         if name in self.model.outputs:
-            return float(extra_outputs(self.model, nominal_values(self.model))[name][0])
+            return float(extra_outputs(self.model, self._nominal.values, self._nominal.initial)[name][0])
         if name == "R0":
             return float(reproduction_number(self.model, nominal_values(self.model))[0])
         return float(self.solution[name])
@@ -89,9 +93,7 @@ class SolvedScenario:
         states = paths["state_path"].to_numpy()[None]
         controls = paths["control_path"].to_numpy()[None] if model.controls else states[..., :0]
         formula = formula.xreplace({symbol(name): sympy.Float(value) for name, value in starts.items()})
-        values = along(model, formula, Samples.from_values(model, nominal_values(model)), controls, states, self.times)[
-            0
-        ]
+        values = along(model, formula, self._nominal, controls, states, self.times)[0]
         return np.where(self._paths["converged"].item(), values, np.nan)
 
     def integral(self, formula: sympy.Expr) -> float:
@@ -107,8 +109,13 @@ class SolvedScenario:
         return long_run(self.model, nominal_values(self.model)).state[0]
 
     @cached_property
+    def _nominal(self) -> Samples:
+        """It starts where any run-in has ended."""
+        return Samples.from_values(self.model, nominal_values(self.model))
+
+    @cached_property
     def _starts(self) -> dict[str, float]:
-        starts = initial_states(self.model, nominal_values(self.model))[0].tolist()
+        starts = self._nominal.initial[0].tolist()
         # The model's own names come first.
         named = zip(map(start_name, self.model.states), starts, strict=True)
         return {name: value for name, value in named if name not in self.model.about}

@@ -142,3 +142,11 @@ def test_a_strategy_whose_optimum_is_to_do_nothing_has_no_icer(own_paper, logist
     reproduce(own_paper("figures: {steps: {title: Steps, elimination: [total, programme]}}", harmful), tmp_path / "out")
     steps = pd.read_csv(tmp_path / "out" / "tables" / "steps.csv")
     assert steps["ruled_out"].tolist() == ["treat", "treat"] and steps["icer"].isna().all()
+
+
+def test_claims_start_where_the_run_in_ends_and_follow_a_calendar(own_paper, logistic):
+    measures = ["value: S_0", "value: start", "final: S", "lowest: S"]
+    claims = "claims:\n" + "".join(f"  - {{place: here, claim: this, {each}, printed: 1}}\n" for each in measures)
+    paper = load_paper(own_paper(claims, logistic + "calendar: 2024\nrun_in: 3\noutputs: {start: S}"))
+    expected = [smokers(3), smokers(3), smokers(13), smokers(3)]
+    assert check_claims(paper)["value"].tolist() == pytest.approx(expected, rel=1e-5)
