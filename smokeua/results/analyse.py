@@ -69,7 +69,7 @@ def analyse(
         if outputs and "sobol" in opened:
             tables["sobol"] = sobol_of_design(opened["sobol"], outputs, entry.independent_parts)
         omitted = omissions(entry, nominal, threshold is None or lhs is None or bool(complete_samples(lhs).any()))
-        indices = normalised_indices(stencil, outputs)
+        indices = normalised_indices(stencil, outputs, model)
         if entry.calibrated and "sobol" in tables:
             names = [*entry.uncertain, BLOCK]
             indices, tables = (

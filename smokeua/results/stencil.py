@@ -31,7 +31,7 @@ def sensitivity_indices(model: Model) -> xr.Dataset:
         raise InputError(f"{model.name} has no parameters to be sensitive to. Name its constants under 'parameters'.")
     stencil = with_economics(solve_stencil(model, nominal, list(model.parameters)), model)
     outputs = [name for name in sensitivity_outputs(model, stencil) if name != "icer_rank"]
-    return by_output(normalised_indices(stencil, outputs)["index"], stencil, outputs)
+    return by_output(normalised_indices(stencil, outputs, model)["index"], stencil, outputs)
 
 
 def solve_stencil(model: Model, nominal: xr.Dataset, parameters: Sequence[str]) -> xr.Dataset:

@@ -143,3 +143,13 @@ def test_a_copy_has_the_bounds_of_its_own_values(bounds):
 def test_bad_input_gets_its_place_and_cause(text, message):
     with pytest.raises(InputError, match=message):
         parse_model(text)
+
+
+@pytest.mark.parametrize("dynamics", ["next: {x: x - u}", "equations: {x: -u}"])
+def test_an_index_is_that_of_the_nominal_values_though_a_bound_is_near_on_either_side(dynamics):
+    """The control is w, between its bounds."""
+    model = parse_model(
+        "name: narrow\nhorizon: 1\nparameters: {w: 1}\ninitial: {x: 9}\nobjective: {spending: u^2/2, terminal: w*x}\n"
+        f"controls: {{u: {{bounds: [0.995, 1.005], period: 1}}}}\nstrategies: {{act: [u]}}\n{dynamics}"
+    )
+    assert smokeua.sensitivity_indices(model)["spending"].sel(strategy="act").item() == pytest.approx(2, rel=1e-4)

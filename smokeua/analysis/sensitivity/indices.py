@@ -8,13 +8,13 @@ import xarray as xr
 from smokeua.analysis.feasibility import has_constraints
 from smokeua.analysis.series import columns, series_of
 from smokeua.analysis.statistics import ratio
-from smokeua.model.model import NO_CONTROL
+from smokeua.model.model import NO_CONTROL, Model
 
 NARROW, WIDE = 1e-3, (0.025, 0.05)  # steps, as shares of the parameter
 OFFSET = "offset from nominal"  # a name that no model's output can have
 
 
-def normalised_indices(stencil: xr.Dataset, outputs: Sequence[str]) -> xr.Dataset:
+def normalised_indices(stencil: xr.Dataset, outputs: Sequence[str], model: Model) -> xr.Dataset:
     """`index` by series and parameter, and `index_reason` by series, from the result of `solve_stencil`."""
     series, values = series_of(stencil, outputs), columns(stencil, outputs).T
     offsets = stencil[OFFSET].to_numpy()[1:].reshape(stencil.sizes["parameter"], 2 + 2 * len(WIDE))
@@ -26,15 +26,15 @@ def normalised_indices(stencil: xr.Dataset, outputs: Sequence[str]) -> xr.Datase
 
     # A control that switches abruptly can do so only between time steps, so that its outputs move in small jumps.
     # The narrow pair then measures one jump or the level between two, while the wide pairs agree on the mean slope.
-    optimised = np.array([each.strategy not in ("", NO_CONTROL) for each in series], dtype=bool)[:, None]
-    stepwise = optimised & (np.abs(narrow - wide) > 0.005 + 4 * residual)
+    on_grid = np.array([_follows_grid(model, each.strategy) for each in series], dtype=bool)[:, None]
+    stepwise = on_grid & (np.abs(narrow - wide) > 0.005 + 4 * residual)
     index = np.where(stepwise, wide, narrow)
     bend = np.where(stepwise, 0, np.ptp(slopes[..., :2], axis=-1))
     jumps, bends = bend > 0.5 + 0.2 * np.abs(index), bend > 0.1 + 0.05 * np.abs(index)
 
     is_rank = np.array([each.output == "icer_rank" for each in series], dtype=bool)
     kept = stencil["feasible"].isel(sample=0).to_series() if has_constraints(stencil) else {}
-    missed = optimised[:, 0] & np.array([not kept.get(each.strategy, True) for each in series], dtype=bool)
+    missed = np.array([each.strategy != NO_CONTROL and not kept.get(each.strategy, True) for each in series], bool)
     reasons = {
         "a rank has no derivative: the index of the ICER stands for it": is_rank,
         "it is undefined at the nominal values, or a solve failed there": np.isnan(values[:, 0]),
@@ -52,6 +52,11 @@ def normalised_indices(stencil: xr.Dataset, outputs: Sequence[str]) -> xr.Datase
         },
         coords={"parameter": stencil["parameter"].to_numpy()},
     )
+
+
+def _follows_grid(model: Model, strategy: str) -> bool:
+    """Whether the solver's time steps, and not the model, decide when one of the strategy's controls can change."""
+    return not model.discrete and any(name not in model.periods for name in model.strategies.get(strategy, ()))
 
 
 def _slope_at_nominal(offsets: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
