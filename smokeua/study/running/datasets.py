@@ -116,5 +116,15 @@ def joined(blocks: Sequence[dict[str, Variable]]) -> dict[str, Variable]:
     }
 
 
+def without_strategy(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Those of the only strategy. This takes a fraction of the time of xarray's `isel`."""
+    return {
+        name: Variable(("sample", *each.dims[2:]), each.data[:, 0], each.attrs, fastpath=True)
+        if each.dims[:2] == _EACH
+        else each
+        for name, each in variables.items()
+    }
+
+
 def labels(dimension: str, names: Sequence[str]) -> Variable:
     return Variable(dimension, np.array(names, dtype=str))

@@ -38,6 +38,7 @@ from smokeua.study.running.datasets import (
     path_variables,
     sample_variables,
     solution_variables,
+    without_strategy,
 )
 
 METHODS = ("newton", "textbook")
@@ -142,8 +143,7 @@ def simulate(
         variables |= path_variables(
             model, batch, solved, *_path_times(model, at_times, [schedule.nodes]), accuracy, wanted
         )
-    variables = {name: variable.isel(strategy=0, missing_dims="ignore") for name, variable in variables.items()}
-    variables = sample_variables(model, table, given, batch) | variables
+    variables = sample_variables(model, table, given, batch) | without_strategy(variables)
     return xr.Dataset(variables, attrs=_attributes(model, schedule))
 
 
