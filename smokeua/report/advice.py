@@ -184,6 +184,9 @@ def _safety(plan: xr.Dataset, with_nominal: bool) -> str:
     sentence = f"It keeps the constraint{'s' * (plan.sizes['constraint'] > 1)} in {often} that did not shape it"
     if with_nominal:
         sentence += f"; the nominal schedule does in {_chance(nominal, 'feasible_share')}"
+    confidence = float(plan["confidence"])
+    if plan["reached"] and share + 2 * error < confidence:
+        sentence += f". That falls short of the {exact(100 * confidence)}% that was asked for, so it needs more samples"
     return f"{sentence}."
 
 
@@ -195,7 +198,8 @@ def _price(plan: xr.Dataset) -> list[str]:
 
     sentences, dearer = [], plan["safety_cost"] > 0
     if plan["safety_cost"].notnull():
-        cause = "That safety" if dearer and ("feasible_share" in plan or "risk" in plan) else "It"
+        is_for_safety = plan["reached"] and ("feasible_share" in plan or "risk" in plan)
+        cause = "That safety" if dearer and is_for_safety else "It"
         way = "raises" if dearer else "lowers"
         sentences.append(
             f"{cause} {way} the mean J by {amount('safety_cost', 'nominal')} against the nominal schedule."

@@ -156,7 +156,8 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
     if firsts.max() >= 0.05:
         sentence = Markup("{} is feasible too rarely to be chosen, but is feasible and better in {} of samples.")
         sentences.append(sentence.format(chip(results, firsts.idxmax()), percent(firsts.max())))
-    if "nominal_plan_best" in decision and (fixed := str(decision["nominal_plan_best"].item())) not in (best, ""):
+    fixed = str(decision["nominal_plan_best"].item()) if "nominal_plan_best" in decision else ""
+    if fixed not in (best, "") and not advice.adopted(results):  # which answers that question with better schedules
         sentence = Markup("But if the schedules must be fixed before the parameters are known, the best is {}.")
         sentences.append(sentence.format(chip(results, fixed)))
     if harmful := [_introduced(results, name) for name, effect in decision["effect"].to_series().items() if effect < 0]:

@@ -61,8 +61,10 @@ class Entry:
     @property
     def wants_plan(self) -> bool:
         """Whether to make one schedule for all samples, which takes some to shape it and as many to judge it."""
-        is_wanted = self.asks_for_plan or bool(self.model.constraints)
-        return is_wanted and any(self.model.strategies.values()) and self.samples.get("lhs", 0) >= 2
+        model = self.model
+        has_objective = any(part is not None for part in (model.burden, model.spending, model.terminal))
+        is_possible = has_objective and any(model.strategies.values()) and self.samples.get("lhs", 0) >= 2
+        return is_possible and (self.asks_for_plan or bool(model.constraints))
 
     @property
     def plan_key(self) -> str:

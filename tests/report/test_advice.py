@@ -106,6 +106,13 @@ def test_the_finding_gives_the_file_the_safety_and_both_prices(results_of, goals
     assert warnings(results) == []
 
 
+def test_a_schedule_that_does_clearly_worse_on_fresh_samples_is_said_to(results_of, monkeypatch):
+    results = results_of(SAFE)
+    assert "falls short" not in said(results)
+    monkeypatch.setattr(results, "plans", results.plans.assign(confidence=0.99))
+    assert "That falls short of the 99% that was asked for" in said(results)
+
+
 def test_the_figure_draws_the_plan_beside_the_nominal_schedule(results_of, goals):
     chart = draw(results_of(SAFE), "schedule")
     (ax,) = chart.figure.axes

@@ -237,6 +237,7 @@ def test_in_discrete_time_a_cap_holds_up_to_the_last_state(model_of):
         ({"samples": pd.DataFrame({"gaol": [1]})}, "samples: push has no parameter 'gaol'"),
         ({"samples": pd.DataFrame({"goal": np.ones(100_001)})}, "samples: a plan takes at most 100,000"),
         ({"model": "push"}, "load_model"),
+        ({"model": parse_model(PUSH.replace("objective:", "#"))}, "push needs 'controls' and an 'objective'"),
     ],
 )
 def test_a_bad_argument_is_named(push, arguments, message):

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from smokeua.errors import InputError, suggest
 from smokeua.model.model import Model
+from smokeua.model.outputs import run_outputs
 from smokeua.solver.integration.integrate import J
 from smokeua.solver.sharing.planner import Plan, needed, shared_plan
 from smokeua.solver.status import Status
@@ -55,8 +56,8 @@ def quiet_plan(
     """What `robust_plan` gives, for a caller that passes its warning on."""
     require_model(model)
     check_steps(steps)
-    if not model.controls:
-        raise InputError(f"{model.name} has no controls, so there is no schedule to plan.")
+    if not (model.controls and "J" in run_outputs(model)):
+        raise InputError(f"{model.name} needs 'controls' and an 'objective' for there to be a best schedule.")
     if not isinstance(strategy, str) or strategy not in model.strategies:
         advice = suggest(str(strategy), model.strategies)
         raise InputError(f"strategy: {model.name} has no strategy {strategy!r}. {advice}")
