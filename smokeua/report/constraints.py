@@ -133,16 +133,17 @@ def _prices(results: Results, best: str) -> list[str]:
     if best == "none" or prices.isna().any():
         return []
     binding = prices[(results.nominal["slack"].sel(strategy=best).to_series() == 0) & (prices != 0)]
-    changes = [
-        f"“{name}” {'lowers' if price > 0 else 'raises'} J by {number(abs(price))}"
-        for name, price in binding.head(MOST_NAMED).items()
-    ]
-    words = (
-        f"at the margin, each unit added to the right side of {listed(changes, 'and of')}"
-        if changes
-        else "no constraint binds"
-    )
+    sentences = [_price(results, str(name), price) for name, price in binding.head(MOST_NAMED).items()]
+    words = "; ".join(sentences) or "no constraint binds"
     return [Markup("Under {} at the nominal values, {}.").format(chip(results, best), words)]
+
+
+def _price(results: Results, constraint: str, price: float) -> str:
+    """A whole unit may be far more than the limit itself, so the worth of 1% of that is given too."""
+    words = f"“{constraint}” binds, at a shadow price of {number(price)}"
+    if (limit := abs(float(results.constraints["nominal_limit"].sel(constraint=constraint)))) > 0:
+        return f"{words}: 1% of its limit is worth about {number(abs(price) * limit / 100, 2)} in J"
+    return f"{words} in J for each unit added to its right side"
 
 
 def definitions(results: Results) -> list[Block]:
@@ -163,7 +164,7 @@ def tables(results: Results) -> list[Block]:
     for (plan, strategy), group in made[0].groupby(["plan", "strategy"], sort=False):
         if plan == "nominal" and strategy == "none":
             continue
-        opening = [chip(results, strategy) if strategy else "the study's own", "fixed" if plan == "own" else plan]
+        opening = _schedule(results, str(plan), str(strategy))
         if several:
             together = chance(*group[list(_SHARES[:2])].iloc[0])
             rows.append([*opening, "all together", together, "", ""])
@@ -180,13 +181,19 @@ def tables(results: Results) -> list[Block]:
     return [Table(title, columns, rows, (0, 1, 2), note + made[1].note, len(rows) > 40), *_rule_table(results)]
 
 
+def _schedule(results: Results, plan: str, strategy: str) -> list[str]:
+    """The first two cells of a row."""
+    if plan == "own":
+        return ["the study's own", "fixed"]
+    return [chip(results, strategy), MISSING if strategy == "none" else plan]
+
+
 def _rule_table(results: Results) -> list[Block]:
     if (made := rules(results)) is None:
         return []
     rows = [
         [
-            chip(results, row.strategy) if row.strategy else "the study's own",
-            "fixed" if row.plan == "own" else row.plan,
+            *_schedule(results, row.plan, row.strategy),
             row.rule_text,
             chance(row.rule_coverage, row.rule_coverage_error),
             chance(row.rule_density, row.rule_density_error),
@@ -222,7 +229,7 @@ def method(results: Results) -> list[str]:
         return []
     formulas = listed([f"“{formula}”" for formula in results.constraints["formula"].to_numpy()])
     sentences = [
-        f"Each schedule was subject to {formulas}, within 10⁻⁴ of the limit; where a strategy could not keep "
+        f"Each schedule was subject to {formulas}, within 0.01% of its size; where a strategy could not keep "
         f"{_all(results).lower()}, we took the schedule that came closest and counted it as infeasible."
     ]
     if "eligible" in results.decision:

@@ -123,7 +123,8 @@ def test_the_findings_say_who_can_keep_the_constraints(results, report):
     assert "it costs 0.450 more than its effect is worth" in found["Choice"]
     assert "in every sample under sure" in found["Constraints"]
     assert "Under cheap, the constraints can be kept in 75.0 ± 3.1% of samples" in found["Constraints"]
-    assert "depends most on e" in found["Constraints"] and "“target” lowers J by 1.00" in found["Constraints"]
+    assert "depends most on e" in found["Constraints"]
+    assert "price of 1.00: 1% of its limit is worth about 0.010 in J" in found["Constraints"]
     page = report("reach").read_text(encoding="utf-8")
     assert STAFF not in page and "&lt;b&gt;staff" in page and ">nan<" not in page
 
