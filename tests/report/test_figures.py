@@ -103,7 +103,7 @@ def test_drawing_leaves_a_notebooks_settings_alone(analysed):
 def test_every_figure_comes_as_png_and_pdf_with_its_numbers(drawn):
     folder = drawn("close") / "figures"
     names = set(json.loads((folder / "captions.json").read_text(encoding="utf-8")))
-    of_constraints = {name for name in NAMES if name.startswith("constraint_")}
+    of_constraints = {"schedule", *(name for name in NAMES if name.startswith("constraint_"))}
     of_others = {"regret_programme", "fit", "residuals", "posterior", *of_constraints}
     assert {name for name in NAMES if "total" not in name} - of_others <= names
     assert {path.stem for path in (drawn("reach") / "figures").glob("*.png")} >= of_constraints

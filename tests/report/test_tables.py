@@ -15,7 +15,7 @@ def every_csv(folder):
 
 
 def test_a_full_study_has_every_table(drawn):
-    of_constraints = {"feasibility", "infeasible_rules"}
+    of_constraints = {"feasibility", "infeasible_rules", "plans"}
     of_others = {"calibrated", "fit", *of_constraints}
     assert {path.stem for path in (drawn("close") / "tables").iterdir()} == set(TABLES) - of_others
     assert {path.stem for path in (drawn("reach") / "tables").iterdir()} >= of_constraints
