@@ -27,9 +27,8 @@ def figures(analysed):
     for entry in ("close", "cascade", "cohort", "reach"):
         results = Results(analysed(entry))
         names = NAMES if entry != "cohort" else figure_names(results.perspectives[:1])
-        names = (
-            [*limit_figures(results), "constraint_prcc", "distributions", "plane_total"] if entry == "reach" else names
-        )
+        if entry == "reach":
+            names = [*limit_figures(results), "constraint_prcc", "distributions", "plane_total", "schedule"]
         made |= {(entry, name): chart.figure for name in names if (chart := draw(results, name))}
     with styled():
         for figure in made.values():
