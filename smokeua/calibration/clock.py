@@ -1,21 +1,18 @@
 """The times of a table's rows, as the model counts them. They may be numbers or dates."""
 
-import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from smokeua.errors import InputError
-from smokeua.files.cells import Cell, as_text, heading_key, is_number
+from smokeua.files.cells import heading_key
+from smokeua.files.dates import EARLIEST_YEAR, in_years, read_date, read_dates
 from smokeua.files.table import Table
 from smokeua.files.units import days_in, time_unit
 from smokeua.model.model import Model
 
 _COUNTS, _DATES, _UNITS = ("time", "t"), ("date", "year"), ("day", "week", "month", "quarter", "hour")
-_SLASHED = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})")
-_IN_WORDS = ("%Y/%m/%d", "%d %B %Y", "%d %b %Y", "%d-%b-%Y", "%B %d, %Y", "%b %d, %Y", "%Y-%m", "%B %Y", "%b %Y")
-_EARLIEST_YEAR = 1000  # a calendar from here on counts years
 
 
 def is_clock(heading: str) -> bool:
@@ -54,60 +51,28 @@ class Clock:
         return self._of_date(read_date(given)) if isinstance(given, str) else given
 
     def _of_dates(self, table: Table, column: int) -> np.ndarray:
-        cells = table.texts(column)
-        slashed = [found for cell in cells if (found := _SLASHED.fullmatch(cell))]
-        orders = [first for first in (1, 2) if any(int(found[first]) > 12 for found in slashed)]
-        times = []
-        for row, cell in enumerate(cells):
-            try:
-                times.append(self._of_date(read_date(cell, orders[0] if orders else None)))
-            except InputError as error:
-                raise table.error(str(error), row, column) from None
-        return np.array(times)
+        dates = read_dates(table, column)
+        try:
+            return np.array([self._of_date(date) for date in dates])
+        except InputError as error:
+            raise table.error(str(error), 0, column) from None
 
     def _of_date(self, date: datetime) -> float:
         unit = time_unit(self.model.time_unit)
         if self.start is None:
-            if self.model.calendar < _EARLIEST_YEAR or unit not in (None, "year"):
+            if self.model.calendar < EARLIEST_YEAR or unit not in (None, "year"):
                 raise InputError(
                     "this is a date, but nothing says which date t = 0 is. Give that as 'start', such as "
                     f"{date:%Y-%m-%d}; or give a model that counts in years a 'calendar'."
                 )
-            return _in_years(date)
+            return in_years(date)
         if unit is None:
             raise InputError("dates need the model's 'time_unit', such as days or years.")
         if unit in ("month", "quarter"):
             return self.model.calendar + (_in_months(date) - _in_months(self.start)) / days_in(unit, year=12)
         if unit in ("year", "decade"):
-            return self.model.calendar + (_in_years(date) - _in_years(self.start)) / days_in(unit, year=1)
+            return self.model.calendar + (in_years(date) - in_years(self.start)) / days_in(unit, year=1)
         return self.model.calendar + (date - self.start) / timedelta(days=days_in(unit, year=365))
-
-
-def holds_dates(cells: list[Cell]) -> bool:
-    """By the first cell that is filled."""
-    return next((not is_number(cell) for cell in cells if cell != ""), False)
-
-
-def read_date(given: Cell, place_of_day: int | None = None) -> datetime:
-    """In 03/04/2020, the day comes first or second only if `place_of_day` says so."""
-    text = as_text(given)
-    if slashed := _SLASHED.fullmatch(text):
-        first, second, year = map(int, slashed.groups())
-        if place_of_day is None and first != second and max(first, second) <= 12:
-            raise InputError(f"in '{text}', the day could come first or second. Write dates as {year}-12-31.")
-        day, month = (first, second) if place_of_day == 1 or (place_of_day is None and first > 12) else (second, first)
-        text = f"{year:04}-{month:02}-{day:02}"
-    for form in () if is_number(given) else (None, *_IN_WORDS):
-        try:
-            return (datetime.strptime(text, form) if form else datetime.fromisoformat(text)).replace(tzinfo=None)
-        except ValueError:
-            continue
-    raise InputError(f"'{as_text(given)[:40]}' is not a date. Write dates as 2020-12-31.")
-
-
-def _in_years(date: datetime) -> float:
-    first = datetime(date.year, 1, 1)
-    return date.year + (date - first) / (datetime(date.year, 12, 31) - first + timedelta(days=1))
 
 
 def _in_months(date: datetime) -> float:

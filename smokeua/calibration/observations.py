@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import sympy
 
-from smokeua.calibration.clock import Clock, find_clock, holds_dates, is_clock, read_date
+from smokeua.calibration.clock import Clock, find_clock, is_clock
 from smokeua.calibration.keys import CalibrationKeys, Observed
 from smokeua.calibration.likelihoods import LIKELIHOODS
 from smokeua.errors import InputError, suggest
 from smokeua.files.cells import MISSING, heading_key, split_unit
+from smokeua.files.dates import holds_dates, read_date
 from smokeua.files.numerals import Percentage
 from smokeua.files.table_reader import Table, read_table
 from smokeua.files.units import is_scaled

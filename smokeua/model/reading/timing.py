@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from smokeua.files.cells import heading_key
-from smokeua.files.units import unit_conflict
+from smokeua.files.dates import EARLIEST_YEAR, holds_dates, in_years, read_dates
+from smokeua.files.table import Table
+from smokeua.files.units import time_unit, unit_conflict
 from smokeua.model.expressions.families import numbered
 from smokeua.model.expressions.series import Points, Series
 from smokeua.model.model import TIME, fault_in_steps, since
@@ -42,7 +44,9 @@ def _series(scope: Scope, file: ModelFile, calendar: float, run: tuple[float, fl
         if (given.points is None) == (given.table is None):
             raise scope.document.error(entry.keys, f"the series '{name}' needs either 'points' or 'table'.")
         dates, values = (
-            _points(scope, name, entry) if given.table is None else _column(scope, name, entry, file.time_unit)
+            _points(scope, name, entry)
+            if given.table is None
+            else _column(scope, name, entry, calendar, file.time_unit)
         )
         if len(dates) > MAX_POINTS:
             raise scope.document.error(entry.keys, f"'{name}' has more than the limit of {MAX_POINTS:,} points.")
@@ -73,7 +77,7 @@ def _points(scope: Scope, name: str, entry: Entry) -> np.ndarray:
     return numbers.T
 
 
-def _column(scope: Scope, name: str, entry: Entry, time_unit: str) -> np.ndarray:
+def _column(scope: Scope, name: str, entry: Entry, calendar: float, model_unit: str) -> np.ndarray:
     given = entry.content
     heading = numbered(given.column or name, entry.binding)
     table = scope.tables.table(
@@ -87,16 +91,29 @@ def _column(scope: Scope, name: str, entry: Entry, time_unit: str) -> np.ndarray
             raise table.error("a series needs one column of times. Head it 'time', or name it with the key 'time'.")
         (clock,) = clocks
         for place, unit, wanted in (
-            (clock, table.headings[clock], time_unit),
+            (clock, table.headings[clock], model_unit),
             (column, table.unit(column), given.unit),
         ):
             if reason := unit_conflict(unit, wanted):
                 raise table.error(reason, column=place)
-        numbers = table.numbers([clock, column])
+        if holds_dates(table.columns[clock]):
+            numbers = np.column_stack([_years(table, clock, calendar, model_unit), table.numbers([column])])
+        else:
+            numbers = table.numbers([clock, column])
         scope.tables.used(table, [clock, column])
         if fault := _out_of_order(numbers[:, 0]):
             raise table.error(fault[1], fault[0], clock)
     return numbers.T
+
+
+def _years(table: Table, clock: int, calendar: float, model_unit: str) -> list[float]:
+    dates = read_dates(table, clock)
+    if calendar < EARLIEST_YEAR or time_unit(model_unit) not in (None, "year"):
+        message = (
+            "dates need a model that counts in years and has a 'calendar'. For another, give the times as numbers."
+        )
+        raise table.error(message, 0, clock)
+    return [in_years(date) for date in dates]
 
 
 def _out_of_order(times: np.ndarray) -> tuple[int, str] | None:
