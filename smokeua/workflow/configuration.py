@@ -86,6 +86,8 @@ def _as_typed(settings: Any) -> dict[str, Any]:
 def _for_a_rerun(results: Path) -> dict[str, Any]:
     """The study that made `results` is set to write beside them, and to solve on this machine."""
     if not (results / RECORD / "study.yaml").is_file():
-        raise InputError(f"{results} has no {RECORD}/study.yaml. Name a study file, or the output folder of a study.")
+        own = results / "study.yaml"
+        fix = f"Did you mean {own}?" if own.is_file() else "Name a study file, or the output folder of a study."
+        raise InputError(f"{results} has no {RECORD}/study.yaml. {fix}")
     named = results.resolve() if results.name in ("", "..") else results
     return {"output": str(named.with_name(f"{named.name}-rerun")), "scheduler": None}

@@ -57,6 +57,9 @@ def test_an_equilibrium_is_found_on_either_side_of_a_capacity(model_of, inflow, 
         ("series: {price: {points: {0: 1}}, k: {points: {0: 1}}}", "has the name of a parameter"),
         ("series: {price: {points: {0: 1}}}\ncalendar: 2024-03-01", "'calendar' is a number"),
         ("series: {price: {points: {0: 1}}}\nrun_in: -1", "cannot be negative"),
+        ("definitions: {price: 'if(t > 1 and t < 2, 1, 0)'}", "there is no 'and'. Put one if inside another"),
+        ("definitions: {price: 1}\noutputs: {all: {total: k}, half: all/2}", "'all' is an output, which only a persp"),
+        ("definitions: {price: 1}\neconomics: {perspectives: {own: price}}", "'price' is a definition. Give its total"),
         ("definitions: {price: min(k, 2)}", "in quotes"),
         ("definitions: {price: if(t < 5, 1, 2)}", "in quotes"),
     ],
@@ -71,6 +74,8 @@ def test_a_mistake_is_named(model_of, lines, message):
     [
         ("time,price\n0,1\n2,1\n2,3", "prices.csv, line 4, column 'time': the time 2 is repeated"),
         ("time,price\n0,1\n2,1\n1,3", "line 4, column 'time': the times run backwards"),
+        ("date,price\n2020-01-01,1\n2021-01-01,2", "line 2, column 'date': dates need a model that counts in years"),
+        ("time,price\n2009-10,1\n2010-11,2", "'2009-10' seems to span two years"),
         ("when,price\n0,1\n2,1", "needs one column of times"),
         ("time,cost\n0,1\n2,1", "no column 'price'"),
         ("Time (years),price\n0,1\n2,1", "the model counts in days"),
@@ -82,3 +87,16 @@ def test_a_mistake_in_a_table_is_named_with_its_line(tmp_path, table, message):
     (tmp_path / "model.yaml").write_text(head + DECAY)
     with pytest.raises(InputError, match=message):
         smokeua.load_model(tmp_path / "model.yaml")
+
+
+@pytest.mark.parametrize("dates", [("2020-01-01", "2020-07-02", "2021-01-01"), ("1/1/2020", "2 July 2020", "Jan 2021")])
+def test_dates_in_a_series_become_years(tmp_path, dates):
+    (tmp_path / "prices.csv").write_text("date,price\n{},1\n{},2\n{},5".format(*dates))
+    head = "name: m\nhorizon: 5\ncalendar: 2019\nseries: {price: {table: prices.csv}}\n"
+    (tmp_path / "model.yaml").write_text(head + DECAY)
+    assert smokeua.load_model(tmp_path / "model.yaml").series["price"].times.tolist() == [1, 1.5, 2]
+
+
+def test_each_member_of_a_family_of_outputs_says_what_it_is(model_of):
+    model = model_of(DECAY + "definitions: {price: 1}\nindices: {i: 2}\noutputs: {top_i: {peak: i*t}}")
+    assert model.about["top_2"].meaning == "the peak of i*t, for i = 2"

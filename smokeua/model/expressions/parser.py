@@ -118,6 +118,8 @@ class _Parser:
             factors += following if operator == "*" else [_power(factor, sympy.S.NegativeOne) for factor in following]
         if self.token.kind in ("number", "name") or self.token.text == "(":
             left, right = self.tokens[self.position - 1].text, self.token.text
+            if right in ("and", "or") and right not in self.names:
+                raise InputError(f"there is no '{right}'. Put one if inside another, or write a window: a < x < b.")
             if self.tokens[self.position - 1].kind == "number" and re.fullmatch(r"_?[0-9]{3}\b.*|(_[0-9]{3})+", right):
                 raise InputError(f"'{left}' and '{right}' stand apart. Write a number without spaces or underscores.")
             if (

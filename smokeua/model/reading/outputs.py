@@ -9,7 +9,7 @@ import sympy
 from smokeua.errors import InputError, suggest
 from smokeua.files.slug import slug
 from smokeua.model.derived.perspectives import USUAL
-from smokeua.model.expressions.parser import parse_expression
+from smokeua.model.expressions.parser import UndefinedName, parse_expression
 from smokeua.model.model import TIME, About, Model, fault_in_steps, since, symbol
 from smokeua.model.outputs import outputs_of, run_outputs
 from smokeua.model.reading.schema import ModelFile
@@ -71,7 +71,7 @@ def _kind(scope: Scope, entry: Entry) -> Kind:
 
 
 def _meaning(entry: Entry, kind: Kind) -> str:
-    """The file's own words for an output over time, unless they are too long for a table or belong to a family."""
+    """The file's own words for an output over time, unless they are too long for a table."""
     given = entry.content
     formula = " ".join(str(getattr(given, kind)).split())
     words = {
@@ -82,7 +82,8 @@ def _meaning(entry: Entry, kind: Kind) -> str:
         "peak_time": "the time of the peak of {}",
     }
     at = f"{given.at:.10g}" if isinstance(given.at, float) else given.at
-    return "" if len(formula) > 40 or entry.binding else words[kind].format(formula, at)
+    member = ", ".join(f"{index} = {number}" for index, number in entry.binding.items())
+    return "" if len(formula) > 40 else words[kind].format(formula, at) + f", for {member}" * bool(member)
 
 
 def _reading(scope: Scope, entry: Entry, kind: Kind, model: Model) -> Reading:
@@ -129,6 +130,8 @@ def _economics(model: Model, scope: Scope, file: ModelFile, entries: Mapping[str
         try:
             perspectives[name] = parse_expression(text, names, scope.families, {})
         except InputError as cause:
+            if isinstance(cause, UndefinedName) and cause.name in scope.kinds:
+                cause = InputError(f"'{cause.name}' is a {scope.kinds[cause.name]}. Give its total under 'outputs'.")
             advice = "A cost is made of outputs and parameters."
             raise error(keys, f"in the perspective '{name}', {cause} {advice}") from None
         if not any(perspectives[name].has(symbol(output)) for output in run_outputs(model)):

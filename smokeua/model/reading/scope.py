@@ -156,6 +156,9 @@ class Scope:
         return result
 
     def _located(self, entry: Entry, error: InputError) -> InputError:
+        if isinstance(error, UndefinedName) and self.kinds.get(error.name) == "result":
+            fix = "Put a formula that both need under 'definitions'. For a total, add a state whose rate it is."
+            error = InputError(f"'{error.name}' is an output, which only a perspective can use. {fix}")
         return self.document.error(entry.keys, f"in '{_title(entry)}', {error}")
 
 
