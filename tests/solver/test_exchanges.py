@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import smokeua
 from smokeua.model.reading.load import parse_model
@@ -21,8 +22,8 @@ objective: {{burden: S, spending: c*{cost}}}
 WEIGHTS = np.linspace(100, 1500, 57)
 
 
-def optima(**keys):
-    model = parse_model(MODEL.format(**keys))
+def optima(nominal=300, **keys):
+    model = parse_model(MODEL.format(**keys)).replace(parameters={"c": nominal})
     return smokeua.solve(model, pd.DataFrame({"c": WEIGHTS}))["J"].sel(strategy="u").to_numpy()
 
 
@@ -42,11 +43,13 @@ def test_an_s_shaped_cost_with_a_period_does_as_well_as_any_schedule_on_a_lattic
     np.testing.assert_allclose(found, lattice, rtol=1e-2)
 
 
-def test_a_concave_cost_in_discrete_time_gets_the_best_of_all_schedules_of_nothing_and_everything():
-    smokers, burden, cost = np.array([300.0]), np.zeros(1), np.zeros(1)
+@pytest.mark.parametrize(("cost", "nominal"), [("sqrt(u)", 300), ("(1 + 2*u - abs(3*u - 1))", 3e4)])
+def test_a_concave_cost_in_discrete_time_gets_the_best_of_all_schedules_of_nothing_and_everything(cost, nominal):
+    """Both costs are 0 at u = 0, and 1 at u = 1. Near the second nominal weight, doing nothing is the one optimum."""
+    smokers, burden, use = np.array([300.0]), np.zeros(1), np.zeros(1)
     for discount in np.exp(-0.03 * np.arange(16)):
         u, smokers = np.tile([0, 1], len(smokers)), smokers.repeat(2)
-        burden, cost = burden.repeat(2) + discount * smokers, cost.repeat(2) + discount * u
+        burden, use = burden.repeat(2) + discount * smokers, use.repeat(2) + discount * u
         smokers = smokers * (1.17 - 0.25e-3 * smokers - 0.4 * u)
-    found = optima(horizon=16, dynamics="next: {S: S + ", period=1, cost="sqrt(u)")
-    np.testing.assert_allclose(found, [(burden + c * cost).min() for c in WEIGHTS], rtol=1e-4)
+    found = optima(nominal, horizon=16, dynamics="next: {S: S + ", period=1, cost=cost)
+    np.testing.assert_allclose(found, [(burden + c * use).min() for c in WEIGHTS], rtol=1e-4)

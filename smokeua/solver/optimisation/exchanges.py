@@ -22,23 +22,32 @@ Starts = Iterator[tuple[np.ndarray, Schedule]]
 def exchanges(strategy: Strategy, samples: Samples, best: Attempt, rows: np.ndarray) -> Starts:
     """Rows of `best` with a start for each. The caller improves `best` meanwhile, and rows that gain go round again."""
     model, nodes = strategy.model, best.iterate.nodes
-    if model.constraints:  # nearly every such start would break one
-        return
     bounds = control_bounds(model, samples.values)
-    periods = {
-        name: model.periods.get(name, 1.0) for name in strategy.controls if model.discrete or name in model.periods
-    }
     for _ in range(_MOST_ROUNDS):
         before = best.objective[rows]
-        for name, length in periods.items():
-            if model.horizon / length <= _MOST_PERIODS:
-                column = [control.name for control in strategy.problem.controls].index(name)
-                period_of_step = ((nodes[:-1] + nodes[1:]) / 2 // length).astype(int)
-                own_bounds = bounds[rows, list(model.controls).index(name)]
-                yield from _of_control(best.iterate, rows, column, period_of_step, own_bounds)
+        for name, length in _periods(strategy).items():
+            column = [control.name for control in strategy.problem.controls].index(name)
+            period_of_step = ((nodes[:-1] + nodes[1:]) / 2 // length).astype(int)
+            own_bounds = bounds[rows, list(model.controls).index(name)]
+            yield from _of_control(best.iterate, rows, column, period_of_step, own_bounds)
         rows = rows[best.objective[rows] < before - _GAIN * best.swept.scale[rows]]
         if not rows.size:
             return
+
+
+def may_need_exchanges(strategy: Strategy) -> bool:
+    """Whether the Hamiltonian may not be convex in a control that holds for a whole period."""
+    periods, problem = _periods(strategy), strategy.problem
+    uneven = [problem.controls[index].name for index in problem.uneven] if periods else []
+    return any(name in periods for name in (*uneven, *strategy.with_corners))
+
+
+def _periods(strategy: Strategy) -> dict[str, float]:
+    """The controls to try. Under constraints there are none, since nearly every such start would break one."""
+    model = strategy.model
+    held = [name for name in strategy.controls if model.discrete or name in model.periods]
+    lengths = {} if model.constraints else {name: model.periods.get(name, 1.0) for name in held}
+    return {name: length for name, length in lengths.items() if model.horizon / length <= _MOST_PERIODS}
 
 
 def _of_control(

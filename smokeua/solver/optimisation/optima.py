@@ -7,6 +7,7 @@ import numpy as np
 
 from smokeua.solver.integration.integrate import J, Samples, Schedule, levels_of_effort
 from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.exchanges import may_need_exchanges
 from smokeua.solver.optimisation.probes import FAR, NEAR, probes_within
 from smokeua.solver.optimisation.strategy import Strategy
 from smokeua.solver.optimisation.warm_start import WarmStart
@@ -112,7 +113,8 @@ def choose_rivals(
 
     near = bool(chosen) or has_other_optima(NEAR)
     if not (near or has_other_optima(FAR)):
-        return None
+        # Where one bound is best for all the probes, a cost that is not convex can still split the optimum further out.
+        return Rivals(each_row(starts)[:3], True, np.inf) if may_need_exchanges(strategy) else None
     probes = probes_within(strategy.model, NEAR, FAR)
     warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
     if (rows := np.flatnonzero(warm.swept.concavity <= concavity)).size:  # the others try every start anyway

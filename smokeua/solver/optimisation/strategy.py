@@ -49,6 +49,8 @@ class Strategy:
         self._places = [list(model.controls).index(name) for name in self.controls]
         self._columns = [[control.name for control in problem.controls].index(name) for name in self.controls]
         self._is_plain = self._columns == list(range(len(model.controls))) == list(range(self.sweep.columns))
+        gaps = [each.gap for each in problem.corners.found]
+        self.with_corners = [name for name in self.controls if any(gap.has(symbol(name)) for gap in gaps)]
         self.nominal = Samples.from_values(model, nominal_values(model))
         self.rest = resting_schedule(model)
         self.jumps = MovingJumps(model, problem)
@@ -121,8 +123,7 @@ class Strategy:
 
     def _cross_corners(self, samples: Samples, iterate: Schedule, swept: Swept, tolerance: float) -> None:
         """Improves `iterate` and `swept` in place, where a control would do better beyond a corner or a jump."""
-        gaps = [each.gap for each in self.problem.corners.found]
-        names = [name for name in self.controls if any(gap.has(symbol(name)) for gap in gaps)]
+        names = self.with_corners
         rows, nodes = np.flatnonzero(swept.settled) if names else np.arange(0), iterate.nodes
         for _ in range(_MOST_CROSSINGS):
             if not rows.size:
