@@ -23,19 +23,19 @@ def run(
     words: Annotated[
         list[str] | None, typer.Argument(metavar="[STUDY] [SNAKEMAKE OPTIONS]", show_default=False)
     ] = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Show Snakemake's output, and not only in logs/run.log.")
+    ] = False,
 ) -> None:
     """Run a study to its report, or finish one that was interrupted.
 
     STUDY is a study file, or a results folder to compute afresh as FOLDER-rerun. Without it, the study is that of the
     Snakefile here, or else study.yaml.
 
-    --verbose shows Snakemake's own output, which otherwise goes to logs/run.log in the results.
-
     All else goes to Snakemake: for example --cores 4 (the default is all), --dry-run, --config seed=2,
     --profile profiles/slurm, or one of the targets solves, analyses and papers.
     """
-    options = [word for word in words or [] if word != "--verbose"]
-    verbose = "--verbose" in (words or [])
+    options = list(words or [])
     if options and not options[0].startswith("-") and options[0] not in TARGETS:
         _choose(Path(options.pop(0)), options)
     elif not Path("Snakefile").is_file() and not any(map(_SETS_SNAKEFILE.fullmatch, options)):

@@ -207,6 +207,19 @@ def test_check_says_where_a_case_is_time_lived_and_no_new_case(check, tmp_path, 
     assert ("A case averted is one fewer of the smokers for one unit of time" in str(check(path))) == said
 
 
+@pytest.mark.parametrize(
+    ("total", "deaths", "warns"),
+    [(110, "a*I", False), (100, "a*I", True), (110, "a*I - a", True), (110, "a*I - g*S", True)],
+)
+def test_an_equation_for_the_total_gets_no_warning_unless_it_can_fall_below_its_parts(model_of, total, deaths, warns):
+    model = model_of(f"""
+        parameters: {{b: 0.5, c: 0.001, g: 0.1, a: 0.2}}
+        initial: {{S: 100, I: 10, N: {total}}}
+        equations: {{S: b*N - b*S - c*S*I, I: c*S*I - (g + a + b)*I, N: -{deaths}}}
+    """)
+    assert any("N can turn negative" in warning for warning in diagnose(model)) == warns
+
+
 def test_sound_models_get_no_warning(reference):
     for path in reference.glob("*/*.yaml"):
         assert len(diagnose(load_model(path))) == (path.stem == "zaman2011")

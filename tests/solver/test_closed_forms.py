@@ -112,6 +112,13 @@ def test_the_better_of_two_local_optima_is_found_on_either_side_of_the_tie(model
     np.testing.assert_allclose(result.J[:, 1], np.minimum(1, 2 - tilt), rtol=1e-6)
 
 
+def test_without_an_objective_the_controls_rest(model_of):
+    model = model_of(
+        "horizon: 1", "parameters: {k: 1}", "initial: {x: 1}", "equations: {x: -(k + u)*x}", "controls: {u: [0, 1]}"
+    )
+    np.testing.assert_allclose(smokeua.solve(model).final_state, np.exp(-1), rtol=1e-6)
+
+
 def test_with_nobody_to_help_the_optimum_is_zero(model_of):
     model = model_of(
         "horizon: 3",

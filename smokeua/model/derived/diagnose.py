@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import sympy
@@ -56,7 +57,7 @@ def _negative_states(model: Model) -> Iterator[str]:
         if left.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
             continue
         net, size = np.transpose(compile_numpy([left, gross(left)], list(known))(*known.values()))
-        if len(negative := np.flatnonzero(net < -1e-12 * size)):
+        if len(negative := np.flatnonzero(net < -1e-12 * size)) and not _is_total(model, state, known, start):
             example = [f"{name} = {column[negative[0]]:.3g}" for name, column in trial.items() if left.has(name)]
             where = f", as at {', '.join(example)}" if example else ""
             what, fix = f"at {state} = 0 its rate", f"Make each outflow vanish with {state}"
@@ -67,6 +68,29 @@ def _negative_states(model: Model) -> Iterator[str]:
                 f"{where}. {fix}, or add 'signed: true' if this is meant. "
                 "A total of other states belongs in 'definitions'."
             )
+
+
+def _is_total(model: Model, total: str, trials: dict[sympy.Symbol, Any], start: np.ndarray) -> bool:
+    """Whether a state, such as N, can never fall below the sum of some others, whose deaths it counts."""
+    rates = {name: sympy.expand_mul(rate) for name, rate in model.equations.items() if name != total}
+    outflows = {
+        term: name for name, rate in rates.items() for term in sympy.Add.make_args(rate) if _is_loss(term, name)
+    }
+    parts: list[str] = []
+    rest = sympy.expand_mul(model.equations[total])
+    while source := next((name for term in sympy.Add.make_args(rest) if (name := outflows.get(term)) in rates), None):
+        parts.append(source)
+        rest -= rates.pop(source)
+    starts = dict(zip(model.states, start, strict=True))
+    if not parts or starts[total] < (1 - 1e-9) * sum(starts[name] for name in parts):
+        return False
+    rest = substitute(rest, {symbol(total): sympy.Add(*map(symbol, parts))})
+    net, size = np.transpose(np.atleast_2d(compile_numpy([rest, gross(rest)], list(trials))(*trials.values())))
+    return not model.discrete and bool((net >= -1e-12 * size).all())
+
+
+def _is_loss(term: sympy.Expr, state: str) -> bool:
+    return term.could_extract_minus_sign() and term.has(symbol(state))
 
 
 def _unused_names(model: Model) -> Iterator[str]:

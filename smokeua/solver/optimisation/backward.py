@@ -186,7 +186,9 @@ class Backward(Kernel):
             if self.problem.controls[index].is_relaxation:
                 up = control[index] + 1.0
             else:
-                concavity = maximum(self.if_free(index, hessian[own][own] * -span / abs(slope[own]), 0.0), concavity)
+                concavity = maximum(
+                    self.if_free(index, hessian[own][own] * -span / (abs(slope[own]) + 1e-300), 0.0), concavity
+                )
             if any(self.problem.multipliers):
                 change, free = _scaled_change(slope[own], bend, gradient[index], down, up, span)
             else:

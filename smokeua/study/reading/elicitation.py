@@ -9,7 +9,7 @@ import numpy as np
 
 from smokeua.errors import InputError, suggest
 from smokeua.files.numerals import Percentage
-from smokeua.study.sampling.distributions import BOUNDED, Distribution
+from smokeua.study.sampling.distributions import BOUNDED, Distribution, empirical
 
 Z95 = 1.959963984540054
 TAILS = (0.025, 0.975)
@@ -56,9 +56,8 @@ def by_spread(nominal: float, spread: float, valid: Range) -> Distribution:
 
 
 def of_samples(values: np.ndarray, source: str) -> Distribution:
-    quantiles = tuple(np.quantile(values, np.linspace(0, 1, 201)).tolist())
-    description = f"{len(values):,} samples in {source}, from {_short(quantiles[0])} to {_short(quantiles[-1])}"
-    return Distribution("table", quantiles, description=description)
+    description = f"{len(values):,} samples in {source}, from {_short(values.min())} to {_short(values.max())}"
+    return empirical(values, description)
 
 
 def fit(given: dict[str, Any], nominal: float, valid: Range) -> Distribution:

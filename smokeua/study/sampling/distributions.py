@@ -75,3 +75,7 @@ class Distribution:
             case "cauchy", (location, scale):
                 return stats.cauchy(location, scale)
         raise ValueError(f"no {self.family} distribution has the arguments {self.arguments}")
+
+
+def empirical(values: np.ndarray, description: str) -> Distribution:
+    return Distribution("table", tuple(np.quantile(values, np.linspace(0, 1, 201)).tolist()), description=description)

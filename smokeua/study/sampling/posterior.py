@@ -7,7 +7,7 @@ import xarray as xr
 from smokeua.calibration.draws import posterior_table
 from smokeua.calibration.fit import fit, of_stored_draws
 from smokeua.calibration.posterior import Progress
-from smokeua.study.reading.elicitation import of_samples
+from smokeua.study.sampling.distributions import empirical
 from smokeua.study.study import Entry
 
 
@@ -25,7 +25,7 @@ def with_posterior(entry: Entry, result: xr.DataTree) -> Entry:
     for name, draws in table.items():
         low, high = draws.quantile([0.025, 0.975])
         words = f"calibrated, with 95% from {low:.4g} to {high:.4g}; the prior is {uncertain[name].description}"
-        uncertain[name] = replace(of_samples(draws.to_numpy(), ""), description=words, assumed=False)
+        uncertain[name] = replace(empirical(draws.to_numpy(), words), assumed=False)
     centre = result["parameters"]["centre"].sel(parameter=list(entry.calibrated)).to_series().to_dict()
     about = {**entry.model.about, **{name: replace(entry.model.about[name], assumed=False) for name in centre}}
     model = replace(entry.model.replace(parameters=centre), about=about)
