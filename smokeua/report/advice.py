@@ -146,8 +146,6 @@ def comparison(results: Results) -> tuple[pd.DataFrame, Basis] | None:
 
 def save_schedules(results: Results, folder: Path) -> None:
     """With no other column than the time and the controls, so that each can be read back as a schedule."""
-    for stem in ("schedule", *(f"schedule_{slug(name)}" for name in results.strategies)):
-        (folder / f"{stem}.csv").unlink(missing_ok=True)  # an earlier study's advice must not pass for this one's
     if not (first := adopted(results)):
         return
     write_csv(levels(results, first), folder / "schedule.csv")

@@ -137,8 +137,9 @@ def test_a_model_with_only_equations_gets_its_course_over_time(drawn):
 
 def test_drawing_removes_no_file_even_under_the_name_of_a_figure_that_is_left_out(drawn, tmp_path):
     folder = shutil.copytree(drawn("decay"), tmp_path / "decay")
-    own = [folder / "figures" / "plane_total.png", folder / "tables" / "frontier.csv", folder / "figures" / "mine.png"]
+    names = ("figures/plane_total.png", "tables/frontier.csv", "tables/schedule.csv", "figures/mine.png")
+    own = [folder / name for name in names]
     for path in own:
         path.write_text("mine")
     draw_model(folder)
-    assert [path.read_text() for path in own] == ["mine"] * 3
+    assert [path.read_text() for path in own] == ["mine"] * 4
