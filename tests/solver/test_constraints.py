@@ -126,6 +126,17 @@ def test_out_of_reach_is_an_answer_and_the_last_constraint_gives_way_first(value
         assert found > 0 if expected is None else found == pytest.approx(expected, abs=0.02)
 
 
+def test_an_end_beyond_the_wall_is_out_of_reach_and_no_failure(reference):
+    text = (
+        (reference / "limits" / "bryson.yaml").read_text().replace("{l: ", "{end: 0, l: ").replace("x == 0", "x == end")
+    )
+    ends = np.array([0.12, 0.2, 0.5])
+    result = smokeua.solve(parse_model(text), pd.DataFrame({"end": ends})).sel(strategy="push")
+    assert result.converged.all()
+    assert not result.feasible.any()
+    np.testing.assert_allclose(result.slack[:, :2], np.column_stack([0 * ends, 1 / 9 - ends]), atol=2e-4)
+
+
 def test_a_target_is_not_given_up_because_it_is_dear(model_of):
     """J is 10⁵ times its nominal size here, so the usual price of giving way would be a bargain."""
     model = model_of(

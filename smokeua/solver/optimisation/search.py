@@ -117,7 +117,8 @@ class Search:
 
     def _check(self, places: np.ndarray, attempt: Attempt, tries: int = 0) -> None:
         """Records `attempt`, and solves again on shorter steps those samples that need it."""
-        attempt.status[attempt.converged & self._is_rough(places, attempt)] = Status.ROUGH
+        rough = attempt.converged & self._is_rough(places, attempt)
+        attempt.status[rough & ~attempt.is_out_of_reach] = Status.ROUGH
         nodes, failed = attempt.schedule.nodes, ~attempt.converged
         if tries == 0:
             self._record(places, attempt)
@@ -130,6 +131,7 @@ class Search:
             return
 
         abrupt = ~failed & (attempt.swept.abruptness > _ABRUPT) & (self._is_checked and not self._discrete)
+        abrupt |= ~failed & rough & (tries < 2)
         too_long = abrupt | ((attempt.status == Status.ROUGH) & (attempt.swept.stiffness < STABLE))
         doubtful = failed & ~too_long
         if tries == 0:
