@@ -1,4 +1,4 @@
-"""Costs that are not convex, for controls that hold for a whole period or step, against enumeration."""
+"""Costs that are not convex in a control, against enumeration."""
 
 import itertools
 
@@ -16,15 +16,15 @@ discount: 0.03
 parameters: {{c: 300, b: 0.25}}
 initial: {{S: 300}}
 {dynamics}b*S*(1 - S/1000) - (0.08 + 0.4*u)*S}}
-controls: {{u: {{bounds: [0, 1], period: {period}}}}}
-objective: {{burden: S, spending: c*{cost}}}
+controls: {{u: {{bounds: [0, 1]{period}}}}}
+objective: {{burden: S, spending: "c*{cost}"}}
 """
 WEIGHTS = np.linspace(100, 1500, 57)
 
 
-def optima(nominal=300, **keys):
+def optima(nominal=300, weights=WEIGHTS, **keys):
     model = parse_model(MODEL.format(**keys)).replace(parameters={"c": nominal})
-    return smokeua.solve(model, pd.DataFrame({"c": WEIGHTS}))["J"].sel(strategy="u").to_numpy()
+    return smokeua.solve(model, pd.DataFrame({"c": weights}))["J"].sel(strategy="u").to_numpy()
 
 
 def test_an_s_shaped_cost_with_a_period_does_as_well_as_any_schedule_on_a_lattice():
@@ -38,7 +38,7 @@ def test_an_s_shaped_cost_with_a_period_does_as_well_as_any_schedule_on_a_lattic
         smokers, burden = path[-1], burden + discounted @ path[:-1]
         cost = cost + discounted.sum() * u**2 / (0.09 + u**2)
     lattice = (burden + WEIGHTS[:, None] * cost).min(axis=1)
-    found = optima(horizon=20, dynamics="equations: {S: ", period=5, cost="u^2/(0.09 + u^2)")
+    found = optima(horizon=20, dynamics="equations: {S: ", period=", period: 5", cost="u^2/(0.09 + u^2)")
     assert (found <= lattice * (1 + 1e-6)).all()
     np.testing.assert_allclose(found, lattice, rtol=1e-2)
 
@@ -51,5 +51,18 @@ def test_a_concave_cost_in_discrete_time_gets_the_best_of_all_schedules_of_nothi
         u, smokers = np.tile([0, 1], len(smokers)), smokers.repeat(2)
         burden, use = burden.repeat(2) + discount * smokers, use.repeat(2) + discount * u
         smokers = smokers * (1.17 - 0.25e-3 * smokers - 0.4 * u)
-    found = optima(nominal, horizon=16, dynamics="next: {S: S + ", period=1, cost=cost)
+    found = optima(nominal, horizon=16, dynamics="next: {S: S + ", period="", cost=cost)
     np.testing.assert_allclose(found, [(burden + c * use).min() for c in WEIGHTS], rtol=1e-4)
+
+
+def test_a_fixed_cost_of_acting_is_paid_until_the_best_time_and_no_longer():
+    def logistic(start, rate, time):
+        return start * np.exp(rate * time) / (1 + start * 0.25e-3 * np.expm1(rate * time) / rate)
+
+    times, weights = np.linspace(0, 20, 2001), np.array([300, 500])
+    stops = times[::2, None]
+    paths = logistic(logistic(300, -0.23, np.minimum(times, stops)), 0.17, np.maximum(times - stops, 0))
+    burden = np.trapezoid(paths * np.exp(-0.03 * times), times)
+    best = (burden - weights[:, None] * np.expm1(-0.03 * stops[:, 0]) / 0.03).min(axis=1)
+    found = optima(3e4, weights, horizon=20, dynamics="equations: {S: ", period="", cost="(if(u > 0, 1, 0) + u^2)/2")
+    np.testing.assert_allclose(found, best, rtol=2e-4)

@@ -21,11 +21,11 @@ def lower_hamiltonian(
     model: Model, samples: Samples, schedule: Schedule, names: Sequence[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The controls with each of `names` moved to wherever the Hamiltonian is lowest, if that is far from where it is;
-    and the fall in J that this promises, by sample.
+    and the fall in the Hamiltonian, (sample, step).
     """
     nodes, controls = schedule.nodes, schedule.controls.copy()
     times, states, adjoints = _in_steps(model, samples, schedule)
-    function, promise = _hamiltonian(model), np.zeros(len(samples))
+    function, fall = _hamiltonian(model), np.zeros(controls.shape[:2])
     bounds = control_bounds(model, samples.values)
 
     def hamiltonian(name: str, level: np.ndarray) -> np.ndarray:
@@ -55,8 +55,8 @@ def lower_hamiltonian(
                 best, lowest = np.where(value < lowest, level, best), np.where(value < lowest, value, lowest)
         far = np.abs(best - controls[..., place]) > spacing / 2
         controls[far, place] = best[far]
-        promise += np.where(far, (present - lowest) * np.diff(nodes), 0.0).sum(axis=1)
-    return controls, promise
+        fall += np.where(far, present - lowest, 0.0)
+    return controls, fall
 
 
 def _in_steps(model: Model, samples: Samples, schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

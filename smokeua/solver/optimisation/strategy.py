@@ -25,7 +25,9 @@ from smokeua.solver.optimisation.sweep import TOLERANCE, Sweep, Swept
 from smokeua.solver.status import Status
 
 _SKETCH_TOLERANCE = 1e-6
-_MOST_CROSSINGS, _WORTH_CROSSING = 6, 3e-6  # the second is a share of J
+_MOST_CROSSINGS = 12
+_WORTH_CROSSING, _WORTH_RETRYING = 3e-6, 3e-5  # of J
+_CROSSING_SHARES = (0.0, 0.5, 0.8, 0.95, 0.99)  # of the largest fall in the Hamiltonian
 # How many times the usual error in J is allowed: where a constraint is out of reach, and where one binds. A control
 # that is constant in a step cannot follow a limit that moves, so the second error falls only in step with the grid.
 _LEEWAY = (60.0, 3.0)
@@ -129,14 +131,26 @@ class Strategy:
             if not rows.size:
                 break
             start = Schedule(nodes, iterate.controls[rows])
-            moved, gain = lower_hamiltonian(self.model, samples.of(rows), self._as_schedule(start), names)
+            moved, fall = lower_hamiltonian(self.model, samples.of(rows), self._as_schedule(start), names)
             start.controls[..., self._columns] = moved[..., self._places]
-            worthwhile = gain > _WORTH_CROSSING * swept.scale[rows]
-            rows, start = rows[worthwhile], Schedule(nodes, start.controls[worthwhile])
-            other, record, _ = self._sweep(samples.of(rows), nodes, start, tolerance, sharp=True)
-            better = record.settled & (record.merit < swept.merit[rows] - _WORTH_CROSSING / 3 * record.scale)
-            _overwrite(iterate, swept, rows, other, record, better)
-            rows = rows[better]
+            improved = np.zeros(len(rows), dtype=bool)
+            # All the moves together can overshoot, so ever fewer are tried: those with the largest fall.
+            # Under constraints, which this Hamiltonian leaves out, a failure is no sign of that.
+            for share in _CROSSING_SHARES[: 1 if self.model.constraints else None]:
+                chosen = fall >= share * fall.max(axis=1, keepdims=True)
+                promise = (np.where(chosen, fall, 0.0) * np.diff(nodes)).sum(axis=1) / swept.scale[rows]
+                trying = np.flatnonzero(~improved & (promise > (_WORTH_RETRYING if share else _WORTH_CROSSING)))
+                if not trying.size:
+                    break
+                own = rows[trying]
+                trial = Schedule(
+                    nodes, np.where(chosen[trying, :, None], start.controls[trying], iterate.controls[own])
+                )
+                other, record, _ = self._sweep(samples.of(own), nodes, trial, tolerance, sharp=True)
+                better = record.settled & (record.merit < swept.merit[own] - _WORTH_CROSSING / 3 * record.scale)
+                _overwrite(iterate, swept, own, other, record, better)
+                improved[trying] = better
+            rows = rows[improved]
 
     def _sweep(
         self,
