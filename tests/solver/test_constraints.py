@@ -137,6 +137,12 @@ def test_an_end_beyond_the_wall_is_out_of_reach_and_no_failure(reference):
     np.testing.assert_allclose(result.slack[:, :2], np.column_stack([0 * ends, 1 / 9 - ends]), atol=2e-4)
 
 
+def test_at_the_edge_of_reach_a_target_is_kept_and_has_no_price():
+    result = pushed(money=[50.0], top=[9.0], goal=[6 * (1 + 5e-5)])
+    assert result.feasible.item()
+    assert result.shadow_price.isnull().all()
+
+
 def test_a_target_is_not_given_up_because_it_is_dear(model_of):
     """J is 10⁵ times its nominal size here, so the usual price of giving way would be a bargain."""
     model = model_of(

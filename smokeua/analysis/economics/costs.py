@@ -17,6 +17,8 @@ DIMENSIONS = ("sample", "strategy", "perspective")
 NOMINAL_PLAN, OWN_PLAN = "nominal_plan_", "own_plan_"
 SAME_OPTIMUM = 1e-8  # a share of J: ten times the gap at which a solve stops
 
+_MOST_DOUBT = 3e-5  # of J: a very high price must not make twins of strategies that differ
+
 
 def has_choice(solves: xr.Dataset) -> bool:
     """Whether there are strategies to choose between, each with a cost and an effect."""
@@ -71,6 +73,7 @@ def _with_twins_equal(solves: xr.Dataset, model: Model, plan: str) -> xr.Dataset
     kept, doubt = feasible(solves, plan).transpose("strategy", ...).to_numpy(), np.zeros(objective.shape)
     if has_constraints(solves) and not plan:  # J is known only to the worth of what is left of a binding constraint
         doubt = abs(solves["shadow_price"] * solves["slack"]).sum("constraint").transpose("strategy", ...).to_numpy()
+        doubt = np.minimum(doubt, _MOST_DOUBT * np.abs(objective))
     controls = [set(model.strategies[name]) for name in solves["strategy"].to_numpy()]
     for fewer, more in permutations(np.argsort([len(each) for each in controls], kind="stable"), 2):
         if controls[fewer] <= controls[more]:

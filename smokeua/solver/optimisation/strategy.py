@@ -31,7 +31,7 @@ _CROSSING_SHARES = (0.0, 0.5, 0.8, 0.95, 0.99)  # of the largest fall in the Ham
 # How many times the usual error in J is allowed: where a constraint is out of reach, and where one binds. A control
 # that is constant in a step cannot follow a limit that moves, so the second error falls only in step with the grid.
 _LEEWAY = (60.0, 3.0)
-_MISS_ACCURACY = 1e-2
+_MISS_ACCURACY, _NO_MISS = 1e-2, 1e-8
 _NEAR_ZERO = 1e-6  # of J under no control
 
 
@@ -80,7 +80,9 @@ class Strategy:
         misses = -run.slack / sizes
         overshoot = (misses - given_way * (1 + _MISS_ACCURACY)).max(axis=1, initial=0)
         leeway = np.select([(misses > OUT_OF_REACH).any(axis=1), (prices != 0).any(axis=1)], _LEEWAY, 1.0)
-        shadow_price = np.where(is_feasible(run.slack, sizes)[:, None], prices / sizes, np.nan)
+        # At the very edge of reach a constraint gives way by less than counts as a miss, and its price is the ceiling.
+        is_priced = is_feasible(run.slack, sizes) & (given_way <= _NO_MISS).all(axis=1)
+        shadow_price = np.where(is_priced[:, None], prices / sizes, np.nan)
         objective = self.pricing.penalised(samples, run.outputs, run.slack / sizes)
         return Attempt(
             schedule, iterate, swept, run, objective, shadow_price, discrepancy, overshoot, leeway, status, step_loss
