@@ -7,7 +7,17 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-SECTIONS = ("solves", "uncontrolled", "arithmetic", "accuracy", "methods", "robust", "calibration", "study")
+SECTIONS = (
+    "solves",
+    "uncontrolled",
+    "arithmetic",
+    "accuracy",
+    "methods",
+    "robust",
+    "calibration",
+    "great_britain",
+    "study",
+)
 
 
 def main(sections: list[str]) -> None:

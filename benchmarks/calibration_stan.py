@@ -97,7 +97,7 @@ def compiled(name):
         folder.mkdir(parents=True, exist_ok=True)
         program.with_suffix(".stan").write_text(PROGRAMS[name])
         options = ["STANCFLAGS=--O1", "STAN_NO_RANGE_CHECKS=true"]
-        subprocess.run(["make", "-s", *options, program], cwd=cmdstan(), check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(["make", "-s", *options, program], cwd=cmdstan(), check=True, capture_output=True)
     return program
 
 

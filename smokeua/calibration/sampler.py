@@ -218,7 +218,7 @@ class _Moves:
 
 
 def _largest_correlation(before: np.ndarray, after: np.ndarray) -> float:
-    before, after = before - before.mean(axis=0), after - after.mean(axis=0)
     with np.errstate(all="ignore"):
+        before, after = before - before.mean(axis=0), after - after.mean(axis=0)
         each = (before * after).sum(axis=0) / np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
     return float(np.nan_to_num(each).max())

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from smokeua.errors import InputError
-from smokeua.model.reading.load import bundled_path, load_model
+from smokeua.errors import InputError, suggest
+from smokeua.model.reading.load import bundled_models, bundled_path, load_model
 from smokeua.workflow import EXAMPLE, SHIPPED, TEMPLATES
 
 PROFILE = "profiles/slurm/config.yaml"
@@ -17,14 +17,12 @@ PROFILE = "profiles/slurm/config.yaml"
 def init(
     folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path(),
     bundled: Annotated[
-        str | None, typer.Option("--from", metavar="MODEL", help="Start from this bundled model, not the example.")
+        str | None, typer.Option("--from", metavar="MODEL", help="Start from a bundled model, or from great_britain.")
     ] = None,
 ) -> None:
     """Write a commented study, a model and a Snakefile to start from."""
-    model = EXAMPLE / "model.yaml" if bundled is None else bundled_path(bundled)
     files = {
-        "model.yaml": model.read_bytes(),
-        "study.yaml": (EXAMPLE / "study.yaml").read_bytes() if bundled is None else _study_of(bundled).encode(),
+        **_own_files(bundled),
         "Snakefile": (TEMPLATES / "Snakefile").read_bytes(),
         PROFILE: (SHIPPED / PROFILE).read_bytes(),
     }
@@ -42,6 +40,18 @@ def init(
         "  smokeua check model.yaml   # validate the model, and see what follows from it\n"
         "  smokeua run                # the whole study, into results/report.html"
     )
+
+
+def _own_files(source: str | None) -> dict[str, bytes]:
+    """Those of a whole example, or a bundled model with a study of it."""
+    examples = {folder.name: folder for folder in EXAMPLE.parent.iterdir() if (folder / "study.yaml").is_file()}
+    if source is None or source in examples:
+        files = sorted(examples.get(source or "", EXAMPLE).iterdir())
+        return {file.name: file.read_bytes() for file in files if file.suffix in (".yaml", ".csv", ".py")}
+    if source not in bundled_models():
+        hint = suggest(source, [*bundled_models(), *examples])
+        raise InputError(f"There is no bundled model '{source}', nor such an example. {hint}")
+    return {"model.yaml": bundled_path(source).read_bytes(), "study.yaml": _study_of(source).encode()}
 
 
 def _study_of(bundled: str) -> str:
