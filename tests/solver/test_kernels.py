@@ -10,6 +10,7 @@ import sympy
 
 import smokeua
 from smokeua.model.model import symbol
+from smokeua.solver.codegen.tape import Tape
 from smokeua.solver.optimisation.passes import generate_passes
 from smokeua.solver.optimisation.problem import Problem
 from smokeua.solver.optimisation.rk4_step import Step, pulled_back
@@ -43,6 +44,15 @@ def test_a_steps_gradient_and_hessian_equal_finite_differences():
     hessian = pulled_back(curvatures, [step.tangent(variable) for variable in range(len(point))])
     np.testing.assert_allclose(gradient(point), differences(value), atol=1e-8)
     np.testing.assert_allclose(hessian, np.triu(differences(gradient)), atol=1e-8)
+
+
+def test_two_updates_of_one_slot_both_count():
+    tape, lane, names = Tape("both"), [1.0, 10.0], {}
+    tape.update("lane", 0, lambda total: total + tape.constant(1), "first")
+    tape.update("lane", 0, lambda total: total + 100.0, "second")
+    exec(tape.source(), names)
+    names["both"](lane, [])
+    assert lane[0] == 111
 
 
 def test_no_name_from_the_model_reaches_the_generated_source(model_of):

@@ -7,7 +7,7 @@ of the loop over time.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias, TypeGuard
 
@@ -122,6 +122,12 @@ class Tape:
 
     def write(self, row: str, slot: int, term: Term, meaning: str) -> None:
         self._sections[-1][1].append((f"{row}[{slot}]", term, meaning))
+
+    def update(self, row: str, slot: int, change: Callable[[Term], Term], meaning: str) -> None:
+        """Like `write`, but from what the slot holds by now, so that two updates in one section both count."""
+        writes = self._sections[-1][1]
+        earlier = next((at for at, (place, _, _) in enumerate(writes) if place == f"{row}[{slot}]"), None)
+        self.write(row, slot, change(self.read(row, slot) if earlier is None else writes.pop(earlier)[1]), meaning)
 
     @contextmanager
     def each_step(self, *, backward: bool = False) -> Iterator[None]:

@@ -43,10 +43,10 @@ class Kernel:
             self.tape.write(row, slot, term, f"{meaning} {index}")
 
     def add(self, slot: int, term: Term, meaning: str) -> None:
-        self.tape.write("lane", slot, self.tape.read("lane", slot) + term, meaning)
+        self.tape.update("lane", slot, lambda total: total + term, meaning)
 
     def raise_to(self, slot: int, term: Term, meaning: str) -> None:
-        self.tape.write("lane", slot, maximum(term, self.tape.read("lane", slot)), meaning)
+        self.tape.update("lane", slot, lambda most: maximum(term, most), meaning)
 
     def step(self, state: Vector, control: Vector) -> Step:
         return Step(self.problem, self.parameters, state, control, *self.read("step", [slots.START, slots.WIDTH]))
