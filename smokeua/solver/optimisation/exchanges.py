@@ -35,13 +35,6 @@ def exchanges(strategy: Strategy, samples: Samples, best: Attempt, rows: np.ndar
             return
 
 
-def may_need_exchanges(strategy: Strategy) -> bool:
-    """Whether the Hamiltonian may not be convex in a control that holds for a whole period."""
-    periods, problem = _periods(strategy), strategy.problem
-    uneven = [problem.controls[index].name for index in problem.uneven] if periods else []
-    return any(name in periods for name in (*uneven, *strategy.with_corners))
-
-
 def _periods(strategy: Strategy) -> dict[str, float]:
     """The controls to try. Under constraints there are none, since nearly every such start would break one."""
     model = strategy.model

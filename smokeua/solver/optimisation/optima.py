@@ -7,7 +7,6 @@ import numpy as np
 
 from smokeua.solver.integration.integrate import J, Samples, Schedule, levels_of_effort
 from smokeua.solver.optimisation.attempt import Attempt
-from smokeua.solver.optimisation.exchanges import may_need_exchanges
 from smokeua.solver.optimisation.probes import FAR, NEAR, probes_within
 from smokeua.solver.optimisation.strategy import Strategy
 from smokeua.solver.optimisation.warm_start import WarmStart
@@ -17,6 +16,7 @@ SAME_OUTPUT = 5e-3  # half of that for the other outputs, since each of two resu
 _BETTER_J = 2e-5
 _MOST_RIVALS = 4
 CONCAVE = 10.0  # on the usual grid. Of Pang's `a`, 99% of the samples that have a better optimum pass this.
+_IDLE = 0.05  # of a control's range
 _PARTS = 8  # of the horizon, in a spread start
 
 
@@ -113,8 +113,7 @@ def choose_rivals(
 
     near = bool(chosen) or has_other_optima(NEAR)
     if not (near or has_other_optima(FAR)):
-        # Where one bound is best for all the probes, a cost that is not convex can still split the optimum further out.
-        return Rivals(each_row(starts)[:3], True, np.inf) if may_need_exchanges(strategy) else None
+        return Rivals(each_row(starts), True, np.inf) if _may_hide_optima(strategy, nodes, warm_start) else None
     probes = probes_within(strategy.model, NEAR, FAR)
     warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
     if (rows := np.flatnonzero(warm.swept.concavity <= concavity)).size:  # the others try every start anyway
@@ -123,6 +122,15 @@ def choose_rivals(
         useful = _most_useful(warm.of(rows), tried[: len(chosen)], tried[len(chosen) :], floor)
         chosen += [candidates[place] for place in useful]
     return Rivals(chosen, not near, concavity)
+
+
+def _may_hide_optima(strategy: Strategy, nodes: np.ndarray, warm_start: WarmStart) -> bool:
+    """Where next to nothing is worth doing, one optimum says little of a cost that may not be convex."""
+    if strategy.model.constraints or not (strategy.problem.uneven or strategy.with_corners):
+        return False
+    nominal = strategy.attempt(strategy.nominal, nodes, warm_start(strategy.nominal)[0]).schedule
+    spans = np.ptp(list(strategy.model.controls.values()), axis=1)
+    return bool((np.abs(nominal.controls - strategy.rest.controls) <= _IDLE * spans).all())
 
 
 def _most_useful(best: Attempt, adopted: list[Attempt], candidates: list[Attempt], floor: np.ndarray) -> list[int]:
