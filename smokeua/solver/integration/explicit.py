@@ -12,7 +12,8 @@ import sympy
 
 from smokeua.model.derived.flow import gross
 from smokeua.model.expressions.breakpoints import Breakpoints
-from smokeua.model.expressions.functions import Abs, If, Max, Min
+from smokeua.model.expressions.functions import Abs, If, Max, Min, is_power
+from smokeua.model.expressions.series import Series
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.expressions import Point
@@ -45,7 +46,7 @@ _EARLIEST, _LATEST, _FIRST_PARAMETER = range(8, 11)
 
 
 class Effort(NamedTuple):
-    fewest_steps: int = 500  # over the horizon, where a rate depends on time
+    fewest_steps: int = 500  # over the horizon, where a rate may pulse in time
     most_steps: int = MOST_STEPS
 
 
@@ -54,7 +55,24 @@ FULL_EFFORT = Effort()
 
 def longest_step(rates: Sequence[sympy.Expr], effort: Effort = FULL_EFFORT) -> float:
     """As a share of the horizon. No error estimate can see a pulse in time that falls between a step's stages."""
-    return 1 / effort.fewest_steps if any(rate.has(TIME) for rate in rates) else 1.0
+    return 1 / effort.fewest_steps if any(map(_may_pulse, rates)) else 1.0
+
+
+def _may_pulse(node: sympy.Expr) -> bool:
+    """Whether time enters by other than a discount, a series or a date. The integrator stops at those last two."""
+    if node.func is sympy.exp and not (node.args[0] / TIME).has(TIME):
+        return False
+    if isinstance(node, Series) and node.args[0] == TIME:
+        return False
+    if isinstance(node, If) and TIME in node.args[:2] and (node.args[0] + node.args[1] - TIME).is_number:
+        return any(map(_may_pulse, node.args[2:]))
+    # Any other function of a series could be sharp where the series is not.
+    plain = node.is_Add or node.is_Mul or (is_power(node) and _is_positive_series(node.args[0]))
+    return any(map(_may_pulse, node.args)) if plain else node.has(TIME)
+
+
+def _is_positive_series(node: sympy.Expr) -> bool:
+    return isinstance(node, Series) and bool((node.args[1].values > 0).all())
 
 
 class Explicit:
