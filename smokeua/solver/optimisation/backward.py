@@ -4,13 +4,14 @@ That step is a change of each control, with its feedback on the states.
 """
 
 from smokeua.solver.codegen.expressions import Point
-from smokeua.solver.codegen.tape import Term, dot, is_zero, maximum, minimum, where_less
+from smokeua.solver.codegen.tape import Term, maximum, minimum, where_less
 from smokeua.solver.optimisation import layout as slots
-from smokeua.solver.optimisation.kernel import Kernel, Places, if_finite
+from smokeua.solver.optimisation.kernel import Places, if_finite
 from smokeua.solver.optimisation.needles import measure_needles
 from smokeua.solver.optimisation.penalty import Penalty
 from smokeua.solver.optimisation.problem import Problem, ceiling_symbol
-from smokeua.solver.optimisation.rk4_step import Curvature, Matrix, Step, Vector, pulled_back
+from smokeua.solver.optimisation.riccati import Riccati, summed
+from smokeua.solver.optimisation.rk4_step import Curvature, Matrix, Step, Vector
 
 _PRESSED = 0.3  # of its change: a control with less room than this is at its bound
 _MEASURES = [
@@ -19,19 +20,12 @@ _MEASURES = [
 ]
 
 
-class Backward(Kernel):
-    """Near the current path, the cost still to come is (adjoint + shift)·δx + δx·curvature·δx / 2.
-
-    Here x is all that is carried from step to step. The pass takes `curved` as the places at which the curvature can be
-    other than 0, and leaves in `self.curved` those at which it then is. Without `newton`, the change is that of the
-    textbook's control law.
-    """
+class Backward(Riccati):
+    """Without `newton`, the change is that of the textbook's control law."""
 
     def __init__(self, problem: Problem, curved: Places, newton: bool) -> None:
         super().__init__("backward", problem)
-        tape, layout, carried = self.tape, self.layout, problem.carried
-        self.gains: Places = set()
-        self.curved: Places = set()
+        tape, layout = self.tape, self.layout
         self._start_at_horizon(curved)
 
         with tape.each_step(backward=True):
@@ -40,13 +34,10 @@ class Backward(Kernel):
             step = self.step(state, control)
             start, end = self._penalties(step)
             later_adjoint = self.read("lane", layout.adjoint) + [0.0] * (len(control) - problem.held)
-            adjoint = _sum(later_adjoint, end.gradient(len(later_adjoint)))
+            adjoint = summed(later_adjoint, end.gradient(len(later_adjoint)))
             stage_adjoints, shares = step.reverse(adjoint[: self.size])
-            gradient = _sum(adjoint, _sum(start.gradient(len(adjoint)), *shares))
-            passed_on = gradient[: self.size] + [
-                self.if_free(k, 0.0, g) for k, g in enumerate(gradient[self.size : carried])
-            ]
-            self.write("lane", layout.adjoint, passed_on, "adjoint")
+            gradient = summed(adjoint, summed(start.gradient(len(adjoint)), *shares))
+            passed_on = self._pass_adjoint(gradient)
             self._measure_gap(control, gradient[self.size :])
             self._measure_loss(step, control, shares, self._unused_room(step, start, end))
             self._measure_stiffness(step)
@@ -58,18 +49,12 @@ class Backward(Kernel):
             if newton:
                 later: Curvature = {place: tape.read("lane", layout.curvature[place]) for place in sorted(curved)}
                 end.add_curvature(later)
-                slope, hessian = self._newton(step, [*curvatures, later], slope)
+                slope, hessian = self._newton(step, [*curvatures, later], slope, self.read("lane", layout.shift))
             else:
                 hessian = self._control_law(curvatures)
             self._minimise(control, gradient[self.size :], slope, hessian)
 
-            held = [
-                total - plain for total, plain in zip(slope[self.size : carried], passed_on[self.size :], strict=True)
-            ]
-            self.write("lane", layout.shift, slope[: self.size] + held, "shift")
-            self.curved |= {(i, j) for i, j in layout.curvature if not is_zero(hessian[i][j])}
-            for i, j in sorted(curved):
-                tape.write("lane", layout.curvature[i, j], hessian[i][j], f"curvature {i, j}")
+            self._pass_on(slope, passed_on, hessian, curved)
 
     def _start_at_horizon(self, curved: Places) -> None:
         tape, layout, problem = self.tape, self.layout, self.problem
@@ -104,13 +89,6 @@ class Backward(Kernel):
         if self.problem.path:
             self.add_penalties(start, end)
         return start, end
-
-    def _newton(self, step: Step, curvatures: list[Curvature], slope: Vector) -> tuple[Vector, Matrix]:
-        """The quadratic in this step's variables, with every later control answering optimally."""
-        tangents = [step.tangent(variable) for variable in range(len(slope))]
-        shift = self.read("lane", self.layout.shift)
-        slope = [dot(shift, tangent[-1][: len(shift)], own) for tangent, own in zip(tangents, slope, strict=True)]
-        return slope, pulled_back(curvatures, tangents)
 
     def _control_law(self, curvatures: list[Curvature]) -> Matrix:
         """The Hamiltonian's own curvature in each control, as if states and adjoints did not answer to it."""
@@ -179,8 +157,6 @@ class Backward(Kernel):
         width = tape.read("step", slots.WIDTH)
         for index, (low, high) in reversed(list(enumerate(self.bounds))):
             own, span = self.size + index, self.spans[index]
-            others = [i for i in range(max(own, self.problem.carried)) if i != own]
-            cross = {i: hessian[min(i, own)][max(i, own)] for i in others}
             bend = hessian[own][own] + tape.constant(slots.DAMPING) / (span * span) * width
             down, up = low - control[index], high - control[index]
             if self.problem.controls[index].is_relaxation:
@@ -196,17 +172,7 @@ class Backward(Kernel):
             change, free = self.if_free(index, change, 0.0), self.if_free(index, free, 0.0)
             tape.write("step", layout.change[index], change, f"change of control {index}")
             predicted = predicted - change * slope[own]
-            for i in others:
-                if not is_zero(gain := cross[i] * free):
-                    self.gains.add((index, i))
-                    tape.write("step", layout.gain[index][i], gain, f"gain of control {index} on variable {i}")
-                slope[i] = slope[i] + cross[i] * change
-                for j in (j for j in others if j >= i):
-                    hessian[i][j] = hessian[i][j] + gain * cross[j]
-            if index < self.problem.held:  # within its period it is passed on, and at the start it is done with
-                slope[own], hessian[own][own] = (self.if_free(index, 0.0, term) for term in (slope[own], bend))
-                for i in others:
-                    hessian[min(i, own)][max(i, own)] = self.if_free(index, 0.0, cross[i])
+            self._eliminate(index, change, free, bend, slope, hessian)
         self.add(slots.PREDICTED, predicted, "first-order fall in J")
         self.raise_to(slots.CONCAVITY, concavity, "concavity")
 
@@ -233,7 +199,3 @@ def _scaled_change(slope: Term, bend: Term, gradient: Term, down: Term, up: Term
     convexity = where_less(where_less(slope, 0.0, up, -down), abs(change) * _PRESSED, 0.0, convexity)
     within_bounds = maximum(down, minimum(up, change))
     return where_less(0.0, convexity, change, within_bounds), where_less(0.0, convexity, inverse, 0.0)
-
-
-def _sum(*vectors: Vector) -> Vector:
-    return [sum(column, 0.0) for column in zip(*vectors, strict=True)]

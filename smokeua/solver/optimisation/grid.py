@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from smokeua.model.constraints import KEPT_WITHIN
 from smokeua.solver.integration.integrate import J, Samples, Schedule, integrate, integration_tolerance
 from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
@@ -23,6 +24,7 @@ _FEWEST_STEPS, _GROWTH = 20.0, 1.1
 _ALLOWED_IN_J, _ALLOWED_IN_OTHERS = 4e-5, 3e-3
 _PILOT_STEPS = 512
 _COARSER = 4
+_MOST = 0.75  # of the feasible probes
 _NEGLIGIBLE = 1e-4  # of an output's median among the probes
 
 
@@ -107,15 +109,28 @@ def _fewest_counts(strategy: Strategy, probes: Samples, spacing: Spacing, pilot:
     # The limit keeps one awkward probe from slowing all samples; those like it are refined one by one.
     while len(nodes := spacing.nodes(counts)) < 2 * len(pilot.nodes):
         attempt = strategy.attempt(probes, nodes, pilot)
-        failed = np.mean(attempt.status != Status.CONVERGED)
-        short = attempt.too_coarse(uncontrolled[:, J]).any(axis=1) | (failed > 0)
+        too_coarse = attempt.too_coarse(uncontrolled[:, J])
+        rows = _typical(strategy, attempt, too_coarse.any(axis=0))
+        failed = np.mean(attempt.status[rows] != Status.CONVERGED)
+        short = too_coarse[:, rows].any(axis=1) | (failed > 0)
         if not short.any():
-            if _agrees_with_finer(strategy, probes, attempt, uncontrolled):
+            if _agrees_with_finer(strategy, probes.of(rows), attempt.of(rows), uncontrolled[rows]):
                 break
             short[0] = True
         while len(spacing.nodes(counts)) < (_GROWTH + failed) * len(nodes):
             counts[short] *= 1.05
     return counts
+
+
+def _typical(strategy: Strategy, attempt: Attempt, too_coarse: np.ndarray) -> np.ndarray:
+    """The probes that the grid must suit: all, unless there are constraints and it already suits most.
+
+    A limit that can only just be kept, or not at all, needs many times the steps, and such samples are refined alone.
+    """
+    suited = attempt.converged & ~too_coarse
+    feasible = attempt.is_feasible | (attempt.overshoot > KEPT_WITHIN)
+    is_enough = strategy.model.constraints and suited[feasible].sum() > _MOST * feasible.sum()
+    return np.flatnonzero(suited) if is_enough else np.arange(len(suited))
 
 
 def _agrees_with_finer(strategy: Strategy, probes: Samples, coarse: Attempt, uncontrolled: np.ndarray) -> bool:

@@ -68,6 +68,10 @@ class Layout:
         self.needle_gain = {control: next(self._step) for control in problem.uneven}
         self.period_gains = {k: self._in_lane(len(NEEDLE_LEVELS)) for k in problem.uneven if k < problem.held}
 
+        # For the interior-point method: the slack and the multiplier of each bound and inequality, and their changes.
+        self.limits = [self._in_step(4) for _ in range(2 * controls + in_step if in_step + at_horizon else 0)]
+        self.final_limits = [self._in_lane(4) for _ in range(at_horizon)]
+
         self.lane_size, self.step_size = next(self._lane), next(self._step)
 
     def _in_lane(self, size: int) -> list[int]:

@@ -80,14 +80,14 @@ def _differs(ours: Attempt, theirs: np.ndarray, floor: np.ndarray) -> np.ndarray
 class Rivals:
     """Where else to start, for a problem in which the probes have found several optima."""
 
-    starts: Sequence[Schedule]  # for every sample, unless `only_far`
-    only_far: bool  # every start leads the near probes to one optimum, so samples among them need none
+    starts: Sequence[Schedule]  # for every sample, unless it is within `calm`
+    calm: float  # of each nominal value: every start leads the probes within this spread to one optimum
     concavity: float  # an optimum that is more concave than this is likely to have others nearby
 
     def needed(self, strategy: Strategy, samples: Samples) -> np.ndarray:
         """By sample, whether it should try `starts`."""
         nominal = strategy.nominal.values
-        return (np.abs(samples.values - nominal) > NEAR * np.abs(nominal)).any(axis=1) | (not self.only_far)
+        return (np.abs(samples.values - nominal) > self.calm * np.abs(nominal)).any(axis=1) | (not self.calm)
 
 
 def choose_rivals(
@@ -101,19 +101,18 @@ def choose_rivals(
     """The `others` of the nominal optima, and the spread starts that add most for the probes. None for one optimum."""
     starts, chosen = spread_starts(strategy), list(others[: _MOST_RIVALS - 1])
 
-    def has_other_optima(spread: float) -> bool:
-        """A quick look, in which each probe tries three of the starts."""
+    def has_other_optima(spread: float, more: Sequence[Schedule] = ()) -> bool:
+        """A quick look, in which each probe tries three of the starts, and any `more`."""
         probes = probes_within(strategy.model, spread)
         warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
         rows = np.arange(len(probes)).repeat(3)
         cold = strategy.attempt(probes.of(rows), nodes, starts.of(np.arange(len(rows)) % len(starts.controls)))
-        # On steps that are too long for it, one optimum can look like several.
-        accurate = cold.is_sound & warm.is_sound[rows] & (np.maximum(cold.swept.loss, warm.swept.loss[rows]) < SAME_J)
-        return bool((accurate & _differs(warm.of(rows), cold.sound_outputs(), floor)).any())
+        pairs = [(warm.of(rows), cold), *((warm, strategy.attempt(probes, nodes, start)) for start in more)]
+        return any(_are_two_optima(*pair, floor) for pair in pairs)
 
     near = bool(chosen) or has_other_optima(NEAR)
     if not (near or has_other_optima(FAR)):
-        return Rivals(each_row(starts), True, np.inf) if _may_hide_optima(strategy, nodes, warm_start) else None
+        return Rivals(each_row(starts), NEAR, np.inf) if _may_hide_optima(strategy, nodes, warm_start) else None
     probes = probes_within(strategy.model, NEAR, FAR)
     warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
     if (rows := np.flatnonzero(warm.swept.concavity <= concavity)).size:  # the others try every start anyway
@@ -121,7 +120,17 @@ def choose_rivals(
         tried = [strategy.attempt(probes.of(rows), nodes, start) for start in (*chosen, *candidates)]
         useful = _most_useful(warm.of(rows), tried[: len(chosen)], tried[len(chosen) :], floor)
         chosen += [candidates[place] for place in useful]
-    return Rivals(chosen, not near, concavity)
+    if not near:
+        return Rivals(chosen, NEAR, concavity)
+    # Sweeps under constraints are dear enough for a second look, in which nearer probes try the starts chosen too.
+    is_calm = strategy.model.constraints and not others and not has_other_optima(NEAR / 2, chosen)
+    return Rivals(chosen, NEAR / 2 if is_calm else 0.0, concavity)
+
+
+def _are_two_optima(warm: Attempt, cold: Attempt, floor: np.ndarray) -> bool:
+    """For any sample. On steps that are too long for it, one optimum can look like several."""
+    accurate = cold.is_sound & warm.is_sound & (np.maximum(cold.swept.loss, warm.swept.loss) < SAME_J)
+    return bool((accurate & _differs(warm, cold.sound_outputs(), floor)).any())
 
 
 def _may_hide_optima(strategy: Strategy, nodes: np.ndarray, warm_start: WarmStart) -> bool:

@@ -100,6 +100,7 @@ class Problem:
         self.inputs = [*chain(*self.corners.found.values()), *self.parameters, *limits]
         self.relaxations = {k: self.variables.index(symbol(f"relaxation {k}")) for k, _, _ in self._excesses[True]}
         self._signs = known_signs(model)
+        self._budgets = [f"total {k}" for k, each in enumerate(constraints) if each.comparison == "<="]
         self._only_at_start = [
             k for k, each in enumerate(constraints) if model.discrete and model.holds_controls(each.left - each.right)
         ]
@@ -161,13 +162,14 @@ class Problem:
 
         This looks only between the corners, which have a search of their own.
         """
-        cost = len(self.rates)
+        # The cost has a weight above 0 in the Hamiltonian, and so has a total that is only held down.
+        weighty = [len(self.rates), *(self.states.index(name) for name in self._budgets if name in self.states)]
 
         def is_convex(variable: sympy.Symbol) -> bool:
             first = jacobian([*self._typed_rates, self._typed_cost], [variable])
             second = jacobian(first.values(), [variable])
             rows = [row for row, _ in first]
-            return all(rows[at] == cost and is_nonnegative(bend, self._signs) for (at, _), bend in second.items())
+            return all(rows[at] in weighty and is_nonnegative(bend, self._signs) for (at, _), bend in second.items())
 
         return [place for place, name in enumerate(self.variables[len(self.states) :]) if not is_convex(name)]
 

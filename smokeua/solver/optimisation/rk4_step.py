@@ -94,7 +94,10 @@ class Step:
 
     def tangent(self, variable: int) -> Matrix:
         """How the variables at each stage, and then at the end, move with one variable at the start."""
-        start: Vector = [float(i == variable) for i in range(len(self.problem.variables))]
+        return self.along([float(i == variable) for i in range(len(self.problem.variables))])
+
+    def along(self, start: Vector) -> Matrix:
+        """The same for a move of all of them."""
         moves, end = [], start
         rates: Vector = [0.0] * len(start)
         for stage, advance, weight in zip(self.stages, self.advances, self.weights, strict=True):

@@ -47,21 +47,23 @@ class Rounding:
         if not self.range.size:
             return sweep(inputs, nodes, starts, *limits)
         first, *others = _SHARES[2:] if sharp else _SHARES
-
-        def with_widths(share: float, rows: np.ndarray) -> np.ndarray:
-            widths = np.column_stack([share * self.range, self.speed]).ravel()
-            return np.hstack([np.tile(widths, (len(rows), 1)), inputs[rows]])
-
         rows = np.arange(len(inputs))
-        controls, swept, step_loss = sweep(with_widths(first, rows), nodes, starts, *limits)
+        controls, swept, step_loss = sweep(self._with_widths(first, inputs), nodes, starts, *limits)
         rows = rows[swept.settled]
         for share in others:
             if not rows.size:
                 break
-            sharper, record, _ = sweep(with_widths(share, rows), nodes, controls[rows], *limits)
+            sharper, record, _ = sweep(self._with_widths(share, inputs[rows]), nodes, controls[rows], *limits)
             changed = np.abs(record.cost - swept.cost[rows]) > _SAME * record.scale
             record.iterations[:] += swept.iterations[rows]
             for kept, found in zip((controls, *swept), (sharper, *record), strict=True):
                 kept[rows[record.settled]] = found[record.settled]
             rows = rows[record.settled & changed]
         return controls, swept, step_loss
+
+    def widest(self, inputs: np.ndarray) -> np.ndarray:
+        return self._with_widths(_SHARES[0], inputs)
+
+    def _with_widths(self, share: float, inputs: np.ndarray) -> np.ndarray:
+        widths = np.column_stack([share * self.range, self.speed]).ravel()
+        return np.hstack([np.tile(widths, (len(inputs), 1)), inputs])

@@ -15,6 +15,7 @@ from smokeua.solver.optimisation.grid import MOST_STEPS, Grid
 from smokeua.solver.optimisation.optima import Rivals, each_row, is_tied, spread_starts, with_pauses
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.strategy import Strategy
+from smokeua.solver.optimisation.warm_start import Interior
 from smokeua.solver.status import Status
 
 _REFINEMENTS = (2, 2, 4, 4)  # into how many parts each further try splits a step
@@ -147,9 +148,17 @@ class Search:
         for group, more in ((too_long & ~doubtful, []), (doubtful, others)):
             blocks = self._blocks(np.flatnonzero(group), finer)
             for rows, own in self._strategy.jumps.grids(blocks, finer, self._samples.of(places), attempt.schedule):
-                again = self._sweep(places[rows], own, attempt.iterate.of(rows))
+                again = self._sweep(places[rows], own, self._restart(places[rows], own, attempt.iterate.of(rows)))
                 self._challenge(places[rows], again, [(np.arange(len(rows)), start) for start in more])
                 self._check(places[rows], again, tries + 1)
+
+    def _restart(self, places: np.ndarray, nodes: np.ndarray, coarse: Schedule) -> Schedule:
+        """On new nodes a constraint binds at other points, which the interior-point method may be quicker to find."""
+        if not isinstance(self._grid.warm_start, Interior):
+            return coarse
+        start, iterations = self._strategy.approach(self._samples.of(places), nodes, coarse)
+        self.solutions.iterations[places] += iterations
+        return start
 
     def _blocks(self, places: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
         size = max(8, _CONTROLS_AT_ONCE // (len(nodes) * len(self._strategy.model.controls)))

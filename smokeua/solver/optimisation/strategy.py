@@ -93,6 +93,13 @@ class Strategy:
         iterate, swept, _ = self._sweep(samples, nodes, start, _SKETCH_TOLERANCE)
         return iterate, swept.iterations
 
+    def approach(self, samples: Samples, nodes: np.ndarray, start: Schedule) -> tuple[Schedule, np.ndarray]:
+        """The same by the interior-point method, which finds where a constraint binds in far fewer iterations."""
+        inputs = self._rounding.widest(self._inputs(samples))
+        limits = TOLERANCE, self._least_scale, self.pricing.usual_cost
+        columns, iterations = self.sweep.approach(inputs, nodes, start.on(nodes).controls, *limits)
+        return Schedule(nodes, columns), iterations
+
     def as_iterate(self, schedule: Schedule) -> Schedule:
         if self._is_plain:
             return schedule
@@ -164,6 +171,14 @@ class Strategy:
         sharp: bool = False,
         raised: float = 1.0,
     ) -> tuple[Schedule, Swept, np.ndarray]:
+        inputs = self._inputs(samples, raised)
+        limits = tolerance, self._least_scale, self.pricing.weight
+        columns, swept, step_loss = self._rounding(
+            self.sweep, inputs, nodes, start.on(nodes).controls, *limits, sharp=sharp
+        )
+        return Schedule(nodes, columns), swept, step_loss
+
+    def _inputs(self, samples: Samples, raised: float = 1.0) -> np.ndarray:
         problem = self.problem
         totals = np.zeros((len(samples), len(problem.states) - len(self._states)))
         bounds = np.tile([control.bounds or (0.0, 0.0) for control in problem.controls], (len(samples), 1, 1))
@@ -172,12 +187,7 @@ class Strategy:
         sizes = constraint_sizes(self.model, samples.values)
         ceilings = raised * self.pricing.ceilings(samples)
         given = samples.values[:, self._parameters], sizes, ceilings, samples.initial[:, self._states]
-        inputs = np.hstack([*given, totals, bounds.reshape(len(samples), 2 * len(problem.controls))])
-        limits = tolerance, self._least_scale, self.pricing.weight
-        columns, swept, step_loss = self._rounding(
-            self.sweep, inputs, nodes, start.on(nodes).controls, *limits, sharp=sharp
-        )
-        return Schedule(nodes, columns), swept, step_loss
+        return np.hstack([*given, totals, bounds.reshape(len(samples), 2 * len(problem.controls))])
 
 
 def _overwrite(

@@ -1,5 +1,7 @@
 """One problem's compiled passes, and the arrays that they work on."""
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +9,9 @@ import numpy as np
 from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.lanes import rows
 from smokeua.solver.optimisation import iteration
+from smokeua.solver.optimisation.interior import iteration as interior
 from smokeua.solver.optimisation.layout import HORIZON, START, WIDTH, Layout
-from smokeua.solver.optimisation.passes import generate_passes
+from smokeua.solver.optimisation.passes import generate_interior_passes, generate_passes
 from smokeua.solver.optimisation.problem import Problem
 
 TOLERANCE = iteration.TOLERANCE
@@ -60,21 +63,12 @@ class Sweep:
         `inputs` is (sample, the problem's inputs, then starting values, then each control's low and high). `starts` has
         one iterate or one for each sample. `weight` is the penalty's at first.
         """
-        problem, count = self.problem, len(nodes) - 1
-        lane, steps = rows(self._layout.lane_size), rows(count, self._layout.step_size)
-        lane[HORIZON], steps[:, START], steps[:, WIDTH] = nodes[-1], nodes[:-1, None], np.diff(nodes)[:, None]
-        for control, slot in zip(problem.controls, self._layout.period_starts, strict=False):
-            periods = (nodes[:-1] + nodes[1:]) / 2 // control.period
-            steps[:, slot] = np.diff(periods, prepend=-1)[:, None] > 0
+        count = len(nodes) - 1
         iterates = np.empty((len(inputs), count, self.columns))
         record, step_loss = np.empty((len(Swept._fields), len(inputs))), np.zeros(count)
         self._loop(
             *(kernel.address for kernel in self.kernels),
-            lane,
-            steps,
-            np.require(inputs, float, ("C", "W")),
-            np.require(starts, float, ("C", "W")),
-            np.array([len(problem.relaxations), problem.held, len(problem.controls), *problem.multipliers]),
+            *self._arrays(inputs, nodes, starts),
             tolerance,
             least_scale,
             weight,
@@ -85,3 +79,35 @@ class Sweep:
         )
         swept = Swept(*record)
         return iterates, swept._replace(iterations=swept.iterations.astype(int), settled=swept.settled > 0), step_loss
+
+    def approach(
+        self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Better starts from the interior-point method, or the same where it fails; and the iterations that it took.
+
+        `limits` are the tolerance, the least scale and the usual size of J.
+        """
+        kernels, loop = self._interior
+        iterates, iterations = np.empty((len(inputs), *starts.shape[1:])), np.empty(len(inputs), dtype=np.int64)
+        iterates[:] = starts
+        loop(
+            *(kernel.address for kernel in kernels), *self._arrays(inputs, nodes, starts), *limits, iterates, iterations
+        )
+        return iterates, iterations
+
+    @cached_property
+    def _interior(self) -> tuple[list, Callable[..., None]]:
+        generate = partial(generate_interior_passes, self.problem)
+        kernels = compile_generated(f"interior {self.problem.describe()}", ["forward", "backward"], generate)
+        return kernels, compile_loop(interior.approach_samples, interior.SIGNATURE)
+
+    def _arrays(self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
+        """What both loops take first."""
+        problem, count = self.problem, len(nodes) - 1
+        lane, steps = rows(self._layout.lane_size), rows(count, self._layout.step_size)
+        lane[HORIZON], steps[:, START], steps[:, WIDTH] = nodes[-1], nodes[:-1, None], np.diff(nodes)[:, None]
+        for control, slot in zip(problem.controls, self._layout.period_starts, strict=False):
+            periods = (nodes[:-1] + nodes[1:]) / 2 // control.period
+            steps[:, slot] = np.diff(periods, prepend=-1)[:, None] > 0
+        counts = np.array([len(problem.relaxations), problem.held, len(problem.controls), *problem.multipliers])
+        return [lane, steps, np.require(inputs, float, ("C", "W")), np.require(starts, float, ("C", "W")), counts]

@@ -1,7 +1,8 @@
-"""Where a sample's sweep starts. Of three ways, each strategy takes the one that costs its probes the least work."""
+"""Where a sample's sweep starts. Of several ways, each strategy takes the one that costs its probes the least work."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from smokeua.solver.status import Status
 # Gives each sample's start, and the iterations that went into it.
 WarmStart = Callable[[Samples], tuple[Schedule, np.ndarray | int]]
 
+_INTERIOR_WORK = 1.3  # an iteration of the interior-point method, in iterations of the sweep
 _NUDGE = 0.05
 _REACH = 0.5  # of a nominal value: a tangent says little beyond that
 
@@ -20,20 +22,35 @@ def fixed(start: Schedule) -> WarmStart:
     return lambda _: (start, 0)
 
 
+class Interior(NamedTuple):
+    """The interior-point method, from the `nominal` optimum."""
+
+    strategy: Strategy
+    nominal: Schedule
+
+    def __call__(self, samples: Samples) -> tuple[Schedule, np.ndarray]:
+        return self.strategy.approach(samples, self.nominal.nodes, self.nominal)
+
+
 def choose_warm_start(strategy: Strategy, probes: Samples, nominal: Schedule, coarse: np.ndarray) -> WarmStart:
     """The `nominal` optimum as it is, moved along its tangent, or first improved on the `coarse` grid.
 
-    The last pays where a switch has far to travel, since it does so at about one step an iteration.
+    The last pays where a switch has far to travel, since it does so at about one step an iteration. A
+    constraint that holds at all times has such switches too, and for it the interior-point method is a fourth way.
     """
 
-    def work(option: WarmStart) -> tuple[int, float]:
-        start, before = option(probes)
+    def work(option: tuple[WarmStart, float]) -> tuple[int, float]:
+        start, before = option[0](probes)
         final = strategy.attempt(probes, nominal.nodes, start)
-        steps = np.sum(before + np.sign(before)) * len(coarse) + np.sum(final.swept.iterations + 1) * len(nominal.nodes)
+        steps = np.sum(before + np.sign(before)) * option[1] + np.sum(final.swept.iterations + 1) * len(nominal.nodes)
         return np.sum(final.status != Status.CONVERGED), steps
 
     coarse_first: WarmStart = partial(strategy.sketch, nodes=coarse, start=nominal)
-    return min([fixed(nominal), _along_tangent(strategy, nominal), coarse_first], key=work)
+    options: list[tuple[WarmStart, float]] = [(fixed(nominal), 0), (_along_tangent(strategy, nominal), 0)]
+    options.append((coarse_first, len(coarse)))
+    if strategy.problem.path:
+        options.append((Interior(strategy, nominal), _INTERIOR_WORK * len(nominal.nodes)))
+    return min(options, key=work)[0]
 
 
 def _along_tangent(strategy: Strategy, nominal: Schedule) -> WarmStart:
