@@ -9,6 +9,7 @@ from pathlib import Path
 
 SECTIONS = (
     "solves",
+    "limits",
     "uncontrolled",
     "arithmetic",
     "accuracy",

@@ -46,13 +46,13 @@ def share_of_tolerance(model: smokeua.Model, strategy: str, outputs: np.ndarray)
     return float(np.nan_to_num(np.abs(outputs[:CHECKED] - expected) / allowed, nan=np.inf).max())
 
 
-def timed(action: Callable[[], object], repeats: int = 1) -> float:
-    """The least wall time, in seconds."""
+def timed(action: Callable[[], object], repeats: int = 1, clock: Callable[[], float] = time.perf_counter) -> float:
+    """The least time, in seconds."""
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         action()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times)
 
 

@@ -6,41 +6,45 @@
 import json
 import time
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 import smokeua
+from benchmarks import limit_answers
 from benchmarks.common import CHECKED, batch, share_of_tolerance, strategies
-from benchmarks.peer import Settings, Shooting
+from benchmarks.peer import Settings, Shooting, even_nodes
 
 TUNED = Path(__file__).with_name("peer_settings.json")
-_STEPS = np.round(16 * 1.12 ** np.arange(38)).astype(int)  # to 1060
+_STEPS = np.round(16 * 1.12 ** np.arange(-8, 41)).astype(int)  # from 6 to 1489
 _TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 _BARRIERS = (1e-2, 1e-4, 1e-6)
 
 
 def tune(model: smokeua.Model, strategy: str) -> dict:
-    values = batch(model)[:CHECKED].to_numpy()
+    if model.name in limit_answers.MODELS:
+        values, error = limit_answers.feasible_samples(model, strategy), limit_answers.peer_error
+    else:
+        values, error = batch(model)[:CHECKED].to_numpy(), _error
 
     def seconds(peer: Shooting, settings: Settings) -> float:
         """Infinite unless the answers are accurate."""
         if peer.nominal is None:
             return np.inf
-        solver, outputs, taken = peer.solver(settings), [], 0.0
-        for rows in np.split(values, 10):
+        solver, answers, taken = peer.solver(settings), [], 0.0
+        for rows in np.array_split(values, len(values) // 2):
             started = time.process_time()
-            answers = peer.solve(solver, rows)
+            answers += peer.solve(solver, rows)
             taken += time.process_time() - started
-            outputs.extend(peer.outputs(rows, answers))
-            if share_of_tolerance(model, strategy, np.array(outputs)) > 1:
+            if error(peer, strategy, values[: len(answers)], answers) > 1:
                 return np.inf
         return taken
 
     too_few, enough, peer = -1, len(_STEPS), None
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
-        trial = Shooting(model, strategy, np.linspace(0, model.horizon, _STEPS[middle] + 1))
+        trial = Shooting(model, strategy, even_nodes(model, strategy, _STEPS[middle]))
         if any(np.isfinite(seconds(trial, Settings(solver))) for solver in ("fatrop", "ipopt")):
             enough, peer = middle, trial
         else:
@@ -60,9 +64,13 @@ def tune(model: smokeua.Model, strategy: str) -> dict:
     return {"steps": int(_STEPS[enough])} | {key: best[key] for key in ("solver", "tolerance", "barrier")}
 
 
+def _error(peer: Shooting, strategy: str, values: np.ndarray, answers: list) -> float:
+    return share_of_tolerance(peer.model, strategy, peer.outputs(values, answers))
+
+
 if __name__ == "__main__":
     tuned = json.loads(TUNED.read_text())
-    for model, strategy in strategies():
+    for model, strategy in chain(strategies(), limit_answers.compared_strategies()):
         if f"{model.name} {strategy}" in tuned:
             continue
         tuned[f"{model.name} {strategy}"] = found = tune(model, strategy)
