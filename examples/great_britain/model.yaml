@@ -146,7 +146,7 @@ outputs:
   for_services: {total: on_services, unit: £, label: Spent on services, meaning: the ten years' outlay on stop-smoking services}
   for_media: {total: on_media, unit: £, label: Spent on media, meaning: the ten years' outlay on mass media}
   for_schools: {total: on_schools, unit: £, label: Spent on schools, meaning: the ten years' outlay on school programmes}
-  QALYs: {total: lost, discount: log(1.035), unit: QALYs, better: less, label: QALYs lost, meaning: the discounted loss to smoking}
+  QALYs: {total: -lost, discount: log(1.035), unit: QALYs, meaning: the discounted change in health that smoking causes}
   care: {total: treatment, discount: log(1.035), unit: £, label: NHS cost, meaning: the discounted cost of smoking to the NHS}
 
 economics:
