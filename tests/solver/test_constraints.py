@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smokeua
+from benchmarks.common import hypercube
 from smokeua.model.reading.load import parse_model
 
 LIMITS = ["bryson", "budget", "clinic", "stock", "supply", "susceptible", "target", "tumour", "wards"]
@@ -233,3 +234,11 @@ def test_what_constraints_cannot_give_is_refused():
         smokeua.solve(LIMITED, method="textbook")
     with pytest.raises(smokeua.InputError, match="no 'adjoint_path' under constraints"):
         smokeua.solve(LIMITED, paths=["adjoint_path"])
+
+
+def test_a_cap_that_is_only_touched_at_the_horizon_needs_no_shorter_steps(reference):
+    model = smokeua.load_model(reference / "limits" / "susceptible.yaml")
+    samples = hypercube(model, 500, 0.15)
+    result = smokeua.solve(model, samples).sel(strategy="vaccinate")
+    assert result.converged.all()
+    assert result.steps[result.feasible].max() < 1000

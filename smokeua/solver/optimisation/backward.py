@@ -139,7 +139,10 @@ class Backward(Riccati):
         for inequality, first, last in zip(self.problem.path, start.prices, end.prices, strict=True):
             before, one, other, after = (point(inequality.excess.value) for point in points)
             mean = (before + after) * (1 / 6) + (one + other) * (1 / 3)
-            loss = loss + (first + last) * abs(maximum(before, after) - mean)
+            # A limit on the states alone can rightly bind at one instant, so only its bend within the step counts.
+            on_states = all(i < self.size or i in self.problem.relaxations.values() for i in inequality.excess.slopes)
+            seen = (before + after) * 0.5 if on_states else maximum(before, after)
+            loss = loss + (first + last) * abs(seen - mean)
         return loss
 
     def _measure_stiffness(self, step: Step) -> None:

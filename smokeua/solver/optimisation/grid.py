@@ -110,7 +110,7 @@ def _fewest_counts(strategy: Strategy, probes: Samples, spacing: Spacing, pilot:
     while len(nodes := spacing.nodes(counts)) < 2 * len(pilot.nodes):
         attempt = strategy.attempt(probes, nodes, pilot)
         too_coarse = attempt.too_coarse(uncontrolled[:, J])
-        rows = _typical(strategy, attempt, too_coarse.any(axis=0))
+        rows = _typical(strategy, attempt, too_coarse[0] | too_coarse[1])
         failed = np.mean(attempt.status[rows] != Status.CONVERGED)
         short = too_coarse[:, rows].any(axis=1) | (failed > 0)
         if not short.any():

@@ -1,8 +1,8 @@
 """Where a sample's sweep starts. Of several ways, each strategy takes the one that costs its probes the least work."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,8 @@ def fixed(start: Schedule) -> WarmStart:
     return lambda _: (start, 0)
 
 
-class Interior(NamedTuple):
+@dataclass(frozen=True)
+class Interior:
     """The interior-point method, from the `nominal` optimum."""
 
     strategy: Strategy

@@ -151,9 +151,9 @@ class Backward(Riccati):
             olds, changes = self.read(limit.row, limit.places[:2]), self.read(limit.row, limit.places[2:])
             news = [old + share * change for old, share, change in zip(olds, shares, changes, strict=True)]
             self.write(limit.row, limit.places[:2], news, "slack, multiplier")
-            for place, sign in zip(limit.results, (1.0, -1.0), strict=False):
-                self.tape.write(limit.row, place, maximum(0.0, news[1] * sign), "the sweep's multiplier")
-            price, pull, bend = (limit.share * term for term in (news[1], *limit.answer(*news, barrier)))
+            for slot, sign in zip(limit.results, (1.0, -1.0), strict=False):
+                self.tape.write(limit.row, slot, maximum(0.0, news[1] * sign), "the sweep's multiplier")
+            price, pull, bend = (limit.share * term for term in (news[1], *limit.answer(news[0], news[1], barrier)))
             for place, term in limit.curvatures.items():
                 curvature[place] = curvature.get(place, 0.0) + price * term
             for i, slope in limit.slopes.items():
