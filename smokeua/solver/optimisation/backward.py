@@ -49,7 +49,7 @@ class Backward(Riccati):
             if newton:
                 later: Curvature = {place: tape.read("lane", layout.curvature[place]) for place in sorted(curved)}
                 end.add_curvature(later)
-                slope, hessian = self._newton(step, [*curvatures, later], slope, self.read("lane", layout.shift))
+                slope, hessian = self._newton(step, [*curvatures, later], slope)
             else:
                 hessian = self._control_law(curvatures)
             self._minimise(control, gradient[self.size :], slope, hessian)

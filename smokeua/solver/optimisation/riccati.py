@@ -23,9 +23,15 @@ class Riccati(Kernel):
         self.write("lane", self.layout.adjoint, gradient[: self.size] + held, "adjoint")
         return gradient[: self.size] + held
 
-    def _newton(self, step: Step, curvatures: list[Curvature], slope: Vector, shift: Vector) -> tuple[Vector, Matrix]:
-        """The quadratic in this step's variables, with every later control answering optimally."""
+    def _newton(
+        self, step: Step, curvatures: list[Curvature], slope: Vector, shift: Vector | None = None
+    ) -> tuple[Vector, Matrix]:
+        """The quadratic in this step's variables, with every later control answering optimally.
+
+        A `shift` takes the place of the lane's.
+        """
         tangents = [step.tangent(variable) for variable in range(len(slope))]
+        shift = shift or self.read("lane", self.layout.shift)
         slope = [dot(shift, tangent[-1][: len(shift)], own) for tangent, own in zip(tangents, slope, strict=True)]
         return slope, pulled_back(curvatures, tangents)
 
