@@ -25,6 +25,7 @@ _HEAVIER, _HEAVIEST = 5.0, 1e9  # the last as a multiple of J
 # Once a path constraint gives way by this share of its size, it is the miss that counts, and to fewer digits.
 OUT_OF_REACH = 1e-3
 _MISS_RESIDUAL, _MISS_DECREMENT, _MISS_SLOW = 3e-3, 1e-5, 0.8
+_DWARFS = 100.0  # times the penalty's first weight, which is itself several times J
 
 _WORTH_A_NEEDLE = 1e-7  # of J
 _NEEDLE_SHARES = (0.0, 0.5, 0.8, 0.95, 0.999999)  # of the best needle's gain: ever fewer are tried together
@@ -139,8 +140,12 @@ def sweep_samples(
         last = iterations[sample] >= MOST_ITERATIONS or price > _STUCK * scale[sample]
         finite = np.isfinite(merit[at] + gap[sample])
         closed = gap[sample] <= tolerance or at_round_off or (last and gap[sample] <= TOLERANCE)
+        # Where a final constraint's miss dwarfs J, the last digits of their sum can take thousands of iterations.
+        is_missed = miss(at) > 0 or (
+            iterations[sample] > MOST_ITERATIONS / 4 and lane[slots.PENALTY, at] > _DWARFS * weight
+        )
         # A heavy penalty magnifies the round-off in the gradient, and so in the gap, but not in the Newton decrement.
-        decrement = max(_DECREMENT * tolerance, _MISS_DECREMENT if miss(at) else 0.0, TOLERANCE if last else 0.0)
+        decrement = max(_DECREMENT * tolerance, _MISS_DECREMENT if is_missed else 0.0, TOLERANCE if last else 0.0)
         closed |= is_constrained and left_to_gain[at] <= decrement * scale[sample]
         kept = residual[at] <= max(allowed_residual, _RESIDUAL if last else 0.0) + _MISS_RESIDUAL * miss(at)
         settled[sample] = finite and closed and kept
