@@ -11,8 +11,8 @@ import numba
 import smokeua
 from benchmarks.common import BATCH, batch, print_row, strategies, timed
 from smokeua.solver.codegen import lanes
+from smokeua.solver.newton.problem import Problem
 from smokeua.solver.optimisation.passes import generate_passes
-from smokeua.solver.optimisation.problem import Problem
 from smokeua.solver.optimisation.sweep import Sweep
 
 _CHAINS, _LINKS, _REPEATS = 12, 64, 200_000

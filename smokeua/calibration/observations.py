@@ -19,12 +19,13 @@ from smokeua.files.dates import holds_dates, read_date
 from smokeua.files.numerals import Percentage
 from smokeua.files.table_reader import Table, read_table
 from smokeua.files.units import is_scaled
+from smokeua.model.clock import fault_in_steps
 from smokeua.model.derived.next_generation import at_rest
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.expressions.families import Binding, numbered
 from smokeua.model.expressions.parser import parse_expression
 from smokeua.model.expressions.series import Series as Interpolated
-from smokeua.model.model import TIME, Model, fault_in_steps, symbol
+from smokeua.model.model import TIME, Model, symbol
 
 MOST_POINTS = 10_000
 _ARGUMENTS = ("sd", "sdlog", "trials", "dispersion")

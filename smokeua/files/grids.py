@@ -29,7 +29,7 @@ _RULE = re.compile(r"[-=─:+|,; \t]*[-=─]{3}[-=─:+|,; \t]*\n?|```\w*\s*")  
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """One way to cut a file into cells: a sheet of a workbook, or text split at one separator."""
 
     source: str
@@ -45,7 +45,7 @@ def split_sheet(path: str | Path) -> tuple[Path, str | None]:
     return (Path(match[1]), match[2]) if match else (Path(path), None)
 
 
-def read_grids(path: str | Path) -> list[Grid]:
+def read_grids(path: str | Path) -> list[CellGrid]:
     """Every way in which the file might be meant. Its content tells a workbook from text, whatever its suffix."""
     file, sheet = split_sheet(path)
     content = read_bytes(file, MAX_BYTES)
@@ -54,7 +54,7 @@ def read_grids(path: str | Path) -> list[Grid]:
     if content.startswith(b"PK\x03\x04"):
         return _sheets(content, file, sheet)
     text = decode(content, str(file))
-    return [Grid(str(file), partial(_text_rows, text, mark, file), mark) for mark in (*",;\t|", *SPACES)]
+    return [CellGrid(str(file), partial(_text_rows, text, mark, file), mark) for mark in (*",;\t|", *SPACES)]
 
 
 def _text_rows(text: str, separator: str, file: Path) -> Iterator[Row]:
@@ -89,7 +89,7 @@ def _text_rows(text: str, separator: str, file: Path) -> Iterator[Row]:
     raise InputError(f"{file}, line {line}: a quotation mark here is never closed.")
 
 
-def _sheets(content: bytes, file: Path, wanted: str | None) -> list[Grid]:
+def _sheets(content: bytes, file: Path, wanted: str | None) -> list[CellGrid]:
     import openpyxl
 
     try:
@@ -110,7 +110,7 @@ def _sheets(content: bytes, file: Path, wanted: str | None) -> list[Grid]:
     if len(chosen) > MAX_SHEETS:
         raise InputError(f"{file} has more than {MAX_SHEETS} sheets. Name one, as in '{file}#{chosen[0].title}'.")
     return [
-        Grid(
+        CellGrid(
             f"{file}#{sheet.title}",
             partial(_sheet_rows, sheet, file),
             sheet=sheet.title,

@@ -17,7 +17,7 @@ from smokeua.files.cells import (
     is_word,
     whole_numbers,
 )
-from smokeua.files.grids import SPACES, Grid
+from smokeua.files.grids import SPACES, CellGrid
 from smokeua.files.headers import Expected, Header, is_comment
 
 _FOOTNOTE = re.compile(r"(?:(?:data )?sources?|notes?|abbreviations?|key|legend|n\.?b\.?)\s*:|[*†‡§¹²³ᵃᵇ]+\s*\w", re.I)
@@ -84,7 +84,7 @@ def second_headers(rows: list[Row], header: Header, expected: Expected) -> Itera
                 yield line
 
 
-def has_row_names(grid: Grid, header: Header, rows: list[Row], expected: Expected) -> bool:
+def has_row_names(grid: CellGrid, header: Header, rows: list[Row], expected: Expected) -> bool:
     """Whether each row starts with a name that has no heading, as R's `write.table` leaves it."""
     size = len(header.headings)
     if grid.separator is None or any(len(cells) != size + 1 for _, cells in rows):
@@ -110,7 +110,7 @@ def has_row_names(grid: Grid, header: Header, rows: list[Row], expected: Expecte
     )
 
 
-def refuse_shifted_cells(grid: Grid, headings: list[str], rows: list[Row]) -> None:
+def refuse_shifted_cells(grid: CellGrid, headings: list[str], rows: list[Row]) -> None:
     """A separator inside a cell, or an empty cell between spaces, puts the rest of a row under the wrong headings."""
     width = max(len(headings), min(len(cells) for _, cells in rows))
     for line, cells in rows:
@@ -128,7 +128,7 @@ def refuse_shifted_cells(grid: Grid, headings: list[str], rows: list[Row]) -> No
             _refuse_number_pushed_into(column, grid, headings, rows)
 
 
-def _refuse_number_pushed_into(column: int, grid: Grid, headings: list[str], rows: list[Row]) -> None:
+def _refuse_number_pushed_into(column: int, grid: CellGrid, headings: list[str], rows: list[Row]) -> None:
     """In a row that lacks its last cell, `1,500` leaves the count right, but pushes a number into a column of text."""
     is_remarks = _REMARKS.fullmatch(headings[column]) is not None
     suspects = []

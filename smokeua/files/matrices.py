@@ -4,7 +4,7 @@ from pathlib import Path
 
 from smokeua.errors import InputError
 from smokeua.files.cells import Cell, Row, as_text, counts_up, filled, is_bookkeeping, is_number, is_word, whole_numbers
-from smokeua.files.grids import SPACES, Grid, read_grids
+from smokeua.files.grids import SPACES, CellGrid, read_grids
 from smokeua.files.layout import lines_phrase, without_comments, without_footnotes
 from smokeua.files.summaries import is_summary_label
 from smokeua.files.table_reader import Table, filled_rows, first_rows
@@ -58,7 +58,7 @@ def read_matrix(path: str | Path, shape: tuple[int, int], decimal: str | None = 
     return table, labels
 
 
-def _grid(path: str | Path, width: int) -> Grid:
+def _grid(path: str | Path, width: int) -> CellGrid:
     """The sheet that has numbers, or the separator that leaves the greatest share of them, in rows of `width`."""
     merits = {}
     for grid in read_grids(path):
@@ -79,7 +79,9 @@ def _grid(path: str | Path, width: int) -> Grid:
     return best
 
 
-def _without_remarks(grid: Grid, above: list[Row], body: list[Row], notes: list[str]) -> tuple[list[Row], list[Row]]:
+def _without_remarks(
+    grid: CellGrid, above: list[Row], body: list[Row], notes: list[str]
+) -> tuple[list[Row], list[Row]]:
     """Columns of text to the right of all the numbers."""
     end = max(column + 1 for _, cells in body for column, cell in enumerate(cells) if is_number(cell))
     if all(len(cells) <= end for _, cells in body):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from smokeua.errors import InputError
 from smokeua.files.cells import Row, as_text, filled, heading_key, is_number
-from smokeua.files.grids import MAX_CELLS, SPACES, Grid, read_grids
+from smokeua.files.grids import MAX_CELLS, SPACES, CellGrid, read_grids
 from smokeua.files.headers import Expected, Header, is_comment, possible_headers
 from smokeua.files.layout import (
     has_row_names,
@@ -52,7 +52,7 @@ def read_table(path: str | Path, expected: Expected = None, decimal: str | None 
     return table
 
 
-def filled_rows(grid: Grid, width: int = 1) -> Iterator[Row]:
+def filled_rows(grid: CellGrid, width: int = 1) -> Iterator[Row]:
     """The rows that are not empty. Against the limit, each counts as at least `width` cells."""
     count = 0
     for line, cells in grid.rows():
@@ -63,7 +63,7 @@ def filled_rows(grid: Grid, width: int = 1) -> Iterator[Row]:
             yield line, cells
 
 
-def first_rows(grid: Grid, count: int = HEADER_WITHIN + 1) -> list[Row]:
+def first_rows(grid: CellGrid, count: int = HEADER_WITHIN + 1) -> list[Row]:
     """The rows that are not empty among the first `count`."""
     rows: list[Row] = []
     try:
@@ -74,10 +74,10 @@ def first_rows(grid: Grid, count: int = HEADER_WITHIN + 1) -> list[Row]:
     return rows
 
 
-def _find(grids: list[Grid], path: str | Path, expected: Expected) -> tuple[Grid, Header, list[str]]:
+def _find(grids: list[CellGrid], path: str | Path, expected: Expected) -> tuple[CellGrid, Header, list[str]]:
     """The likeliest header, with its grid, and notes on the other sheets."""
-    found: list[tuple[Grid, Header]] = []
-    best: tuple[Grid, Header] | None = None
+    found: list[tuple[CellGrid, Header]] = []
+    best: tuple[CellGrid, Header] | None = None
     unused, is_long = [], False
     for grid in grids:
         if grid.separator in SPACES and best and best[1].is_convincing:
@@ -113,14 +113,14 @@ def _find(grids: list[Grid], path: str | Path, expected: Expected) -> tuple[Grid
     return grid, header, [f"these other sheets were not used: {sheets}."] if sheets else []
 
 
-def _two_tables(grid: Grid, first: int, second: int) -> InputError:
+def _two_tables(grid: CellGrid, first: int, second: int) -> InputError:
     return InputError(
         f"{grid.source}, line {second}: a second table starts here, below that on line {first}. "
         "Join the two under one header, or give each a file of its own."
     )
 
 
-def _tabulate(grid: Grid, header: Header, rows: list[Row], decimal: str | None, notes: list[str]) -> Table:
+def _tabulate(grid: CellGrid, header: Header, rows: list[Row], decimal: str | None, notes: list[str]) -> Table:
     headings = list(header.headings)
     for position, group in header.groups.items():
         if header.headings.count(headings[position]) > 1:

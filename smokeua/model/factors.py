@@ -8,7 +8,8 @@ from typing import Any
 import sympy
 
 from smokeua.errors import InputError
-from smokeua.model.model import About, Model, symbol
+from smokeua.model.descriptions import About
+from smokeua.model.model import Model, symbol
 
 
 def factors(model: Model) -> dict[str, About]:

@@ -13,7 +13,9 @@ import sympy
 
 from smokeua.errors import InputError, suggest
 from smokeua.files.digest import digest
+from smokeua.model.clock import fault_in_periods, fault_in_steps
 from smokeua.model.constraints import Constraint
+from smokeua.model.descriptions import About, Family, Reproduction
 from smokeua.model.expressions.breakpoints import Breakpoints
 from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
 from smokeua.model.expressions.families import Families
@@ -23,8 +25,6 @@ from smokeua.model.expressions.series import Points
 from smokeua.model.readings import Economics, Reading
 
 NO_CONTROL = "none"
-MOST_PERIODS = 10_000
-MOST_DISCRETE_STEPS = 100_000
 
 
 def symbol(name: str) -> sympy.Symbol:
@@ -35,65 +35,9 @@ def symbol(name: str) -> sympy.Symbol:
 TIME = symbol("t")
 
 
-def since(calendar: float, dates: Any) -> Any:
-    """The t of `dates`. It is rounded, because 2029.1 - 2024 falls just short of 5.1, where a jump may be."""
-    return np.round(dates - calendar, 10) if calendar else dates
-
-
-def fault_in_steps(what: str, time: float, calendar: float = 0.0) -> str:
-    """A sentence on why this is no time of a model in discrete time, or "" if it is."""
-    if time % 1:
-        whole = f"a whole number of steps from {calendar:.10g}" if calendar else "a whole number"
-        return f"{what} is {time + calendar:.16g}, but with 'next' time moves in steps of 1. Give {whole}."
-    if time > MOST_DISCRETE_STEPS:
-        return f"{what} is {time + calendar:.10g}, past the limit of {MOST_DISCRETE_STEPS:,} steps. Take longer steps."
-    return ""
-
-
-def fault_in_periods(control: str, period: float, horizon: float) -> str:
-    if horizon / period <= MOST_PERIODS:
-        return ""
-    return f"'{control}' has more than the limit of {MOST_PERIODS:,} periods. Remove 'period', or lengthen it."
-
-
 def nominal_bounds(bounds: tuple[sympy.Expr, sympy.Expr], parameters: Mapping[str, float]) -> tuple[float, float]:
     low, high = compile_numpy(bounds, [symbol(name) for name in parameters])(*parameters.values()).tolist()
     return low, high
-
-
-@dataclass(frozen=True)
-class About:
-    """What people are told of a name. `low` and `high` bound its valid values."""
-
-    label: str
-    meaning: str = ""
-    unit: str = ""
-    low: float = -math.inf
-    high: float = math.inf
-    assumed: bool = False
-
-    def outside_range(self, value: float) -> str | None:
-        """The end of a sentence on why `value` is not valid, or None if it is."""
-        if self.low <= value <= self.high:
-            return None
-        return f"is {value:g}, outside its valid range [{self.low:g}, {self.high:g}]"
-
-
-@dataclass(frozen=True)
-class Reproduction:
-    """The ingredients of the next-generation matrix. In `free_state`, a state's symbol means its starting value."""
-
-    infected: tuple[str, ...]
-    new_cases: Mapping[str, sympy.Expr]
-    free_state: Mapping[str, sympy.Expr]
-
-
-@dataclass(frozen=True)
-class Family:
-    """The parameters that one key such as `w_k` stands for."""
-
-    members: tuple[str, ...]
-    is_listed: bool = False  # its values come from a list or a table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ from smokeua.analysis.economics.frontier import COLLINEAR
 
 
 @dataclass(frozen=True)
-class Step:
+class Comparison:
     """`strategy` against the next less effective one. `icer` is NaN where their effects are equal."""
 
     strategy: str
@@ -19,14 +19,17 @@ class Step:
     why: str
 
 
-def eliminate(cost: pd.Series, effect: pd.Series) -> tuple[list[Step], list[str]]:
+def eliminate(cost: pd.Series, effect: pd.Series) -> tuple[list[Comparison], list[str]]:
     """The steps, and the strategies that remain in order of effect. Both series are by strategy."""
     remaining = sorted(cost.index, key=lambda name: (effect[name], cost[name]))
     steps = []
     while step := _next_step(remaining, cost, effect):
         steps.append(step)
         remaining.remove(step.ruled_out)
-    kept = [Step(more, less, _ratio(less, more, cost, effect), "", "both remain") for less, more in pairwise(remaining)]
+    kept = [
+        Comparison(more, less, _ratio(less, more, cost, effect), "", "both remain")
+        for less, more in pairwise(remaining)
+    ]
     return steps + kept, remaining
 
 
@@ -35,14 +38,14 @@ def _ratio(less: str, more: str, cost: pd.Series, effect: pd.Series) -> float:
     return float((cost[more] - cost[less]) / gained) if gained else float("nan")
 
 
-def _next_step(remaining: list[str], cost: pd.Series, effect: pd.Series) -> Step | None:
+def _next_step(remaining: list[str], cost: pd.Series, effect: pd.Series) -> Comparison | None:
     pairs = [(less, more, _ratio(less, more, cost, effect)) for less, more in pairwise(remaining)]
     for less, more, icer in pairs:
         if effect[more] == effect[less]:
-            return Step(more, less, icer, more, f"{less} averts as many and costs no more")
+            return Comparison(more, less, icer, more, f"{less} averts as many and costs no more")
         if icer <= 0:
-            return Step(more, less, icer, less, f"{more} averts more and costs no more")
+            return Comparison(more, less, icer, less, f"{more} averts more and costs no more")
     for (less, middle, icer), (_, more, next_icer) in pairwise(pairs):
         if icer > next_icer * (1 + COLLINEAR):
-            return Step(middle, less, icer, middle, f"{more} averts more at a lower ICER")
+            return Comparison(middle, less, icer, middle, f"{more} averts more at a lower ICER")
     return None

@@ -11,7 +11,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from smokeua.model.model import NO_CONTROL, About, Model, symbol
+from smokeua.model.descriptions import About
+from smokeua.model.model import NO_CONTROL, Model, symbol
 from smokeua.replication.elimination import eliminate
 from smokeua.replication.indices import r0_indices
 from smokeua.replication.paper import Paper

@@ -8,7 +8,8 @@ import xarray as xr
 from smokeua.model.derived.equilibria import why_no_equilibrium
 from smokeua.model.derived.notation import Text
 from smokeua.model.derived.perspectives import counting_twice, objective_price, perspectives
-from smokeua.model.model import About, Model
+from smokeua.model.descriptions import About
+from smokeua.model.model import Model
 from smokeua.model.outputs import effect_name, effect_unit, outputs_of, smokers_unit
 from smokeua.study.study import Entry
 

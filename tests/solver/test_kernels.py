@@ -11,9 +11,9 @@ import sympy
 import smokeua
 from smokeua.model.model import symbol
 from smokeua.solver.codegen.tape import Tape
+from smokeua.solver.newton.problem import Problem
+from smokeua.solver.newton.rk4_step import Step, pulled_back
 from smokeua.solver.optimisation.passes import generate_passes
-from smokeua.solver.optimisation.problem import Problem
-from smokeua.solver.optimisation.rk4_step import Step, pulled_back
 
 
 def test_a_steps_gradient_and_hessian_equal_finite_differences():

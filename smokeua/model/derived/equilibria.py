@@ -10,7 +10,7 @@ import sympy
 from smokeua.model.derived.flow import flow_of
 from smokeua.model.derived.next_generation import at_rest, free_states
 from smokeua.model.derived.numeric import nominal_values, per_structure, written_start
-from smokeua.model.derived.roots import Search, newton, wash_in
+from smokeua.model.derived.roots import RootSearch, newton, wash_in
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import TIME, Model, symbol
 
@@ -94,7 +94,7 @@ def all_equilibria(model: Model, values: np.ndarray) -> Equilibria:
     return found[np.lexsort((found.smokers, found.present, found.sample))]
 
 
-def _in_batches(model: Model, values: np.ndarray, find: Callable[[Search], Equilibria]) -> Equilibria:
+def _in_batches(model: Model, values: np.ndarray, find: Callable[[RootSearch], Equilibria]) -> Equilibria:
     values = np.asarray(values, dtype=float)
     if depends_on_time(model) or not len(values):
         return _nothing(model, len(values))
@@ -105,7 +105,7 @@ def _in_batches(model: Model, values: np.ndarray, find: Callable[[Search], Equil
     with np.errstate(all="ignore"):
         for group, totals in flow.by_totals(nominal[0], written_start(model, nominal)[0, columns], values):
             for rows in (group[first : first + batch] for first in range(0, len(group), batch)):
-                parts.append(find(Search(flow, totals, values[rows], start[rows])))
+                parts.append(find(RootSearch(flow, totals, values[rows], start[rows])))
                 parts[-1].sample[:] = rows[parts[-1].sample]
     found = _joined(parts)
     return found[np.argsort(found.sample, kind="stable")]
@@ -117,16 +117,16 @@ def _nominal_equilibrium(model: Model) -> np.ndarray | None:
     return found.state[0, _columns(model)] if found.present[0] else None
 
 
-def _long_run(model: Model, search: Search, nearby: np.ndarray | None) -> Equilibria:
+def _long_run(model: Model, search: RootSearch, nearby: np.ndarray | None) -> Equilibria:
     best = _nothing(model, len(search.values))
 
-    def consider(wanted: np.ndarray, find: Callable[[Search], Equilibria]) -> None:
+    def consider(wanted: np.ndarray, find: Callable[[RootSearch], Equilibria]) -> None:
         if len(rows := np.flatnonzero(wanted)):
             found = find(search[rows])
             better = _merit(found) > _merit(best[rows])
             best[rows[better]] = found[better]
 
-    def by(method: Callable, guess: Callable[[Search], np.ndarray]) -> Callable[[Search], Equilibria]:
+    def by(method: Callable, guess: Callable[[RootSearch], np.ndarray]) -> Callable[[RootSearch], Equilibria]:
         return lambda some: _described(model, some, method(some, guess(some)))
 
     if nearby is not None:
@@ -145,7 +145,7 @@ def _merit(found: Equilibria) -> np.ndarray:
     return np.select(kinds, [_STABLE_PRESENT, _PRESENT, _FREE], 0)
 
 
-def _smoking_free(model: Model, search: Search) -> Equilibria:
+def _smoking_free(model: Model, search: RootSearch) -> Equilibria:
     if model.reproduction is None:
         guess = np.where(_smoking_states(model), 0.0, search.start)
     else:
@@ -155,7 +155,7 @@ def _smoking_free(model: Model, search: Search) -> Equilibria:
     return found
 
 
-def _all_equilibria(model: Model, search: Search) -> Equilibria:
+def _all_equilibria(model: Model, search: RootSearch) -> Equilibria:
     free, settled = _smoking_free(model, search), _long_run(model, search, None)
     parts = [free, settled[settled.present | ~free.found | (settled.stable == 1)]]
     random, columns = np.random.default_rng(0), _columns(model)
@@ -183,7 +183,7 @@ def _all_equilibria(model: Model, search: Search) -> Equilibria:
     return found[np.array([row for rows in distinct.values() for row in rows], dtype=int)]
 
 
-def _described(model: Model, search: Search, roots: np.ndarray, chosen: bool = False) -> Equilibria:
+def _described(model: Model, search: RootSearch, roots: np.ndarray, chosen: bool = False) -> Equilibria:
     """A root that is one of a continuum depends on how it was reached, so it counts only if it was `chosen`."""
     result = _nothing(model, len(roots))
     rows = np.flatnonzero(np.isfinite(roots).all(axis=1))
@@ -205,14 +205,14 @@ def _described(model: Model, search: Search, roots: np.ndarray, chosen: bool = F
     return result
 
 
-def _every_state_occupied(search: Search) -> np.ndarray:
+def _every_state_occupied(search: RootSearch) -> np.ndarray:
     if search.flow.signed:
         return search.start
     smallest = np.where(search.start > 0, search.start, np.inf).min(axis=1, keepdims=True)
     return np.where(search.start > 0, search.start, 1e-3 * np.where(np.isfinite(smallest), smallest, 1.0))
 
 
-def _mostly_smokers(model: Model, search: Search, excess: float = 0) -> np.ndarray:
+def _mostly_smokers(model: Model, search: RootSearch, excess: float = 0) -> np.ndarray:
     """A state from which smoking persists if it can, also where it could not invade."""
     if model.signed:
         return search.start

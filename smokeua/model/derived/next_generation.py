@@ -13,10 +13,11 @@ import sympy
 
 from smokeua.errors import InputError
 from smokeua.model.derived.numeric import at_start, eigenvalues, of_parameters, per_structure, solve_each
+from smokeua.model.descriptions import Reproduction
 from smokeua.model.expressions.calculus import derivative, substitute
 from smokeua.model.expressions.functions import Max, Sqrt
 from smokeua.model.expressions.parser import measure
-from smokeua.model.model import TIME, Model, Reproduction, symbol
+from smokeua.model.model import TIME, Model, symbol
 
 _LARGEST_FORMULA = 2000  # past this size nobody would read it, and solving with numbers is quicker
 

@@ -15,7 +15,7 @@ _SHORTEST_STRIDE = 1e-3
 
 
 @dataclass(frozen=True)
-class Search:
+class RootSearch:
     """The equations of some samples. `start`, (sample, state), sets the totals that they conserve."""
 
     flow: Flow
@@ -23,8 +23,8 @@ class Search:
     values: np.ndarray
     start: np.ndarray
 
-    def __getitem__(self, rows: np.ndarray) -> "Search":
-        return Search(self.flow, self.totals, self.values[rows], self.start[rows])
+    def __getitem__(self, rows: np.ndarray) -> "RootSearch":
+        return RootSearch(self.flow, self.totals, self.values[rows], self.start[rows])
 
     def step(self, x: np.ndarray, dilution: np.ndarray | None = None, feed: np.ndarray | None = None) -> np.ndarray:
         """Newton's step towards rates(x) + dilution·(feed − x) = 0."""
@@ -41,7 +41,7 @@ class Search:
         return self.flow.balanced(x, self.values).all(axis=1) & kept.all(axis=1)
 
 
-def newton(search: Search, guess: np.ndarray) -> np.ndarray:
+def newton(search: RootSearch, guess: np.ndarray) -> np.ndarray:
     """The root that Newton's method reaches from `guess`, to rounding. A root with a negative population is none."""
     roots = np.full(guess.shape, np.nan)
     rows, x = np.arange(len(guess)), guess
@@ -61,7 +61,7 @@ def newton(search: Search, guess: np.ndarray) -> np.ndarray:
     return roots
 
 
-def wash_in(search: Search, feed: np.ndarray) -> np.ndarray:
+def wash_in(search: RootSearch, feed: np.ndarray) -> np.ndarray:
     """The root at the end of the path rates(x) + dilution·(feed − x) = 0, as the dilution falls from ∞ to 0.
 
     This is a chemostat whose feed is slowly shut off. While it runs no state can be empty, so the path ends at an
@@ -101,7 +101,7 @@ def wash_in(search: Search, feed: np.ndarray) -> np.ndarray:
     return roots
 
 
-def _fastest_rate(search: Search, x: np.ndarray) -> np.ndarray:
+def _fastest_rate(search: RootSearch, x: np.ndarray) -> np.ndarray:
     """At which a state changes or responds, whatever the units of the states."""
     rates, jacobian = search.flow.linearised(x, search.values)
     size = np.where(x == 0, 1.0, np.abs(x))
@@ -109,7 +109,7 @@ def _fastest_rate(search: Search, x: np.ndarray) -> np.ndarray:
     return np.where(fastest == 0, 1.0, fastest)
 
 
-def _correct(search: Search, guess: np.ndarray, dilution: np.ndarray, feed: np.ndarray) -> np.ndarray:
+def _correct(search: RootSearch, guess: np.ndarray, dilution: np.ndarray, feed: np.ndarray) -> np.ndarray:
     """The point of the path near `guess`, roughly."""
     points = np.full(guess.shape, np.nan)
     rows, x = np.arange(len(guess)), guess

@@ -16,8 +16,9 @@ from smokeua.errors import InputError, suggest
 from smokeua.files.yaml_file import Document
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.derived.start import initial_states
+from smokeua.model.descriptions import About, Reproduction
 from smokeua.model.expressions.families import Families, numbered
-from smokeua.model.model import NO_CONTROL, TIME, About, Model, Reproduction, nominal_bounds, symbol
+from smokeua.model.model import NO_CONTROL, TIME, Model, nominal_bounds, symbol
 from smokeua.model.reading.constraints import read_constraints, refuse_free_controls
 from smokeua.model.reading.controls import read_bounds, read_periods
 from smokeua.model.reading.family_values import families_in, with_members_values

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy
 
-from smokeua.model.model import fault_in_periods, fault_in_steps
+from smokeua.model.clock import fault_in_periods, fault_in_steps
 from smokeua.model.reading.scope import Entry, Scope
 
 

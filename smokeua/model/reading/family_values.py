@@ -9,7 +9,7 @@ from smokeua.files.cells import counts_up, whole_numbers
 from smokeua.files.matrices import read_matrix
 from smokeua.files.table_reader import Table
 from smokeua.files.yaml_file import Keys
-from smokeua.model.model import Family
+from smokeua.model.descriptions import Family
 from smokeua.model.reading.schema import Quantity
 from smokeua.model.reading.scope import Entry, Scope
 

@@ -8,9 +8,11 @@ import sympy
 
 from smokeua.errors import InputError, suggest
 from smokeua.files.slug import slug
+from smokeua.model.clock import fault_in_steps, since
 from smokeua.model.derived.perspectives import USUAL
+from smokeua.model.descriptions import About
 from smokeua.model.expressions.parser import UndefinedName, parse_expression
-from smokeua.model.model import TIME, About, Model, fault_in_steps, since, symbol
+from smokeua.model.model import TIME, Model, symbol
 from smokeua.model.outputs import outputs_of, run_outputs
 from smokeua.model.reading.schema import ModelFile
 from smokeua.model.reading.scope import ANYTHING, Entry, Scope

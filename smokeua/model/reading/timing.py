@@ -9,9 +9,10 @@ from smokeua.files.cells import heading_key
 from smokeua.files.dates import EARLIEST_YEAR, holds_dates, in_years, read_dates
 from smokeua.files.table import Table
 from smokeua.files.units import time_unit, unit_conflict
+from smokeua.model.clock import fault_in_steps, since
 from smokeua.model.expressions.families import numbered
 from smokeua.model.expressions.series import Points, Series
-from smokeua.model.model import TIME, fault_in_steps, since
+from smokeua.model.model import TIME
 from smokeua.model.reading.schema import ModelFile
 from smokeua.model.reading.scope import Entry, Scope
 

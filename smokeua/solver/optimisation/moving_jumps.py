@@ -9,7 +9,7 @@ from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate
 from smokeua.solver.integration.readout import arguments
-from smokeua.solver.optimisation.problem import Problem
+from smokeua.solver.newton.problem import Problem
 
 _REACH, _PARTS = 8, 16  # so many steps on either side of a state's jump are split into so many parts
 _MOST_CROSSINGS = 40

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from smokeua.solver.optimisation.backward import Backward
-from smokeua.solver.optimisation.forward import Forward
-from smokeua.solver.optimisation.interior import passes as interior
-from smokeua.solver.optimisation.kernel import Kernel, Places
-from smokeua.solver.optimisation.problem import Problem
-from smokeua.solver.optimisation.riccati import Riccati
+from smokeua.solver.interior import passes as interior
+from smokeua.solver.newton.backward import Backward
+from smokeua.solver.newton.forward import Forward
+from smokeua.solver.newton.kernel import Kernel, Places
+from smokeua.solver.newton.problem import Problem
+from smokeua.solver.newton.riccati import Riccati
 
 
 def generate_passes(problem: Problem, *, newton: bool) -> str:

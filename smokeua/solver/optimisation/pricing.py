@@ -9,7 +9,7 @@ from smokeua.model.model import Model
 from smokeua.solver.integration.feasibility import constraint_sizes
 from smokeua.solver.integration.integrate import J, Samples, Schedule, integrate, levels_of_effort
 from smokeua.solver.integration.readout import arguments
-from smokeua.solver.optimisation.problem import Problem
+from smokeua.solver.newton.problem import Problem
 from smokeua.solver.optimisation.sweep import Swept
 
 _CEILING = 1e3  # times the largest J, for a miss of a constraint's whole size

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from smokeua.model.derived.corners import Corner
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate, resting_schedule
@@ -21,7 +20,8 @@ class Rounding:
     They come from the nominal runs with the controls at rest and at their bounds, and so from the model alone.
     """
 
-    def __init__(self, model: Model, nominal: Samples, corners: list[Corner]) -> None:
+    def __init__(self, model: Model, nominal: Samples, sweep: Sweep) -> None:
+        self._sweep, corners = sweep, list(sweep.problem.corners.found)
         self.range = self.speed = np.zeros(0)
         if not corners:
             return
@@ -38,22 +38,20 @@ class Rounding:
         self.speed = np.where(crossing > 0, crossing, moves.mean(axis=1).max(axis=0)) / nodes[1]
 
     def __call__(
-        self, sweep: Sweep, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float, sharp: bool
+        self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float, sharp: bool = False
     ) -> Result:
-        """What `sweep` gives for the other arguments. Each sample keeps its sharpest result that has settled.
+        """What the sweep gives for these arguments. Each sample keeps its sharpest result that has settled.
 
         A `sharp` search starts with narrow widths, which leave a start on its own side of each corner.
         """
-        if not self.range.size:
-            return sweep(inputs, nodes, starts, *limits)
         first, *others = _SHARES[2:] if sharp else _SHARES
         rows = np.arange(len(inputs))
-        controls, swept, step_loss = sweep(self._with_widths(first, inputs), nodes, starts, *limits)
+        controls, swept, step_loss = self._sweep(self._with_widths(first, inputs), nodes, starts, *limits)
         rows = rows[swept.settled]
         for share in others:
             if not rows.size:
                 break
-            sharper, record, _ = sweep(self._with_widths(share, inputs[rows]), nodes, controls[rows], *limits)
+            sharper, record, _ = self._sweep(self._with_widths(share, inputs[rows]), nodes, controls[rows], *limits)
             changed = np.abs(record.cost - swept.cost[rows]) > _SAME * record.scale
             record.iterations[:] += swept.iterations[rows]
             for kept, found in zip((controls, *swept), (sharper, *record), strict=True):

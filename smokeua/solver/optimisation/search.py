@@ -45,9 +45,10 @@ class Search:
             if not self._strategy.sweep.newton:
                 self._record(places, self._sweep(places, nodes, self._strategy.as_iterate(self._strategy.rest)))
                 continue
-            start, iterations = self._grid.warm_start(self._samples.of(places))
-            self.solutions.iterations[places] += iterations
-            attempt = self._sweep(places, nodes, start)
+            samples = self._samples.of(places)
+            start, iterations = self._grid.warm_start(samples)
+            attempt = self._strategy.attempt(samples, nodes, start, self._tolerance)
+            self.solutions.iterations[places] += iterations + attempt.swept.iterations
             if self._grid.rivals:
                 self._contest(places, attempt, self._grid.rivals)
             else:

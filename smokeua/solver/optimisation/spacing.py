@@ -12,8 +12,8 @@ from smokeua.solver.integration.feasibility import constraint_sizes
 from smokeua.solver.integration.integrate import Samples, columns, integrate
 from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import arguments
+from smokeua.solver.newton.iteration import OUT_OF_REACH
 from smokeua.solver.optimisation.attempt import Attempt
-from smokeua.solver.optimisation.iteration import OUT_OF_REACH
 from smokeua.solver.optimisation.moving_jumps import through
 from smokeua.solver.optimisation.strategy import Strategy
 

@@ -1,5 +1,7 @@
 """One strategy of one model on a given grid: the sweep finds the schedule, and the integrator what it brings."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from smokeua.model.derived.numeric import nominal_values, per_structure
@@ -14,13 +16,13 @@ from smokeua.solver.integration.integrate import (
     integration_tolerance,
     resting_schedule,
 )
+from smokeua.solver.newton.iteration import OUT_OF_REACH
+from smokeua.solver.newton.problem import Problem, known_signs
 from smokeua.solver.optimisation.attempt import Attempt
-from smokeua.solver.optimisation.iteration import OUT_OF_REACH
 from smokeua.solver.optimisation.minimum_principle import lower_hamiltonian
 from smokeua.solver.optimisation.moving_jumps import MovingJumps
 from smokeua.solver.optimisation.pricing import RAISED, Pricing
-from smokeua.solver.optimisation.problem import Problem, known_signs
-from smokeua.solver.optimisation.rounding import Rounding
+from smokeua.solver.optimisation.rounding import Result, Rounding
 from smokeua.solver.optimisation.sweep import TOLERANCE, Sweep, Swept
 from smokeua.solver.status import Status
 
@@ -31,7 +33,7 @@ _CROSSING_SHARES = (0.0, 0.5, 0.8, 0.95, 0.99)  # of the largest fall in the Ham
 # How many times the usual error in J is allowed: where a constraint is out of reach, and where one binds. A control
 # that is constant in a step cannot follow a limit that moves, so the second error falls only in step with the grid.
 _LEEWAY = (60.0, 3.0)
-_MISS_ACCURACY, _NO_MISS = 1e-2, 1e-8
+_VIOLATION_ACCURACY, _NO_VIOLATION = 1e-2, 1e-8
 _NEAR_ZERO = 1e-6  # of J under no control
 
 
@@ -57,12 +59,14 @@ class Strategy:
         self.rest = resting_schedule(model)
         self.jumps = MovingJumps(model, problem)
         self.pricing = Pricing(model, problem, self.nominal)
-        self._rounding = Rounding(model, self.nominal, list(problem.corners.found))
+        self._rounding = Rounding(model, self.nominal, self.sweep)
+        self._sweep: Callable[..., Result] = self._rounding if problem.corners.found else self.sweep
         uncontrolled = integrate(model, self.nominal, self.rest, integration_tolerance(TOLERANCE)).outputs[0, J]
         self._least_scale = max(_NEAR_ZERO * max(abs(np.nan_to_num(uncontrolled)), self.pricing.usual_cost), 1e-300)
 
     def attempt(self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE) -> Attempt:
-        iterate, swept, step_loss = self._sweep(samples, nodes, start, tolerance)
+        columns, swept, step_loss = self._sweep(*self._arguments(samples, nodes, start, tolerance))
+        iterate = Schedule(nodes, columns)
         self._cross_corners(samples, iterate, swept, tolerance)
         prices, given_way = self._insist(samples, iterate, swept, tolerance)
         schedule = self._as_schedule(iterate)
@@ -77,11 +81,11 @@ class Strategy:
         status = np.where(model_is_at_fault, run.status, status)
 
         sizes = constraint_sizes(self.model, samples.values)
-        misses = -run.slack / sizes
-        overshoot = (misses - given_way * (1 + _MISS_ACCURACY)).max(axis=1, initial=0)
-        leeway = np.select([(misses > OUT_OF_REACH).any(axis=1), (prices != 0).any(axis=1)], _LEEWAY, 1.0)
+        violations = -run.slack / sizes
+        overshoot = (violations - given_way * (1 + _VIOLATION_ACCURACY)).max(axis=1, initial=0)
+        leeway = np.select([(violations > OUT_OF_REACH).any(axis=1), (prices != 0).any(axis=1)], _LEEWAY, 1.0)
         # At the very edge of reach a constraint gives way by less than counts as a miss, and its price is the ceiling.
-        is_priced = is_feasible(run.slack, sizes) & (given_way <= _NO_MISS).all(axis=1)
+        is_priced = is_feasible(run.slack, sizes) & (given_way <= _NO_VIOLATION).all(axis=1)
         shadow_price = np.where(is_priced[:, None], prices / sizes, np.nan)
         objective = self.pricing.penalised(samples, run.outputs, run.slack / sizes)
         return Attempt(
@@ -90,8 +94,8 @@ class Strategy:
 
     def sketch(self, samples: Samples, nodes: np.ndarray, start: Schedule) -> tuple[Schedule, np.ndarray]:
         """A rough optimum to start from, unchecked; and the iterations that it took."""
-        iterate, swept, _ = self._sweep(samples, nodes, start, _SKETCH_TOLERANCE)
-        return iterate, swept.iterations
+        columns, swept, _ = self._sweep(*self._arguments(samples, nodes, start, _SKETCH_TOLERANCE))
+        return Schedule(nodes, columns), swept.iterations
 
     def approach(self, samples: Samples, nodes: np.ndarray, start: Schedule) -> tuple[Schedule, np.ndarray]:
         """The same by the interior-point method, which finds where a constraint binds in far fewer iterations."""
@@ -126,7 +130,7 @@ class Strategy:
         if not (rows := np.flatnonzero(self.pricing.is_in_doubt(swept, given_way))).size:
             return prices, given_way
         start = Schedule(iterate.nodes, iterate.controls[rows])
-        other, record, _ = self._sweep(samples.of(rows), iterate.nodes, start, tolerance, raised=RAISED)
+        other, record, _ = self._sweep(*self._arguments(samples.of(rows), iterate.nodes, start, tolerance, RAISED))
         record.iterations[:] += swept.iterations[rows]
         _overwrite(iterate, swept, rows, other, record, record.settled)
         ceilings[rows[record.settled]] *= RAISED
@@ -155,28 +159,20 @@ class Strategy:
                 trial = Schedule(
                     nodes, np.where(chosen[trying, :, None], start.controls[trying], iterate.controls[own])
                 )
-                other, record, _ = self._sweep(samples.of(own), nodes, trial, tolerance, sharp=True)
+                other, record, _ = self._rounding(
+                    *self._arguments(samples.of(own), nodes, trial, tolerance), sharp=True
+                )
                 better = record.settled & (record.merit < swept.merit[own] - _WORTH_CROSSING / 3 * record.scale)
                 _overwrite(iterate, swept, own, other, record, better)
                 improved[trying] = better
             rows = rows[improved]
 
-    def _sweep(
-        self,
-        samples: Samples,
-        nodes: np.ndarray,
-        start: Schedule,
-        tolerance: float,
-        *,
-        sharp: bool = False,
-        raised: float = 1.0,
-    ) -> tuple[Schedule, Swept, np.ndarray]:
-        inputs = self._inputs(samples, raised)
-        limits = tolerance, self._least_scale, self.pricing.weight
-        columns, swept, step_loss = self._rounding(
-            self.sweep, inputs, nodes, start.on(nodes).controls, *limits, sharp=sharp
-        )
-        return Schedule(nodes, columns), swept, step_loss
+    def _arguments(
+        self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float, raised: float = 1.0
+    ) -> tuple:
+        """Those of a `Sweep`. `raised` multiplies the ceilings."""
+        inputs, starts = self._inputs(samples, raised), start.on(nodes).controls
+        return inputs, nodes, starts, tolerance, self._least_scale, self.pricing.weight
 
     def _inputs(self, samples: Samples, raised: float = 1.0) -> np.ndarray:
         problem = self.problem
@@ -191,10 +187,10 @@ class Strategy:
 
 
 def _overwrite(
-    iterate: Schedule, swept: Swept, rows: np.ndarray, other: Schedule, record: Swept, where: np.ndarray
+    iterate: Schedule, swept: Swept, rows: np.ndarray, other: np.ndarray, record: Swept, where: np.ndarray
 ) -> None:
     """`other`, `record` and `where` have a row for each of `rows`."""
-    for kept, found in zip((iterate.controls, *swept), (other.controls, *record), strict=True):
+    for kept, found in zip((iterate.controls, *swept), (other, *record), strict=True):
         kept[rows[where]] = found[where]
 
 

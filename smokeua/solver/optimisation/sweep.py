@@ -8,11 +8,11 @@ import numpy as np
 
 from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.lanes import rows
-from smokeua.solver.optimisation import iteration
-from smokeua.solver.optimisation.interior import iteration as interior
-from smokeua.solver.optimisation.layout import HORIZON, START, WIDTH, Layout
+from smokeua.solver.interior import iteration as interior
+from smokeua.solver.newton import iteration
+from smokeua.solver.newton.layout import HORIZON, START, WIDTH, Layout
+from smokeua.solver.newton.problem import Problem
 from smokeua.solver.optimisation.passes import generate_interior_passes, generate_passes
-from smokeua.solver.optimisation.problem import Problem
 
 TOLERANCE = iteration.TOLERANCE
 

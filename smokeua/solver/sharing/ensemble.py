@@ -8,7 +8,7 @@ from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.lanes import LANES, rows
 from smokeua.solver.integration.feasibility import constraint_sizes
 from smokeua.solver.integration.integrate import Samples, control_bounds
-from smokeua.solver.optimisation.problem import MARGIN, size_symbol
+from smokeua.solver.newton.problem import MARGIN, size_symbol
 from smokeua.solver.optimisation.rounding import Rounding
 from smokeua.solver.optimisation.strategy import Strategy
 from smokeua.solver.sharing import loop, passes

@@ -6,9 +6,9 @@ from itertools import count, islice
 from smokeua.model.model import TIME, symbol
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.tape import Tape, Term, maximum, minimum, where_less
-from smokeua.solver.optimisation.kernel import if_finite
-from smokeua.solver.optimisation.problem import Inequality, Problem
-from smokeua.solver.optimisation.rk4_step import Step, Vector
+from smokeua.solver.newton.kernel import if_finite
+from smokeua.solver.newton.problem import Inequality, Problem
+from smokeua.solver.newton.rk4_step import Step, Vector
 
 # Slots of the lane that the passes read.
 HORIZON = 0

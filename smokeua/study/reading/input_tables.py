@@ -14,8 +14,8 @@ from smokeua.errors import suggest
 from smokeua.files.cells import heading_key, is_bookkeeping, split_unit
 from smokeua.files.table_reader import Table, read_table
 from smokeua.files.units import days_in, looks_like_unit, time_unit, unit_conflict
+from smokeua.model.clock import fault_in_steps
 from smokeua.model.factors import factors
-from smokeua.model.model import fault_in_steps
 
 if TYPE_CHECKING:
     import pandas as pd

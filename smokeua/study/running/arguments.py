@@ -10,9 +10,10 @@ import xarray as xr
 
 from smokeua.calibration.draws import posterior_table
 from smokeua.errors import InputError, suggest
+from smokeua.model.clock import fault_in_steps, since
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.factors import factors, with_factors
-from smokeua.model.model import Model, fault_in_steps, since
+from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples, Schedule, resting_schedule
 from smokeua.study.running.tabulate import tabulate
 

@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from smokeua.errors import InputError, suggest
+from smokeua.model.clock import since
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
-from smokeua.model.model import Model, since
+from smokeua.model.model import Model
 from smokeua.model.outputs import run_outputs
 from smokeua.solver.integration.feasibility import constraint_sizes, is_feasible
 from smokeua.solver.integration.integrate import (

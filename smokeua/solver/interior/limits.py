@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.tape import Term, maximum
-from smokeua.solver.optimisation import layout as sweep_slots
-from smokeua.solver.optimisation.interior import slots
-from smokeua.solver.optimisation.kernel import Kernel
-from smokeua.solver.optimisation.problem import Inequality, ceiling_symbol
-from smokeua.solver.optimisation.rk4_step import Curvature, Step, Vector
+from smokeua.solver.interior import slots
+from smokeua.solver.newton import layout as sweep_slots
+from smokeua.solver.newton.kernel import Kernel
+from smokeua.solver.newton.problem import Inequality, ceiling_symbol
+from smokeua.solver.newton.rk4_step import Curvature, Step, Vector
 
 
 @dataclass

@@ -5,11 +5,11 @@ import sympy
 from smokeua.model.model import TIME, symbol
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.tape import Tape, Term, maximum, where_less
-from smokeua.solver.optimisation import layout as slots
-from smokeua.solver.optimisation.layout import Layout
-from smokeua.solver.optimisation.penalty import Penalty
-from smokeua.solver.optimisation.problem import MARGIN, Problem, ceiling_symbol
-from smokeua.solver.optimisation.rk4_step import Step, Vector
+from smokeua.solver.newton import layout as slots
+from smokeua.solver.newton.layout import Layout
+from smokeua.solver.newton.penalty import Penalty
+from smokeua.solver.newton.problem import MARGIN, Problem, ceiling_symbol
+from smokeua.solver.newton.rk4_step import Step, Vector
 
 Places = set[tuple[int, int]]
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.tape import Term, maximum, minimum, where_less
-from smokeua.solver.optimisation.problem import Inequality, ceiling_symbol
-from smokeua.solver.optimisation.rk4_step import Curvature, Vector
+from smokeua.solver.newton.problem import Inequality, ceiling_symbol
+from smokeua.solver.newton.rk4_step import Curvature, Vector
 
 _STRICTER = 10.0  # the horizon's few multipliers are cheap to get right
 _ROUND_OFF = 0.01  # an excess of 0 still has a rounding error, as if it were this large

@@ -3,8 +3,8 @@
 import numpy as np
 
 from smokeua.solver.codegen.lanes import LANES, compiled_call
-from smokeua.solver.optimisation.interior import slots
-from smokeua.solver.optimisation.layout import FIRST_CONTROL, FIRST_INPUT
+from smokeua.solver.interior import slots
+from smokeua.solver.newton.layout import FIRST_CONTROL, FIRST_INPUT
 
 _MOST_ITERATIONS = 50
 _PUSH = 0.01  # of its range: a control starts this far inside its bounds

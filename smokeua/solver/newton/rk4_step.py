@@ -12,7 +12,7 @@ from smokeua.model.derived.corners import STAGE_END, STAGE_START, STEP
 from smokeua.model.model import TIME
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.tape import Term, dot
-from smokeua.solver.optimisation.problem import Problem
+from smokeua.solver.newton.problem import Problem
 
 Vector = list[Term]
 Matrix = list[Vector]

@@ -5,9 +5,9 @@ nearest minimum. So where the Hamiltonian may not be convex, the backward pass a
 """
 
 from smokeua.solver.codegen.tape import Term, dot, maximum, where_less
-from smokeua.solver.optimisation import layout as slots
-from smokeua.solver.optimisation.kernel import Kernel
-from smokeua.solver.optimisation.rk4_step import Vector
+from smokeua.solver.newton import layout as slots
+from smokeua.solver.newton.kernel import Kernel
+from smokeua.solver.newton.rk4_step import Vector
 
 
 def measure_needles(kernel: Kernel, state: Vector, control: Vector, adjoint: Vector, multipliers: Vector) -> None:

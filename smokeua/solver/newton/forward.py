@@ -1,11 +1,11 @@
 """The forward pass: it applies the Newton change with its feedback, runs the model, and measures J."""
 
 from smokeua.solver.codegen.tape import Term, dot, maximum, minimum, where_less
-from smokeua.solver.optimisation import layout as slots
-from smokeua.solver.optimisation.kernel import Kernel, Places, if_finite
-from smokeua.solver.optimisation.penalty import Penalty
-from smokeua.solver.optimisation.problem import Problem
-from smokeua.solver.optimisation.rk4_step import Vector
+from smokeua.solver.newton import layout as slots
+from smokeua.solver.newton.kernel import Kernel, Places, if_finite
+from smokeua.solver.newton.penalty import Penalty
+from smokeua.solver.newton.problem import Problem
+from smokeua.solver.newton.rk4_step import Vector
 
 
 class Forward(Kernel):

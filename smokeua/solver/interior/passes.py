@@ -1,12 +1,12 @@
 """The two passes of a primal-dual Newton step, by multiple shooting: the states are unknowns, like the controls."""
 
 from smokeua.solver.codegen.tape import Term, dot, maximum, minimum, where_less
-from smokeua.solver.optimisation.interior import slots
-from smokeua.solver.optimisation.interior.limits import Limit, at_horizon, in_step
-from smokeua.solver.optimisation.kernel import Kernel, Places, if_finite
-from smokeua.solver.optimisation.problem import Problem, ceiling_symbol
-from smokeua.solver.optimisation.riccati import Riccati, summed
-from smokeua.solver.optimisation.rk4_step import Curvature, Matrix, Vector
+from smokeua.solver.interior import slots
+from smokeua.solver.interior.limits import Limit, at_horizon, in_step
+from smokeua.solver.newton.kernel import Kernel, Places, if_finite
+from smokeua.solver.newton.problem import Problem, ceiling_symbol
+from smokeua.solver.newton.riccati import Riccati, summed
+from smokeua.solver.newton.rk4_step import Curvature, Matrix, Vector
 
 _FIRST_ROOM = 0.01  # the slack with which a limit starts, if it is met exactly and has no multiplier yet
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from smokeua.solver.codegen.lanes import LANES, compiled_call
-from smokeua.solver.optimisation import layout as slots
-from smokeua.solver.optimisation.problem import MARGIN
+from smokeua.solver.newton import layout as slots
+from smokeua.solver.newton.problem import MARGIN
 
 TOLERANCE = 1e-9
 MOST_ITERATIONS = 1000
@@ -24,7 +24,7 @@ _SLOW = 0.1  # an update that leaves more than this share of the residual makes 
 _HEAVIER, _HEAVIEST = 5.0, 1e9  # the last as a multiple of J
 # Once a path constraint gives way by this share of its size, it is the miss that counts, and to fewer digits.
 OUT_OF_REACH = 1e-3
-_MISS_RESIDUAL, _MISS_DECREMENT, _MISS_SLOW = 3e-3, 1e-5, 0.8
+_VIOLATION_RESIDUAL, _VIOLATION_DECREMENT, _VIOLATION_SLOW = 3e-3, 1e-5, 0.8
 _DWARFS = 100.0  # times the penalty's first weight, which is itself several times J
 
 _WORTH_A_NEEDLE = 1e-7  # of J
@@ -108,7 +108,7 @@ def sweep_samples(
             dual_gain[at], residual[at] = lane[slots.DUAL_GAIN, at], lane[slots.RESIDUAL, at]
         lane[slots.ACCEPTED, at], lane[slots.SHARE, at] = accepted, share
 
-    def miss(at: int) -> float:
+    def violation(at: int) -> float:
         """The most that a path constraint gives way, if it is out of reach."""
         largest = 0.0
         for control in range(relaxations):
@@ -119,9 +119,11 @@ def sweep_samples(
         """Once the penalised problem is as good as solved, next to what moving them would change."""
         lane[slots.UPDATE, at] = 0.0
         solved = lane[slots.ACCEPTED, at] > 0 and left_to_gain[at] <= _NEAR_ENOUGH * dual_gain[at]
-        if (solved or gap[sample] <= tolerance) and residual[at] > allowed_residual + _MISS_RESIDUAL * miss(at):
+        if (solved or gap[sample] <= tolerance) and residual[at] > allowed_residual + _VIOLATION_RESIDUAL * violation(
+            at
+        ):
             lane[slots.UPDATE, at] = lane[slots.WEIGHT, at]
-            is_slow = residual[at] > (_MISS_SLOW if miss(at) else _SLOW) * earlier_residual[at]
+            is_slow = residual[at] > (_VIOLATION_SLOW if violation(at) else _SLOW) * earlier_residual[at]
             if is_slow and lane[slots.WEIGHT, at] < _HEAVIEST * scale[sample]:
                 lane[slots.WEIGHT, at] *= _HEAVIER
             earlier_residual[at] = residual[at]
@@ -141,13 +143,13 @@ def sweep_samples(
         finite = np.isfinite(merit[at] + gap[sample])
         closed = gap[sample] <= tolerance or at_round_off or (last and gap[sample] <= TOLERANCE)
         # Where a final constraint's miss dwarfs J, the last digits of their sum can take thousands of iterations.
-        is_missed = miss(at) > 0 or (
+        is_missed = violation(at) > 0 or (
             iterations[sample] > MOST_ITERATIONS / 4 and lane[slots.PENALTY, at] > _DWARFS * weight
         )
         # A heavy penalty magnifies the round-off in the gradient, and so in the gap, but not in the Newton decrement.
-        decrement = max(_DECREMENT * tolerance, _MISS_DECREMENT if is_missed else 0.0, TOLERANCE if last else 0.0)
+        decrement = max(_DECREMENT * tolerance, _VIOLATION_DECREMENT if is_missed else 0.0, TOLERANCE if last else 0.0)
         closed |= is_constrained and left_to_gain[at] <= decrement * scale[sample]
-        kept = residual[at] <= max(allowed_residual, _RESIDUAL if last else 0.0) + _MISS_RESIDUAL * miss(at)
+        kept = residual[at] <= max(allowed_residual, _RESIDUAL if last else 0.0) + _VIOLATION_RESIDUAL * violation(at)
         settled[sample] = finite and closed and kept
         worthwhile = lane[slots.NEEDLE_GAIN, at] > _WORTH_A_NEEDLE * scale[sample] and newton
         untried = failed_needles[at] < len(_NEEDLE_SHARES) and iterations[sample] < MOST_ITERATIONS / 2

@@ -1,9 +1,9 @@
 """The Riccati recursion, which gives a Newton step as a change of each control with its feedback on the states."""
 
 from smokeua.solver.codegen.tape import Term, dot, is_zero
-from smokeua.solver.optimisation.kernel import Kernel, Places
-from smokeua.solver.optimisation.problem import Problem
-from smokeua.solver.optimisation.rk4_step import Curvature, Matrix, Step, Vector, pulled_back
+from smokeua.solver.newton.kernel import Kernel, Places
+from smokeua.solver.newton.problem import Problem
+from smokeua.solver.newton.rk4_step import Curvature, Matrix, Step, Vector, pulled_back
 
 
 class Riccati(Kernel):

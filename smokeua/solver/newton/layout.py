@@ -2,7 +2,7 @@
 
 from itertools import count, islice
 
-from smokeua.solver.optimisation.problem import Problem
+from smokeua.solver.newton.problem import Problem
 
 # Slots of the lane that the loop writes.
 HORIZON = 0

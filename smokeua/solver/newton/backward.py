@@ -5,13 +5,13 @@ That step is a change of each control, with its feedback on the states.
 
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.tape import Term, maximum, minimum, where_less
-from smokeua.solver.optimisation import layout as slots
-from smokeua.solver.optimisation.kernel import Places, if_finite
-from smokeua.solver.optimisation.needles import measure_needles
-from smokeua.solver.optimisation.penalty import Penalty
-from smokeua.solver.optimisation.problem import Problem, ceiling_symbol
-from smokeua.solver.optimisation.riccati import Riccati, summed
-from smokeua.solver.optimisation.rk4_step import Curvature, Matrix, Step, Vector
+from smokeua.solver.newton import layout as slots
+from smokeua.solver.newton.kernel import Places, if_finite
+from smokeua.solver.newton.needles import measure_needles
+from smokeua.solver.newton.penalty import Penalty
+from smokeua.solver.newton.problem import Problem, ceiling_symbol
+from smokeua.solver.newton.riccati import Riccati, summed
+from smokeua.solver.newton.rk4_step import Curvature, Matrix, Step, Vector
 
 _PRESSED = 0.3  # of its change: a control with less room than this is at its bound
 _MEASURES = [

@@ -1,0 +1,42 @@
+"""What a model holds on each name, on each family, and on R0."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy
+
+
+@dataclass(frozen=True)
+class About:
+    """What people are told of a name. `low` and `high` bound its valid values."""
+
+    label: str
+    meaning: str = ""
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    assumed: bool = False
+
+    def outside_range(self, value: float) -> str | None:
+        """The end of a sentence on why `value` is not valid, or None if it is."""
+        if self.low <= value <= self.high:
+            return None
+        return f"is {value:g}, outside its valid range [{self.low:g}, {self.high:g}]"
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """The ingredients of the next-generation matrix. In `free_state`, a state's symbol means its starting value."""
+
+    infected: tuple[str, ...]
+    new_cases: Mapping[str, sympy.Expr]
+    free_state: Mapping[str, sympy.Expr]
+
+
+@dataclass(frozen=True)
+class Family:
+    """The parameters that one key such as `w_k` stands for."""
+
+    members: tuple[str, ...]
+    is_listed: bool = False  # its values come from a list or a table

@@ -1,0 +1,1 @@
+"""The Newton sweep: a control problem, its two passes, and the loop around them."""
