@@ -35,7 +35,8 @@ def run(
     All else goes to Snakemake: for example --cores 4 (the default is all), --dry-run, --config seed=2,
     --profile profiles/slurm, or one of the targets solves, analyses and papers.
     """
-    options = list(words or [])
+    options = [word for word in words or [] if word != "--verbose"]
+    verbose |= "--verbose" in (words or [])  # after the first of the words, the parser passes every option on
     if options and not options[0].startswith("-") and options[0] not in TARGETS:
         _choose(Path(options.pop(0)), options)
     elif not Path("Snakefile").is_file() and not any(map(_SETS_SNAKEFILE.fullmatch, options)):

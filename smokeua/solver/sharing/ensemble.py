@@ -49,7 +49,7 @@ class Ensemble:
 
         self._inputs = dict(zip(problem.inputs, slots.inputs, strict=True))
         self._corners = list(problem.corners.found.values())
-        self._rounding = Rounding(model, strategy.nominal, list(problem.corners.found))
+        self._rounding = Rounding(model, strategy.nominal, strategy.sweep)
         self.is_rounded = bool(self._corners)
         sizes = constraint_sizes(model, samples.values).T
         given = dict(zip(model.parameters, samples.values.T, strict=True))
@@ -93,8 +93,10 @@ class Ensemble:
 
     def round_corners(self, share: float) -> None:
         """Over this share of the range of each corner's gap."""
-        for (width, speed), reach, pace in zip(self._corners, self._rounding.range, self._rounding.speed, strict=True):
-            self._lanes[:, self._inputs[width]], self._lanes[:, self._inputs[speed]] = share * reach, pace
+        for (width, speed), reach, crossing_speed in zip(
+            self._corners, self._rounding.range, self._rounding.speed, strict=True
+        ):
+            self._lanes[:, self._inputs[width]], self._lanes[:, self._inputs[speed]] = share * reach, crossing_speed
 
     def _set_bounds(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """An end that all samples share bounds the schedule itself. One that differs cuts it off in each sample."""

@@ -109,7 +109,7 @@ def path_variables(
 def joined(blocks: Sequence[dict[str, Variable]]) -> dict[str, Variable]:
     """The variables of consecutive blocks of samples, as those of one."""
     return {
-        name: Variable(first.dims, np.concatenate([block[name].data for block in blocks]), fastpath=True)
+        name: Variable(first.dims, np.concatenate([block[name].data for block in blocks]), first.attrs, fastpath=True)
         if "sample" in first.dims and len(blocks) > 1
         else first
         for name, first in blocks[0].items()
