@@ -1,11 +1,21 @@
 """The error that a user's mistake raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """A mistake in a file or an argument. The message names the place, the cause and, where it can, the fix."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Say where a mistake was made, for code that does not know."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(name: object, valid: Iterable[str]) -> str:

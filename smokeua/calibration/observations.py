@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import sympy
 from smokeua.calibration.clock import Clock, find_clock, is_clock
 from smokeua.calibration.keys import CalibrationKeys, Observed
 from smokeua.calibration.likelihoods import LIKELIHOODS
-from smokeua.errors import InputError, suggest
+from smokeua.errors import InputError, located, suggest
 from smokeua.files.cells import MISSING, heading_key, split_unit
 from smokeua.files.dates import holds_dates, read_date
 from smokeua.files.numerals import Percentage
@@ -77,11 +76,11 @@ def read_series(
     used = {*observed, *(column for formula in formulas for column in formula.columns.values())}
     numbers = _numbers(table, sorted(used if holds_dates(table.columns[clock]) else {*used, clock}), clock)
     table.note_unused([*used, clock])
-    with _at(place("start")):
+    with located(place("start")):
         calendar = Clock(model, None if keys.start is None else read_date(keys.start))
     dates = calendar.of_column(table, clock, numbers.get(clock))
     times = _inside_the_model(model, table, clock, dates)
-    with _at(place("hold_out")):
+    with located(place("hold_out")):
         held_out = dates > (np.inf if keys.hold_out is None else calendar.of_key(keys.hold_out))
 
     series = [formula.series(table, numbers, times, held_out, model.run_in) for formula in formulas]
@@ -94,14 +93,6 @@ def read_series(
             f"'hold_out' is the last time that is fitted, and the data run from {dates.min():g} to {dates.max():g}."
         )
     return series
-
-
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -139,7 +130,7 @@ class _Formula:
                 raise table.error(
                     f"a total runs up to its row's time, but this row is at the start. {fix}", row, self.column
                 )
-        places = tuple(str(table.error("", row, self.column)).removesuffix(": ") for row in rows)
+        places = tuple(str(table.error("", row, self.column)).removesuffix(": ") for row in rows.tolist())
         about = self.name, self.label, self.likelihood, self.value, self.noise
         return Series(*about, times[rows], since, observed, held_out[rows], columns, places)
 
@@ -177,7 +168,7 @@ def _formulas(
             if binding and name in keys.observed:
                 continue
             column = table.named(numbered(given.column or name, binding))
-            with _at(f"{place('observed', key)}: in '{name}'"):
+            with located(f"{place('observed', key)}: in '{name}'"):
                 formula = _formula(model, table, names, name, column, given, binding, priors)
             yield formula
 
@@ -250,6 +241,6 @@ def _inside_the_model(model: Model, table: Table, clock: int, dates: np.ndarray)
         raise table.error(message, int(row), clock)
     if model.discrete:
         times = times.round(9)
-        for row in np.flatnonzero(times % 1).tolist():
-            raise table.error(fault_in_steps("this time", times[row], model.calendar), row, clock)
+        for row in np.flatnonzero(times % 1):
+            raise table.error(fault_in_steps("this time", times[row], model.calendar), int(row), clock)
     return np.clip(times, -model.run_in, model.horizon)

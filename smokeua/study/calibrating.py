@@ -17,13 +17,12 @@ from smokeua.calibration.keys import CHAINS, MOST_DRAWS, CalibrationKeys
 from smokeua.calibration.observations import read_data, read_series
 from smokeua.calibration.posterior import Progress, available_cores
 from smokeua.calibration.problem import Calibration, refuse_oversize
-from smokeua.errors import InputError
+from smokeua.errors import InputError, located
 from smokeua.files.cells import Cell
 from smokeua.files.table import Table
 from smokeua.files.yaml_file import Document, Section
 from smokeua.model.factors import with_factors
 from smokeua.model.model import Model
-from smokeua.study.reading.draft import located
 from smokeua.study.reading.elicitation import describe_prior
 from smokeua.study.reading.family_keys import member_by_member
 from smokeua.study.reading.input_tables import no_such_parameter, valid_ranges

@@ -6,8 +6,8 @@ import re
 from dataclasses import replace
 
 from smokeua.calibration.keys import BLOCK
-from smokeua.errors import InputError
-from smokeua.study.reading.draft import Draft, located
+from smokeua.errors import InputError, located
+from smokeua.study.reading.draft import Draft
 from smokeua.study.reading.elicitation import describe_prior
 from smokeua.study.reading.input_tables import no_such_parameter, read_samples
 from smokeua.study.study import Entry

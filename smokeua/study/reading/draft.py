@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -49,15 +48,6 @@ class Draft:
             raise self.error((key,), _no_such_file(key, named, file))
         self.files.append(file)
         return path
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Say where a mistake was made, for code that does not know."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _no_such_file(key: str, named: str, file: Path) -> str:

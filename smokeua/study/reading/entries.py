@@ -8,14 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from smokeua.errors import InputError, suggest
+from smokeua.errors import InputError, located, suggest
 from smokeua.files.numerals import readings
 from smokeua.files.yaml_file import Document
 from smokeua.model.factors import factors, with_factors
 from smokeua.model.reading.load import bundled_models, load_with_tables
 from smokeua.study.reading.calibration_keys import with_calibration
 from smokeua.study.reading.design_keys import with_correlations, with_sizes
-from smokeua.study.reading.draft import Draft, located, require_uncertain
+from smokeua.study.reading.draft import Draft, require_uncertain
 from smokeua.study.reading.elicitation import NOTABLE_SHARE, by_spread, fit, of_samples, share_below_zero
 from smokeua.study.reading.family_keys import family_groups, member_by_member, varying_members
 from smokeua.study.reading.input_tables import no_such_parameter, read_samples, read_schedule, valid_ranges
