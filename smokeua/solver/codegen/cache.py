@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
+from inspect import ismodule
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
@@ -49,14 +50,14 @@ def compile_generated(description: str, names: Sequence[str], generate: Callable
         module = _import(path)
         return [numba.cfunc(lanes.SIGNATURE, cache=True)(getattr(module, f"enter_{name}")) for name in names]
 
-    return _cached(description, build)
+    return _cached(f"{_generators()} {description}", build)
 
 
 def compile_loop(function: Callable[..., None], signature: str) -> Callable[..., None]:
     """One of the solver's own loops, which is the same for every model."""
     path = Path(function.__code__.co_filename)
     # Numba files a function under its path and date, so each installation needs its own entry.
-    description = f"{function.__qualname__} {path} {path.stat().st_mtime_ns}"
+    description = f"{function.__qualname__} {path} {path.stat().st_mtime_ns} {_reached(function.__module__)}"
     return _cached(description, lambda _: numba.njit(signature, cache=True, nogil=True, error_model="numpy")(function))
 
 
@@ -113,14 +114,27 @@ def _import(path: Path) -> ModuleType:
 
 @cache
 def _environment() -> str:
-    """All else that decides the machine code. Numba alone would miss an edit to the generator."""
     config: Any = numba.config
     host = llvmlite.binding.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features()
+    return repr((host, config.CPU_NAME, config.CPU_FEATURES, sys.version, numba.__version__))
+
+
+@cache
+def _generators() -> str:
+    """A digest of the code that writes kernels. Numba alone would miss an edit to it."""
     package = Path(__file__).parents[2]
-    generators = [*(package / "solver").rglob("*.py"), *(package / "model" / "expressions").rglob("*.py")]
-    sources = b"".join(path.read_bytes() for path in sorted(generators))
-    versions = sys.version, numba.__version__
-    return repr((host, config.CPU_NAME, config.CPU_FEATURES, versions, digest(sources)))
+    paths = [*(package / "solver").rglob("*.py"), *(package / "model" / "expressions").rglob("*.py")]
+    return digest(*(path.read_bytes() for path in sorted(paths)))
+
+
+@cache
+def _reached(name: str) -> str:
+    """The same for what Numba freezes into a module's loops: its numbers, and the solver's modules that it imports."""
+    module = sys.modules[name]
+    numbers = {key: value for key, value in vars(module).items() if isinstance(value, int | float)}
+    homes = {value.__name__ if ismodule(value) else getattr(value, "__module__", "") for value in vars(module).values()}
+    imported = sorted(home for home in homes - {name} if str(home).startswith("smokeua.solver."))
+    return digest(Path(module.__file__ or "").read_bytes(), numbers, *map(_reached, imported))
 
 
 def _shared_folder() -> Path:
