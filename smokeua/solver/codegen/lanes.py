@@ -153,6 +153,10 @@ class _Row:
     def __setitem__(self, slot: int, value: Vector | float) -> None:
         self.builder.store(_raw(value), self._slot(slot), align=8)
 
+    def parts(self, first: int, count: int, size: int) -> _Steps:
+        word = ir.IntType(64)
+        return _Steps(self.builder, self.builder.ptrtoint(self._slot(first), word), word(count), word(size * LANES * 8))
+
 
 class _Steps:
     """Iterating emits a loop, and runs its body once."""

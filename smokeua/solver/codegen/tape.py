@@ -8,8 +8,8 @@ of the loop over time.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import TypeAlias, TypeGuard
+from contextlib import AbstractContextManager, contextmanager
+from typing import NamedTuple, TypeAlias, TypeGuard
 
 Term: TypeAlias = "Value | float"
 
@@ -96,6 +96,14 @@ def dot(left: Iterable[Term], right: Iterable[Term], start: Term = 0.0) -> Term:
     return start
 
 
+class _Section(NamedTuple):
+    """Straight-line code, inside `depth` loops. The innermost starts here if there is a `header`."""
+
+    header: str
+    depth: int
+    writes: list[tuple[str, Term, str]]
+
+
 class Tape:
     """One function of `lane`, the row that belongs to a sample, and `steps`, a row for each time step."""
 
@@ -103,7 +111,8 @@ class Tape:
         self.name = name
         self._known: dict[tuple, Value] = {}
         self._count = 0
-        self._sections: list[tuple[str, list[tuple[str, Term, str]]]] = [("", [])]
+        self._depth = 0
+        self._sections = [_Section("", 0, [])]
 
     def record(self, form: str, operands: tuple[Term, ...], invariant: bool) -> Value:
         key = (form, operands, None if invariant else len(self._sections))
@@ -121,28 +130,39 @@ class Tape:
         return self.record(f"{row}[{slot}]", (), invariant=False)
 
     def write(self, row: str, slot: int, term: Term, meaning: str) -> None:
-        self._sections[-1][1].append((f"{row}[{slot}]", term, meaning))
+        self._sections[-1].writes.append((f"{row}[{slot}]", term, meaning))
 
     def update(self, row: str, slot: int, change: Callable[[Term], Term], meaning: str) -> None:
         """Like `write`, but from what the slot holds by now, so that two updates in one section both count."""
-        writes = self._sections[-1][1]
+        writes = self._sections[-1].writes
         earlier = next((at for at, (place, _, _) in enumerate(writes) if place == f"{row}[{slot}]"), None)
         self.write(row, slot, change(self.read(row, slot) if earlier is None else writes.pop(earlier)[1]), meaning)
 
+    def each_step(self, *, backward: bool = False) -> AbstractContextManager[None]:
+        """Record the body of the loop over time. Values pass in and out of a loop only through slots."""
+        return self._loop("step", "steps", backward)
+
+    def each_part(
+        self, row: str, first: int, count: int, size: int, *, backward: bool = False
+    ) -> AbstractContextManager[None]:
+        """Record the body of a loop over `count` runs of `size` slots, from slot `first` of a row. Each is `part`."""
+        return self._loop("part", f"{row}.parts({first}, {count}, {size})", backward)
+
     @contextmanager
-    def each_step(self, *, backward: bool = False) -> Iterator[None]:
-        """Record the body of the loop over time. Values pass in and out of it only through the lane."""
-        self._sections.append((f"for step in {'reversed(steps)' if backward else 'steps'}:", []))
+    def _loop(self, name: str, rows: str, backward: bool) -> Iterator[None]:
+        self._depth += 1
+        self._sections.append(_Section(f"for {name} in {f'reversed({rows})' if backward else rows}:", self._depth, []))
         yield
-        self._sections.append(("", []))
+        self._depth -= 1
+        self._sections.append(_Section("", self._depth, []))
 
     def source(self) -> str:
-        needed = [_needed(term for _, term, _ in writes) for _, writes in self._sections]
+        needed = [_needed(term for _, term, _ in section.writes) for section in self._sections]
         ahead = sorted({value for values in needed for value in values if value.invariant}, key=lambda v: v.number)
         lines = [_assignment(value) for value in ahead]
-        for (header, writes), values in zip(self._sections, needed, strict=True):
+        for (header, depth, writes), values in zip(self._sections, needed, strict=True):
             body = _section([value for value in values if not value.invariant], writes)
-            lines += [header, *(f"    {line}" for line in body)] if header else body
+            lines += ["    " * (depth - 1) + header] * bool(header) + ["    " * depth + line for line in body]
         return "\n    ".join([f"def {self.name}(lane, steps):", *lines]) + "\n"
 
 
