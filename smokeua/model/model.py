@@ -20,6 +20,7 @@ from smokeua.model.expressions.breakpoints import Breakpoints
 from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
 from smokeua.model.expressions.families import Families
 from smokeua.model.expressions.functions import Exp, Max, Min
+from smokeua.model.expressions.lags import Lag, lags_in
 from smokeua.model.expressions.parser import number, parse_expression
 from smokeua.model.expressions.series import Points
 from smokeua.model.readings import Economics, Reading
@@ -127,6 +128,11 @@ class Model:
             kept = number(round(float(own) + 1, 15)) if own.is_Float else own + 1  # as typed: 0.001 - 1 + 1 is not
             found[state] = change - own * symbol(state) + kept * symbol(state)
         return found
+
+    @cached_property
+    def lags(self) -> tuple[Lag, ...]:
+        """The distinct lagged states and controls in all of its expressions."""
+        return lags_in(expression for _, expression in self.expressions())
 
     def holds_controls(self, expression: sympy.Expr) -> bool:
         """In discrete time such an expression has no value at the horizon, where no step starts."""
@@ -276,6 +282,9 @@ class Model:
                 return keys, f"'{state}' starts at {value:g}. If states may be negative, add 'signed: true'."
             if reason := self.about[state].outside_range(value):
                 return keys, f"the starting value of '{state}' {reason}."
+        if fault := self._fault_in_delays():
+            return fault
+        start |= {lag: start[lag.symbol] for lag in self.lags}
         # The terminal cost is not needed at the start, and R0 and outputs may be undefined without harm to a solve.
         tracked: list[tuple[str, ...]] = [
             ("outputs", n) for n, each in self.outputs_over_time.items() if each.kind not in ("final", "value")
@@ -295,6 +304,17 @@ class Model:
                     f"at the start, with controls at rest, '{'.'.join(place)}' has {why_undefined(expression, start)}. "
                     "Change the starting values or parameters in it."
                 )
+        return None
+
+    def _fault_in_delays(self) -> tuple[tuple[str, ...], str] | None:
+        if not self.lags:
+            return None
+        delays = compile_numpy([lag.delay for lag in self.lags], [symbol(name) for name in self.parameters])
+        for lag, delay in zip(self.lags, delays(*self.parameters.values()), strict=True):
+            if not delay >= 0:
+                keys = next(keys for keys, expression in self.expressions() if expression.has(lag))
+                fault = "is undefined" if math.isnan(delay) else f"is {delay:g}, but cannot be negative"
+                return keys, f"in '{'.'.join(keys)}', the delay of {lag} {fault}."
         return None
 
     def _nominal_start(self) -> dict[sympy.Symbol, float]:

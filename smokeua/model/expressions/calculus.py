@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 import sympy
 
 from smokeua.model.expressions.functions import ONE, ZERO, If, Power, is_power, power, written_out
+from smokeua.model.expressions.lags import Lag
 from smokeua.model.expressions.overflow import is_steep
 
 Sparse = dict[tuple[int, int], sympy.Expr]
@@ -27,15 +28,21 @@ def jacobian(expressions: Iterable[sympy.Expr], variables: Sequence[sympy.Symbol
 
 @lru_cache(maxsize=100_000)
 def symbols_in(expression: sympy.Expr) -> frozenset[sympy.Symbol]:
-    """SymPy's `free_symbols`, in time that does not grow with repeated branches."""
-    return frozenset([expression]) if expression.is_Symbol else frozenset().union(*map(symbols_in, expression.args))
+    """SymPy's `free_symbols` and each Lag, in time that does not grow with repeated branches."""
+    own = [expression] if expression.is_Symbol or isinstance(expression, Lag) else []
+    return frozenset(own).union(*map(symbols_in, expression.args))
 
 
 @lru_cache(maxsize=100_000)
 def derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
-    """At a corner or a jump, it is the derivative of the branch that holds there."""
+    """At a corner or a jump, it is the derivative of the branch that holds there.
+
+    A Lag is a variable of its own, so its derivative by its symbol or by a parameter of its delay is 0.
+    """
     if variable not in symbols_in(expression):
         return ZERO
+    if isinstance(expression, Lag):
+        return ONE if expression == variable else ZERO
     if expression.is_Mul and (found := _share_in(expression)):
         return _through_share(expression, *found, variable)
     node = _powers_joined(written_out(expression))
@@ -100,12 +107,17 @@ def _powers_joined(node: sympy.Expr) -> sympy.Expr:
 
 
 def substitute(expression: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
-    """`expression` with `values` in the place of symbols. As in floating point, 1/(1 + K/0) is 0."""
+    """`expression` with `values` in the place of symbols. As in floating point, 1/(1 + K/0) is 0.
+
+    A value is taken to have always held, so it also replaces each Lag of its symbol that has no value of its own.
+    """
 
     @cache
     def visit(node: sympy.Expr) -> sympy.Expr:
         if node in values:
             return values[node]
+        if isinstance(node, Lag) and node.symbol in values:
+            return values[node.symbol]
         parts = tuple(map(visit, node.args))
         return node if parts == node.args else power(*parts) if is_power(node) else node.func(*parts)
 

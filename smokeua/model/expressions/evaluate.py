@@ -9,6 +9,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from smokeua.model.expressions.functions import If, Log, is_power, written_out
+from smokeua.model.expressions.lags import Lag
 from smokeua.model.expressions.overflow import computable
 from smokeua.model.expressions.series import Points
 
@@ -30,7 +31,7 @@ def compile_numpy(expressions: Sequence[sympy.Expr], arguments: Sequence[sympy.S
 
     def slot_of(node: sympy.Expr) -> int:
         if node not in slots:
-            if node.is_Symbol:
+            if node.is_Symbol or isinstance(node, Lag):
                 raise KeyError(f"{node} is not among the arguments")
             if node.args:
                 function, operands = _operation(node)

@@ -25,6 +25,7 @@ from smokeua.model.expressions.functions import (
     power,
     written_out,
 )
+from smokeua.model.expressions.lags import Lag
 
 _SCALE_OF_ZERO = sympy.Float(-1e300)
 _LARGEST_MANTISSA = 1e30
@@ -50,6 +51,8 @@ class _Scaled(NamedTuple):
 @lru_cache(maxsize=100_000)
 def computable(expression: sympy.Expr) -> sympy.Expr:
     """The same value, from sums, products, powers and the functions that are computed directly."""
+    if isinstance(expression, Lag):
+        return expression
     node = written_out(expression)
     steep = sum(map(is_steep, node.args))
     if (node.is_Mul and steep > 1) or (is_power(node) and is_steep(node.args[0])):

@@ -18,6 +18,7 @@ from smokeua.errors import InputError, suggest
 from smokeua.model.expressions.evaluate import value_of
 from smokeua.model.expressions.families import Binding, Families
 from smokeua.model.expressions.functions import FUNCTIONS, If, power
+from smokeua.model.expressions.lags import lagged
 from smokeua.model.expressions.series import Points
 from smokeua.model.expressions.tokens import Token, likely_meaning, same_letters, tokenize
 
@@ -29,6 +30,8 @@ _LARGEST_EXACT = 10**6
 
 _COMPARISONS = ("<", "<=", ">", ">=")
 _IF = "Write if(a < b, x, y), which is x where a < b and y elsewhere."
+_LAG = "Write lag(x, d), which is the value that x had a time d ago."
+_OWN_RULES = ("sum", "lag")  # functions that leave no node of their own
 _UNIT = re.compile(r"(hour|day|week|month|year|yr|person)s?|people|per")
 _TOO_LARGE = "a number here is beyond the limit of 1.8e308."
 _TOO_DEEP = f"the expression is nested deeper than the limit of {MAX_DEPTH} levels, definitions written out."
@@ -44,12 +47,19 @@ class UndefinedName(InputError):
 
 
 def parse_expression(
-    text: str | float, names: Mapping[str, sympy.Expr], families: Families | None = None, binding: Binding | None = None
+    text: str | float,
+    names: Mapping[str, sympy.Expr],
+    families: Families | None = None,
+    binding: Binding | None = None,
+    kinds: Mapping[str, str] | None = None,
 ) -> sympy.Expr:
-    """The expression in `text`, each name replaced by its entry in `names`. Products are not multiplied out."""
+    """The expression in `text`, each name replaced by its entry in `names`. Products are not multiplied out.
+
+    `kinds` says which symbols are a "parameter", a "state", a "control" or "time". Without it, `lag` is refused.
+    """
     if not isinstance(text, str):
         return number(text)
-    return _Parser(tokenize(text), names, families or Families(), binding or {}).whole()
+    return _Parser(tokenize(text), names, families or Families(), binding or {}, kinds).whole()
 
 
 def number(value: float) -> sympy.Number:
@@ -69,9 +79,14 @@ def measure(expression: sympy.Expr) -> tuple[int, int]:
 
 class _Parser:
     def __init__(
-        self, tokens: list[Token], names: Mapping[str, sympy.Expr], families: Families, binding: Binding
+        self,
+        tokens: list[Token],
+        names: Mapping[str, sympy.Expr],
+        families: Families,
+        binding: Binding,
+        kinds: Mapping[str, str] | None,
     ) -> None:
-        self.tokens, self.names, self.families, self.binding = tokens, names, families, binding
+        self.tokens, self.names, self.families, self.binding, self.kinds = tokens, names, families, binding, kinds
         self.position = self.depth = self.size = 0
 
     @property
@@ -158,7 +173,7 @@ class _Parser:
             before = self.excerpt(self.position - 4, self.position)
             raise InputError(f"a number or a name is missing before '{text}'{before and f', after {before!r}'}.")
         self.position += 1
-        if kind == "name" and self.token.text == "(" and (text not in self.names or text in (*FUNCTIONS, "sum")):
+        if kind == "name" and self.token.text == "(" and (text not in self.names or text in (*FUNCTIONS, *_OWN_RULES)):
             return self.call(text)
         if kind == "name":
             self.refuse_time_argument(text)
@@ -179,8 +194,8 @@ class _Parser:
             )
         if following == "(t -":
             raise InputError(
-                f"{name}(t - ...) looks like a delay, which a model cannot have: pass through a chain of states "
-                f"instead. To multiply, write {name}*(t - ...)."
+                f"{name}(t - ...) looks like a delay. For that, write lag({name}, ...). "
+                f"To multiply, write {name}*(t - ...)."
             )
 
     def bracketed(self) -> sympy.Expr:
@@ -231,7 +246,33 @@ class _Parser:
             result = If(*compared, otherwise, result) if "=" in sign else If(*compared, result, otherwise)
         return _tidy(result)
 
+    def lag(self) -> sympy.Expr:
+        start, kinds = self.position, self.kinds
+        if kinds is None:
+            raise InputError("lag cannot stand here, since there is no run to look back on.")
+        self.position += 1
+        found = [self.sum()]
+        while self.take(","):
+            found.append(self.sum())
+        self.close(start)
+        if len(found) != 2:
+            raise InputError(f"lag needs a quantity and one delay. {_LAG}")
+        expression, delay = found
+        for name in sorted(map(str, delay.free_symbols)):
+            if (kind := kinds.get(name, "name")) != "parameter":
+                what = "time" if kind == "time" else f"the {kind} '{name}'"
+                raise InputError(f"a delay may hold only numbers and parameters, but this one depends on {what}.")
+        if not delay.free_symbols and value_of(delay) < 0:
+            raise InputError(f"the delay is {value_of(delay):g}, but cannot be negative. {_LAG}")
+        moving = {name for name in expression.free_symbols if kinds.get(name.name) in ("state", "control")}
+        for name in sorted(map(str, expression.free_symbols)):
+            if kinds.get(name) not in ("parameter", "state", "control", "time"):
+                raise InputError(f"lag cannot look back on '{name}', which is not a part of the model.")
+        return _tidy(lagged(expression, delay, moving, self.names["t"]))
+
     def call(self, name: str) -> sympy.Expr:
+        if name == "lag":
+            return self.lag()
         if name == "sum":
             return self.family_sum()
         if name == "if":
@@ -242,7 +283,8 @@ class _Parser:
         if self.families.indices_in(name) or same_letters(name, self.names):
             return self.lookup(name)  # and the product then asks for its operator
         known = {"ln": "Write log for the natural logarithm.", "ifelse": _IF, "piecewise": _IF, "heaviside": _IF}
-        hint = known.get(name.lower()) or suggest(name, [*FUNCTIONS, "sum"])
+        known |= dict.fromkeys(("delay", "delayed", "lagged", "lagvalue", "past"), _LAG)
+        hint = known.get(name.lower()) or suggest(name, [*FUNCTIONS, *_OWN_RULES])
         raise InputError(f"there is no function '{name}'. {hint}")
 
     def family_sum(self) -> sympy.Expr:

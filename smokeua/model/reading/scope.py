@@ -11,6 +11,7 @@ from smokeua.errors import InputError, suggest
 from smokeua.files.yaml_file import Document, Keys
 from smokeua.model.expressions.evaluate import value_of
 from smokeua.model.expressions.families import Binding, Families
+from smokeua.model.expressions.lags import lags_in
 from smokeua.model.expressions.numerals import refuse_range_or_date
 from smokeua.model.expressions.parser import UndefinedName, measure, parse_expression
 from smokeua.model.expressions.tokens import is_name
@@ -137,6 +138,8 @@ class Scope:
             if (kind := self.kinds[name]) not in allowed:
                 message = f"'{_title(entry)}' cannot depend on {_PHRASES[kind]} '{name}'. {fix}"
                 raise self.document.error(entry.keys, message.strip())
+        if "time" not in allowed and lags_in([result]):
+            raise self.document.error(entry.keys, f"'{_title(entry)}' cannot hold a lag. {fix}".strip())
         return result
 
     def constant(self, text: str | float, entry: Entry, fix: str = "Give a number.") -> float:
@@ -151,7 +154,7 @@ class Scope:
         self.size += len(str(text)) // 4  # counted first, since an attempt that fails takes time too
         if self.size > MAX_MODEL_SIZE:
             raise InputError(f"the model passes the limit of {MAX_MODEL_SIZE:,} parts, definitions written out.")
-        result = parse_expression(text, self.names, self.families, entry.binding)
+        result = parse_expression(text, self.names, self.families, entry.binding, self.kinds)
         self.size += measure(result)[0]
         return result
 
