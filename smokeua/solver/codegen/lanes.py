@@ -17,13 +17,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from smokeua.files.digest import digest
-
 LANES = 8
 # The address of the lane, the address of the first step, the number of steps, and the bytes from one to the next.
 SIGNATURE = types.void(types.intp, types.intp, types.intp, types.intp)
 
-__all__ = ["from_c", "inf", "nan", "series", "sqrt", "vectorise", "where"]
+__all__ = ["inf", "nan", "sqrt", "vectorise", "where"]
 
 _DOUBLE = ir.DoubleType()
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
@@ -43,7 +41,7 @@ def rows(*shape: int) -> np.ndarray:
 
 def _arithmetic(instruction: str, *, reflected: bool = False) -> Callable[[Vector, Any], Vector]:
     def method(self: Vector, other: Vector | float) -> Vector:
-        operands = (_raw(other), self.raw) if reflected else (self.raw, _raw(other))
+        operands = (as_raw(other), self.raw) if reflected else (self.raw, as_raw(other))
         return Vector(self.builder, getattr(self.builder, instruction)(*operands, flags=_FLAGS))
 
     return method
@@ -65,19 +63,19 @@ class Vector:
         return _builtin("fabs", self)
 
     def __lt__(self, other: Vector | float) -> Vector:
-        return Vector(self.builder, self.builder.fcmp_ordered("<", self.raw, _raw(other)))
+        return Vector(self.builder, self.builder.fcmp_ordered("<", self.raw, as_raw(other)))
 
     def __ge__(self, other: Vector | float) -> Vector:
-        return Vector(self.builder, self.builder.fcmp_ordered(">=", self.raw, _raw(other)))
+        return Vector(self.builder, self.builder.fcmp_ordered(">=", self.raw, as_raw(other)))
 
     def __le__(self, other: Vector | float) -> Vector:
-        return Vector(self.builder, self.builder.fcmp_ordered("<=", self.raw, _raw(other)))
+        return Vector(self.builder, self.builder.fcmp_ordered("<=", self.raw, as_raw(other)))
 
     def __gt__(self, other: Vector | float) -> Vector:
-        return Vector(self.builder, self.builder.fcmp_ordered(">", self.raw, _raw(other)))
+        return Vector(self.builder, self.builder.fcmp_ordered(">", self.raw, as_raw(other)))
 
 
-def _raw(operand: Vector | float) -> ir.Value:
+def as_raw(operand: Vector | float) -> ir.Value:
     return operand.raw if isinstance(operand, Vector) else ir.Constant(_VECTOR, [float(operand)] * LANES)
 
 
@@ -87,57 +85,12 @@ def _builtin(name: str, x: Vector) -> Vector:
     return Vector(x.builder, x.builder.call(function, [x.raw]))
 
 
-def _lane_by_lane(function: ir.Function, *operands: Vector | float) -> Vector:
-    builder = next(operand.builder for operand in operands if isinstance(operand, Vector))
-    result = _raw(0.0)
-    for lane in map(ir.IntType(32), range(LANES)):
-        arguments = [builder.extract_element(_raw(operand), lane) for operand in operands]
-        result = builder.insert_element(result, builder.call(function, arguments), lane)
-    return Vector(builder, result)
-
-
-def from_c(name: str, *operands: Vector | float) -> Vector:
-    """A function of C's maths library."""
-    module = next(operand.builder.module for operand in operands if isinstance(operand, Vector))
-    kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(operands))
-    return _lane_by_lane(cgutils.get_or_insert_function(module, kind, name), *operands)
-
-
-def series(time: Vector, pieces: str) -> Vector:
-    """`pieces` is the bytes, in hexadecimal, of a row of times, a row of values and a row of slopes."""
-    module, name = time.builder.module, f"series_{digest(pieces)}"
-    if name not in module.globals:
-        _define_series(ir.Function(module, ir.FunctionType(_DOUBLE, [_DOUBLE]), name), bytearray.fromhex(pieces))
-    return _lane_by_lane(module.globals[name], time)
-
-
-def _define_series(function: ir.Function, pieces: bytearray) -> None:
-    """A binary search without branches, so that code and time grow with the logarithm of the number of points."""
-    function.linkage = "internal"
-    function.attributes.add("noinline")
-    builder, word, count = ir.IRBuilder(function.append_basic_block()), ir.IntType(64), len(pieces) // 24
-    table = cgutils.global_constant(builder, f"{function.name}_pieces", cgutils.make_bytearray(pieces))
-    table.align = 8
-    first = builder.bitcast(table, _DOUBLE.as_pointer())
-
-    def entry(row: int, place: ir.Value) -> ir.Value:
-        return builder.load(builder.gep(first, [builder.add(place, word(row * count))]))
-
-    (time,), place, left = function.args, word(0), count
-    while half := left // 2:
-        ahead, left = builder.add(place, word(half)), left - half
-        place = builder.select(builder.fcmp_ordered("<=", entry(0, ahead), time), ahead, place)
-    since = builder.fsub(time, entry(0, place))
-    since = builder.select(builder.fcmp_ordered("<", since, _DOUBLE(0)), _DOUBLE(0), since)
-    builder.ret(builder.fadd(entry(1, place), builder.fmul(entry(2, place), since)))
-
-
 def sqrt(x: Vector) -> Vector:
     return _builtin("sqrt", x)
 
 
 def where(condition: Vector, then: Vector | float, otherwise: Vector | float) -> Vector:
-    return Vector(condition.builder, condition.builder.select(condition.raw, _raw(then), _raw(otherwise)))
+    return Vector(condition.builder, condition.builder.select(condition.raw, as_raw(then), as_raw(otherwise)))
 
 
 class _Row:
@@ -151,7 +104,7 @@ class _Row:
         return Vector(self.builder, self.builder.load(self._slot(slot), align=8))
 
     def __setitem__(self, slot: int, value: Vector | float) -> None:
-        self.builder.store(_raw(value), self._slot(slot), align=8)
+        self.builder.store(as_raw(value), self._slot(slot), align=8)
 
     def parts(self, first: int, count: int, size: int) -> _Steps:
         word = ir.IntType(64)
