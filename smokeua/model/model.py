@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,11 @@ from smokeua.model.clock import fault_in_periods, fault_in_steps
 from smokeua.model.constraints import Constraint
 from smokeua.model.descriptions import About, Family, Reproduction
 from smokeua.model.expressions.breakpoints import Breakpoints
+from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
 from smokeua.model.expressions.families import Families
 from smokeua.model.expressions.functions import Exp, Max, Min
+from smokeua.model.expressions.identity import identity
 from smokeua.model.expressions.lags import Lag, lags_in
 from smokeua.model.expressions.parser import number, parse_expression
 from smokeua.model.expressions.series import Points
@@ -28,6 +30,7 @@ from smokeua.model.readings import Economics, Reading
 NO_CONTROL = "none"
 
 
+@lru_cache(maxsize=200_000)  # one object for each name, which a dict then finds without comparing
 def symbol(name: str) -> sympy.Symbol:
     """The symbol that stands for a parameter, state or control in every expression."""
     return sympy.Symbol(name, real=True)
@@ -37,7 +40,8 @@ TIME = symbol("t")
 
 
 def nominal_bounds(bounds: tuple[sympy.Expr, sympy.Expr], parameters: Mapping[str, float]) -> tuple[float, float]:
-    low, high = compile_numpy(bounds, [symbol(name) for name in parameters])(*parameters.values()).tolist()
+    used = list(symbols_in(bounds[0]) | symbols_in(bounds[1]))
+    low, high = compile_numpy(bounds, used)(*(parameters[each.name] for each in used)).tolist()
     return low, high
 
 
@@ -105,7 +109,7 @@ class Model:
             f"strategies {', '.join(self.strategies)}; horizon {self.horizon:g}>"
         )
 
-    @property
+    @cached_property
     def states(self) -> tuple[str, ...]:
         return tuple(self.equations)
 
@@ -183,7 +187,7 @@ class Model:
     @cached_property
     def structure(self) -> str:
         """A hash of the formulas, shared by models that differ only in nominal values, horizon or strategies."""
-        expressions: list[object] = [(keys, sympy.srepr(expression)) for keys, expression in self.expressions()]
+        expressions: list[object] = [(keys, identity(expression)) for keys, expression in self.expressions()]
         infected = self.reproduction and self.reproduction.infected
         switches = self.signed, self.starts_at_equilibrium, self.run_in
         readings = [(reading.kind, reading.at) for reading in self.outputs_over_time.values()]

@@ -187,7 +187,7 @@ def doubling(count, step):
         CLEAN.replace("1e-5", "9^9^9^9"),
         CLEAN.replace("  N: S", doubling(60, "sin({0}) + cos({0})") + "  N: S"),
         CLEAN.replace("  N: S", doubling(500, "sin({0})") + "  N: S"),
-        CLEAN.replace("controls:", "".join(f"  x{k}: 0\n" for k in range(200)) + "controls:"),
+        CLEAN.replace("controls:", "".join(f"  x{k}: 0\n" for k in range(1000)) + "controls:"),
         CLEAN.replace("  mu:", "  mu_i_j_k:") + "indices: {i: 200, j: 200, k: 200}",
         CLEAN.replace("N: S + I", "N: sum(i*j*k*S)") + "indices: {i: 200, j: 200, k: 200}",
     ],

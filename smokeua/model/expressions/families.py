@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 Binding = Mapping[str, int]
@@ -41,6 +41,20 @@ class Families:
 
         stem, *parts = name.split("_")
         return "_".join([stem, *map(number, parts)])
+
+    def overrides(self, keys: Collection[str]) -> list[str]:
+        """Those that name some members of another, as `S_1` does of `S_k`."""
+        counts = {key: len(self.indices_in(key)) for key in keys}
+        families: dict[str, list[str]] = {}
+        for key in filter(counts.get, keys):
+            families.setdefault(key.split("_")[0], []).append(key)
+        return [
+            key
+            for key in keys
+            if any(
+                counts[other] > counts[key] and self.covers(other, key) for other in families.get(key.split("_")[0], ())
+            )
+        ]
 
     def covers(self, family: str, name: str) -> bool:
         """Whether `name` would be a member of `family` if the sizes were large enough."""

@@ -15,15 +15,16 @@ from functools import lru_cache
 import sympy
 
 from smokeua.errors import InputError, suggest
+from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.expressions.evaluate import value_of
 from smokeua.model.expressions.families import Binding, Families
 from smokeua.model.expressions.functions import FUNCTIONS, If, power
 from smokeua.model.expressions.lags import lagged
 from smokeua.model.expressions.series import Points
+from smokeua.model.expressions.size import MAX_PARTS, MAX_TERMS, count_terms
 from smokeua.model.expressions.tokens import Token, likely_meaning, same_letters, tokenize
 
 MAX_DEPTH = 30
-MAX_SIZE = 20_000  # numbers, names and operations, with definitions and sums written out
 
 # SymPy computes with whole numbers exactly, however long that takes. Past this size they become floats.
 _LARGEST_EXACT = 10**6
@@ -59,7 +60,10 @@ def parse_expression(
     """
     if not isinstance(text, str):
         return number(text)
-    return _Parser(tokenize(text), names, families or Families(), binding or {}, kinds).whole()
+    tokens, families = tokenize(text), families or Families()
+    if count_terms(tokens, families, binding or {}) > MAX_TERMS:
+        raise InputError(f"the expression passes the limit of {MAX_TERMS:,} names and numbers, sums written out.")
+    return _Parser(tokens, names, families, binding or {}, kinds).whole()
 
 
 def number(value: float) -> sympy.Number:
@@ -106,7 +110,7 @@ class _Parser:
         if self.token.text == ")":
             raise InputError(f"the ')' in '{self.excerpt(self.position - 5, self.position + 1)}' closes nothing.")
         self.refuse_stray_sign()
-        if not result.free_symbols and math.isnan(value_of(result)):
+        if not symbols_in(result) and math.isnan(value_of(result)):
             raise InputError(_TOO_LARGE)
         return result
 
@@ -179,8 +183,8 @@ class _Parser:
             self.refuse_time_argument(text)
         result = number(float(text)) if kind == "number" else self.lookup(text)
         self.size += measure(result)[0] + 1
-        if self.size > MAX_SIZE:
-            raise InputError(f"the expression is larger than the limit of {MAX_SIZE:,} parts, definitions written out.")
+        if self.size > MAX_PARTS:
+            raise InputError(f"the expression passes the limit of {MAX_PARTS:,} parts, definitions written out.")
         return result
 
     def refuse_time_argument(self, name: str) -> None:
@@ -340,6 +344,7 @@ class _Parser:
         raise UndefinedName(name, f"'{name}'{origin} is not defined. {likely_meaning(name, self.names)}")
 
 
+@lru_cache(maxsize=50_000, typed=True)
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     if base is sympy.S.Zero and exponent.is_Number and exponent < 0:
         raise InputError("there is a division by zero.")

@@ -22,6 +22,7 @@ from smokeua.model.model import NO_CONTROL, TIME, Model, nominal_bounds, symbol
 from smokeua.model.reading.constraints import read_constraints, refuse_free_controls
 from smokeua.model.reading.controls import read_bounds, read_periods
 from smokeua.model.reading.family_values import families_in, with_members_values
+from smokeua.model.reading.limits import refuse_large_model
 from smokeua.model.reading.outputs import output_entries, with_outputs
 from smokeua.model.reading.schema import MAX_FAMILY_SIZE, ModelFile, NextGeneration, Objective
 from smokeua.model.reading.scope import ANYTHING, Entry, Scope
@@ -37,7 +38,9 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
     file = document.validate(ModelFile)
     if not _FOLDER_NAME.fullmatch(file.name):
         raise document.error(["name"], "the name is also a folder's: use up to 100 letters, digits, spaces, - and _.")
-    scope = Scope(document, _families(file, document, sizes), ModelTables(document, tables))
+    families = _families(file, document, sizes)
+    refuse_large_model(document, file, families)
+    scope = Scope(document, families, ModelTables(document, tables))
     parameters = _declared(scope, "parameter", "parameters", file.parameters)
     parameters = with_members_values(scope, "parameters", file.parameters, parameters)
     states_key = _states_key(document, file)

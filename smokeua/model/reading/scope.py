@@ -1,5 +1,6 @@
 """The names of one model file, and its sections with their families written out."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,19 +10,16 @@ from pydantic import BaseModel
 
 from smokeua.errors import InputError, suggest
 from smokeua.files.yaml_file import Document, Keys
+from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.expressions.evaluate import value_of
 from smokeua.model.expressions.families import Binding, Families
 from smokeua.model.expressions.lags import lags_in
 from smokeua.model.expressions.numerals import refuse_range_or_date
 from smokeua.model.expressions.parser import UndefinedName, measure, parse_expression
+from smokeua.model.expressions.size import MAX_PARTS
 from smokeua.model.expressions.tokens import is_name
 from smokeua.model.model import TIME, symbol
 from smokeua.model.reading.tables import ModelTables
-
-MAX_ENTRIES = {"controls": 50, "constraints": 50, "strategies": 100, "outputs": 100}
-MAX_ENTRIES |= dict.fromkeys(("equations", "next", "initial"), 200)
-MAX_OTHER_ENTRIES = 2000
-MAX_MODEL_SIZE = 200_000  # numbers, names and operations in all expressions together
 
 _PHRASES = {"time": "time", "parameter": "the parameter", "state": "the state", "control": "the control"}
 ANYTHING = tuple(_PHRASES)
@@ -36,12 +34,27 @@ class Entry:
     binding: Binding
 
 
+class _Names(dict[str, sympy.Expr]):
+    """A definition that is still `unread` stands for itself, and looking it up is noted in `missed`."""
+
+    def __init__(self) -> None:
+        super().__init__(t=TIME)
+        self.unread: set[str] = set()
+        self.missed: list[str] = []
+
+    def __getitem__(self, name: str) -> sympy.Expr:
+        if name in self.unread:
+            self.missed.append(name)
+            return symbol(name)
+        return super().__getitem__(name)
+
+
 class Scope:
     def __init__(self, document: Document, families: Families, tables: ModelTables) -> None:
         self.document = document
         self.tables = tables
         self.families = families
-        self.names: dict[str, sympy.Expr] = {"t": TIME}
+        self.names = _Names()
         self.kinds = {"t": "time"}
         self.size = 0
         for kind, section, names in (("size", "sizes", families.sizes), ("index", "indices", families.lengths)):
@@ -50,17 +63,8 @@ class Scope:
 
     def entries(self, keys: tuple[str, ...], section: Mapping[str, Any]) -> dict[str, Entry]:
         """A section with one entry for each member of a family. A member that is also given by name overrides it."""
-        limit = MAX_ENTRIES.get(keys[0], MAX_OTHER_ENTRIES)
-        too_many = self.document.error(keys, f"'{keys[-1]}' has more than the limit of {limit:,} entries.")
         indices = {key: self.families.indices_in(key) for key in section}
-        families = [key for key in section if indices[key]]
-        if len(section) > limit or sum(self.families.count(indices[key]) for key in families) > 2 * limit:
-            raise too_many
-        overrides = [
-            key
-            for key in section
-            if any(len(indices[other]) > len(indices[key]) and self.families.covers(other, key) for other in families)
-        ]
+        overrides = dict.fromkeys(self.families.overrides(section))
         entries: dict[str, Entry] = {}
         for key in (key for key in section if key not in overrides):
             for binding in self.families.bindings(indices[key]):
@@ -74,8 +78,6 @@ class Scope:
                 if general := entries.get(name := self.families.member(key, binding)):
                     content = _merged(general.content, section[key])
                     entries[name] = Entry(content, (*keys, key), {**general.binding, **binding})
-        if len(entries) > limit:
-            raise too_many
         return entries
 
     def members(self, keys: Keys, written: list[str], kind: str, valid: Collection[str]) -> tuple[str, ...]:
@@ -110,23 +112,38 @@ class Scope:
 
     def define(self, definitions: Mapping[str, Entry]) -> None:
         """Adds the definitions to the names, each after those that it uses."""
+        names = self.names
+        names.update(dict.fromkeys(definitions, sympy.nan))
+        names.unread = set(definitions)
         for first in definitions:
-            waiting = [] if first in self.names else [first]
+            waiting = {first: self._try_to_define(first, definitions[first])}  # each with what it has yet to wait for
             while waiting:
-                entry = definitions[waiting[-1]]
-                try:
-                    self.names[waiting[-1]] = self._parse(entry.content, entry)
-                    waiting.pop()
-                except UndefinedName as missing:
-                    if missing.name not in definitions:
-                        raise self._located(entry, missing) from None
-                    if missing.name in waiting:
-                        circle = " → ".join([*waiting[waiting.index(missing.name) :], missing.name])
-                        message = f"the definitions are circular: {circle}. Write one of them without the next."
-                        raise self.document.error(entry.keys, message) from None
-                    waiting.append(missing.name)
-                except InputError as error:
+                name, needed = next(reversed(waiting.items()))
+                if not needed:
+                    waiting[name] = self._try_to_define(name, definitions[name])
+                    if not waiting[name]:
+                        del waiting[name]
+                elif (following := needed.pop()) in waiting:
+                    circle = " → ".join([*list(waiting)[list(waiting).index(following) :], following])
+                    message = f"the definitions are circular: {circle}. Write one of them without the next."
+                    raise self.document.error(definitions[name].keys, message)
+                else:
+                    waiting[following] = []
+
+    def _try_to_define(self, name: str, entry: Entry) -> list[str]:
+        """Returns the definitions that must be read before it, the first of them last."""
+        names = self.names
+        names.missed = []
+        if name in names.unread:
+            try:
+                result = self._parse(entry.content, entry)
+            except InputError as error:
+                if not names.missed:
                     raise self._located(entry, error) from None
+            if not names.missed:
+                names[name] = result
+                names.unread.remove(name)
+        return names.missed[::-1]
 
     def expression(self, text: str | float, entry: Entry, allowed: Collection[str], fix: str = "") -> sympy.Expr:
         """An expression that depends only on the `allowed` kinds of name."""
@@ -134,7 +151,7 @@ class Scope:
             result = self._parse(text, entry)
         except InputError as error:
             raise self._located(entry, error) from None
-        for name in sorted(map(str, result.free_symbols)):
+        for name in sorted(each.name for each in symbols_in(result) if each.is_Symbol):
             if (kind := self.kinds[name]) not in allowed:
                 message = f"'{_title(entry)}' cannot depend on {_PHRASES[kind]} '{name}'. {fix}"
                 raise self.document.error(entry.keys, message.strip())
@@ -143,6 +160,8 @@ class Scope:
         return result
 
     def constant(self, text: str | float, entry: Entry, fix: str = "Give a number.") -> float:
+        if isinstance(text, float) and math.isfinite(text):
+            return text + 0.0  # which has no negative zero
         value = value_of(self.expression(text, entry, (), fix))
         try:
             refuse_range_or_date(text if isinstance(text, str) else "")
@@ -151,11 +170,10 @@ class Scope:
         return value
 
     def _parse(self, text: str | float, entry: Entry) -> sympy.Expr:
-        self.size += len(str(text)) // 4  # counted first, since an attempt that fails takes time too
-        if self.size > MAX_MODEL_SIZE:
-            raise InputError(f"the model passes the limit of {MAX_MODEL_SIZE:,} parts, definitions written out.")
         result = parse_expression(text, self.names, self.families, entry.binding, self.kinds)
-        self.size += measure(result)[0]
+        self.size += 0 if self.names.missed else measure(result)[0]
+        if self.size > MAX_PARTS:
+            raise InputError(f"the model passes the limit of {MAX_PARTS:,} parts, definitions written out.")
         return result
 
     def _located(self, entry: Entry, error: InputError) -> InputError:
