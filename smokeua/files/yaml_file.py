@@ -1,28 +1,26 @@
 """YAML 1.2 read as plain data with line numbers, within limits, and checked against a pydantic schema."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 from unicodedata import normalize
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
-from pydantic_core import ErrorDetails, PydanticCustomError
+from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic_core import PydanticCustomError
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
-from smokeua.errors import InputError, suggest
+from smokeua.errors import InputError, Mistakes, suggest
 from smokeua.files.pasted import plain_spaces
 from smokeua.files.text import MEGABYTE, read_text
+from smokeua.files.validation import Keys, Mending, Schema
 from smokeua.files.yaml_scalars import plain_value, slip_in_braces, slip_in_quotes
 
 MAX_DEPTH = 20
 MAX_VALUES = 20_000  # with every alias written out
-
-Keys = tuple[str | int, ...]
-Schema = TypeVar("Schema", bound=BaseModel)
 
 _AFTER_INDENT = re.compile(r"\S.*|^[ \t]+$", re.MULTILINE)
 _COLON = re.compile(r"\s*:")
@@ -65,27 +63,34 @@ class Document:
         return InputError(f"{self.place(keys)}: {message}")
 
     def validate(self, schema: type[Schema]) -> Schema:
-        """The data as a `schema`, or an InputError for the first mistake."""
-        try:
-            return schema.model_validate(self.data)
-        except ValidationError as invalid:
-            problems = invalid.errors()
-        # A union reports once for each of its branches: the one that got furthest is what the user meant.
-        first = self._keys_of(problems[0])
-        related = [problem for problem in problems if self._keys_of(problem)[: len(first)] == first]
-        problem = max(related, key=lambda other: (len(self._keys_of(other)), not other["type"].endswith("_type")))
-        keys = self._keys_of(problem)
-        raise self.error(keys, _explain(problem, keys))
+        """The data as a `schema`, or an InputError that lists the mistakes."""
+        with Mistakes() as mistakes:
+            return self.valid_part(schema, mistakes)[1]
 
-    def _keys_of(self, problem: ErrorDetails) -> Keys:
-        """The problem's location, without the names that pydantic gives to the branches of a union."""
-        unknown = [problem["ctx"]["key"]] if problem["type"] == "unknown_key" else []
-        keys, value = [], self.data
-        for key in (*problem["loc"], *unknown):
-            if key in (value if isinstance(value, Mapping) else range(len(value)) if isinstance(value, list) else ()):
-                keys.append(key)
-                value = value[key]
-        return tuple(keys)
+    def valid_part(self, schema: type[Schema], mistakes: Mistakes) -> "tuple[Document, Schema]":
+        """What is left once each mistake is noted and taken out, in which a reader can look for further ones."""
+        mending = Mending(schema, self.data)
+        for keys, message in mending.mistakes():
+            mistakes.add(self.error(keys, message))
+        if mending.valid is None:
+            mistakes.stop()
+        assert mending.valid is not None
+        if not (mending.dropped or mending.respelt):
+            return self, mending.valid
+        mended = _Mended(mending.data, self.source, self.text, find=lambda keys: self.place(mending.as_typed(keys)))
+        for keys, value in mending.dropped.items():
+            mistakes.excuse(*(f"'{name}'" for name in (keys[-1], *(value if isinstance(value, dict) else ()))))
+            if len(keys) > 1 and isinstance(keys[-2], str):  # what held it may now seem to lack something
+                mistakes.excuse(f"{mended.place(keys[:-1])}: ")
+        return mended, mending.valid
+
+
+@dataclass(frozen=True)
+class _Mended(Document):
+    find: Callable[[Keys], str] = str
+
+    def place(self, keys: Sequence[str | int]) -> str:
+        return self.find(tuple(keys))
 
 
 def read_yaml(path: str | Path) -> Document:
@@ -234,53 +239,3 @@ def _explain_syntax(error: MarkedYAMLError) -> tuple[int, str]:
     if "block" in context:
         return line, "this does not fit the lines above. Check its indentation; quote text that starts with a bracket."
     return line, f"this is not valid YAML ({problem})."
-
-
-def _explain(problem: ErrorDetails, keys: Keys) -> str:
-    kind, context, found = problem["type"], problem.get("ctx", {}), problem["input"]
-    subject = f"'{_dotted(keys)}'" if keys else "the file"
-    if kind in ("unknown_key", "extra_forbidden"):
-        inside = f" in '{_dotted(keys[:-1])}'" if len(keys) > 1 else ""
-        return f"unknown key '{keys[-1]}'{inside}. {context.get('hint', '')}".strip()
-    if kind == "missing":
-        lacking = problem["loc"][-1]
-        return f"{subject} needs the key '{lacking}'." if isinstance(lacking, str) else f"{subject} has too few items."
-    if kind == "value_error":
-        return f"{subject}: {context['error']}"
-    if kind == "literal_error":
-        choices = re.findall("'([^']*)'", context["expected"])
-        return f"{subject} cannot be {_shown(found)}. {suggest(found, choices)}"
-    if kind in ("too_short", "too_long"):
-        bound = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
-        return f"{subject} has {context['actual_length'] or len(found)} items, but should have {bound}."
-    if kind == "string_too_long":
-        return f"{subject} is longer than the limit of {context['max_length']:,} characters."
-    if kind in ("less_than_equal", "int_parsing_size"):
-        limit = f" of {context['le']}" if context else ""
-        return f"{subject} is {_shown(found)}, which is above the limit{limit}."
-    wanted = _WANTED.get(kind.partition("_")[0]) or re.sub(r"^\w+ should (be )?", "", problem["msg"])
-    return f"{subject} should be {wanted}, but is {_shown(found)}."
-
-
-_WANTED = {
-    "bool": "true or false",
-    "dict": "a mapping of 'key: value' lines",
-    "model": "a mapping of 'key: value' lines",
-    "float": "a number",
-    "int": "a whole number",
-    "list": "a list, such as [a, b]",
-    "tuple": "a list, such as [a, b]",
-}
-
-
-def _dotted(keys: Keys) -> str:
-    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
-
-
-def _shown(value: Any) -> str:
-    if value is None:
-        return "empty"
-    if isinstance(value, Mapping | list):
-        return "a mapping" if isinstance(value, Mapping) else "a list"
-    text = str(value).lower() if isinstance(value, bool) else str(value)
-    return f"'{text[:60]}{'…' if len(text) > 60 else ''}'"

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from smokeua.errors import InputError, suggest
+from smokeua.errors import InputError, Mistakes, suggest
 from smokeua.files.yaml_file import Document
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.derived.start import initial_states
@@ -35,46 +35,56 @@ _AT_THE_START = ("parameter", "state")
 
 
 def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[str, Path] | None = None) -> Model:
-    file = document.validate(ModelFile)
-    if not _FOLDER_NAME.fullmatch(file.name):
-        raise document.error(["name"], "the name is also a folder's: use up to 100 letters, digits, spaces, - and _.")
-    families = _families(file, document, sizes)
-    refuse_large_model(document, file, families)
-    scope = Scope(document, families, ModelTables(document, tables))
+    """Its InputError lists all the mistakes that do not follow from another."""
+    with Mistakes() as mistakes:
+        document, file = document.valid_part(ModelFile, mistakes)
+        if not _FOLDER_NAME.fullmatch(file.name):
+            message = "the name is also a folder's: use up to 100 letters, digits, spaces, - and _."
+            mistakes.add(document.error(["name"], message))
+        families = _families(file, document, sizes)
+        refuse_large_model(document, file, families)
+        return _model(Scope(document, families, ModelTables(document, tables), mistakes), file)
+
+
+def _model(scope: Scope, file: ModelFile) -> Model:
+    """After a mistake it reads on, without the entry that has it."""
+    document = scope.document
     parameters = _declared(scope, "parameter", "parameters", file.parameters)
     parameters = with_members_values(scope, "parameters", file.parameters, parameters)
     states_key = _states_key(document, file)
     equations = _declared(scope, "state", states_key, getattr(file, states_key))
     controls = _declared(scope, "control", "controls", file.controls)
     definitions = _declared(scope, "definition", "definitions", file.definitions)
-    timing = read_timing(scope, file, _horizon(scope, file))
+    if not scope.is_right("parameters", states_key, "controls", "definitions"):
+        scope.mistakes.stop()  # with a name that is wrong, every use of it would seem so
+    timing = _timing(scope, file)
     scope.define(definitions)
     outputs = output_entries(scope, file)
     initial = with_members_values(scope, "initial", file.initial, _starting_entries(scope, file, equations))
     strategies, about_strategy = _strategies(scope, file, list(controls))
 
-    about = {name: _about(scope, name, entry) for name, entry in (parameters | initial | outputs).items()}
+    about = scope.each(parameters | initial | outputs, lambda name, entry: _about(scope, name, entry))
     if not file.signed:
-        about |= {state: replace(about[state], low=max(about[state].low, 0.0)) for state in initial}
-    derived = "A value computed from others belongs in 'definitions'."
+        about |= {state: replace(about[state], low=max(about[state].low, 0.0)) for state in initial if state in about}
     shared = "Make that starting value a parameter, and use it in both."
-    values = {name: scope.constant(_value(scope, entry), entry, derived) for name, entry in parameters.items()}
-    bounds = {name: read_bounds(scope, name, entry) for name, entry in controls.items()}
-    about |= {name: _about(scope, name, controls[name], nominal_bounds(ends, values)) for name, ends in bounds.items()}
+    values = scope.each(parameters, lambda name, entry: _parameter(scope, name, entry, about[name]))
+    bounds = scope.each(controls, lambda name, entry: read_bounds(scope, name, entry))
+    bounds = {name: ends for name, ends in bounds.items() if {*map(str, sympy.Tuple(*ends).free_symbols)} <= {*values}}
+    about |= scope.each(
+        {name: controls[name] for name in bounds},
+        lambda name, entry: _about(scope, name, entry, nominal_bounds(bounds[name], values)),
+    )
+    rates = scope.each(equations, lambda _, entry: scope.expression(entry.content, entry, ANYTHING))
     periods = read_periods(scope, controls, timing["horizon"], timing["discrete"])
     model = Model(
         name=file.name,
         **timing,
         parameters=values,
-        initial={
-            state: scope.expression(_value(scope, entry), entry, ["parameter"], shared)
-            for state, entry in initial.items()
-        },
-        equations={
-            state: scope.expression(entry.content, entry, ANYTHING) - (symbol(state) if file.next else 0)
-            for state, entry in equations.items()
-        },
-        controls={name: (about[name].low, about[name].high) for name in controls},
+        initial=scope.each(
+            initial, lambda _, entry: scope.expression(_value(scope, entry), entry, ["parameter"], shared)
+        ),
+        equations={state: rates.get(state, sympy.S.Zero) - (symbol(state) if file.next else 0) for state in equations},
+        controls={name: (about[name].low, about[name].high) for name in controls if name in about},
         bounds={name: ends for name, ends in bounds.items() if any(end.free_symbols for end in ends)},
         periods=periods,
         constraints=read_constraints(scope, file, periods),
@@ -99,10 +109,12 @@ def build_model(document: Document, sizes: Mapping[str, int], tables: Mapping[st
         indices=scope.families,
     )
     model = with_outputs(model, scope, file, outputs, about)
-    if fault := model.fault_at_start():
+    can_start = len(model.initial) == len(equations) and scope.is_right("parameters", "controls", "horizon")
+    if can_start and (fault := model.fault_at_start()):
         keys, message = fault
         entry = {"parameters": parameters, "initial": initial, states_key: equations}.get(keys[0], {}).get(keys[-1])
         raise document.error(entry.keys if entry else keys, message)
+    scope.mistakes.stop()
     if model.starts_at_equilibrium and np.isnan(initial_states(model, nominal_values(model))).any():
         message = "no equilibrium found at the nominal values. Remove 'start', or bring 'initial' nearer to one."
         raise document.error(["start"], message)
@@ -133,26 +145,37 @@ def _families(file: ModelFile, document: Document, chosen: Mapping[str, int]) ->
 
 def _declared(scope: Scope, kind: str, key: str, section: Mapping[str, object]) -> dict[str, Entry]:
     entries = scope.entries((key,), section)
-    for name, entry in entries.items():
-        scope.declare(kind, name, entry.keys)
+    scope.each(entries, lambda name, entry: scope.declare(kind, name, entry.keys))
     return entries
 
 
 def _starting_entries(scope: Scope, file: ModelFile, equations: Mapping[str, Entry]) -> dict[str, Entry]:
     entries = scope.entries(("initial",), file.initial)
     lacking = [state for state in equations if state not in entries]
-    for state, entry in entries.items():
-        if state not in equations:
-            fix = (
-                suggest(state.removesuffix("(0)"), lacking)
-                if lacking
-                else f"Add one to '{_states_key(scope.document, file)}', or remove the value."
-            )
-            raise scope.document.error(entry.keys, f"'{state}' has a starting value but no equation. {fix}")
-    if lacking:
-        message = f"the state '{lacking[0]}' has no starting value. Add it to 'initial'."
-        raise scope.document.error(equations[lacking[0]].keys, message)
-    return {state: entries[state] for state in equations}
+    strangers = {state: entry for state, entry in entries.items() if state not in equations}
+
+    def refuse_stranger(state: str, entry: Entry) -> None:
+        fix = (
+            suggest(state.removesuffix("(0)"), lacking)
+            if lacking
+            else f"Add one to '{_states_key(scope.document, file)}', or remove the value."
+        )
+        raise scope.document.error(entry.keys, f"'{state}' has a starting value but no equation. {fix}")
+
+    scope.each(strangers, refuse_stranger)
+    scope.mistakes.excuse(*(f"'{state}'" for state in strangers))
+    # Beside a stranger, a state without a value is the same misspelling.
+    for keys, state in {} if strangers else {equations[state].keys: state for state in reversed(lacking)}.items():
+        message = f"the state '{state}' has no starting value. Add it to 'initial'."
+        scope.mistakes.add(scope.document.error(keys, message))
+    return {state: entries[state] for state in equations if state in entries}
+
+
+def _parameter(scope: Scope, name: str, entry: Entry, about: About) -> float:
+    value = scope.constant(_value(scope, entry), entry, "A value computed from others belongs in 'definitions'.")
+    if reason := about.outside_range(value):
+        raise scope.document.error(entry.keys, f"'{name}' {reason}.")
+    return value
 
 
 def _value(scope: Scope, entry: Entry) -> str | float:
@@ -176,6 +199,14 @@ def _about(scope: Scope, name: str, entry: Entry, bounds: tuple[float, float] | 
     return About(label, meaning, given.get("unit", ""), low, high, given.get("assumed", False))
 
 
+def _timing(scope: Scope, file: ModelFile) -> dict[str, Any]:
+    whole = {"timing": Entry(None, ("horizon",), {})}
+    if timing := scope.each(whole, lambda *_: read_timing(scope, file, _horizon(scope, file))):
+        return timing["timing"]
+    scope.mistakes.excuse("horizon", *(f"'{name}'" for name in scope.entries(("series",), file.series)))
+    return {"horizon": 1.0, "discrete": False}
+
+
 def _horizon(scope: Scope, file: ModelFile) -> float:
     horizon = scope.constant(file.horizon, Entry(file.horizon, ("horizon",), {}))
     if horizon <= 0:
@@ -194,7 +225,8 @@ def _strategies(
         counts = range(1, len(controls) + 1) if len(controls) <= 3 else [1]
         strategies |= {"+".join(some): some for count in counts for some in itertools.combinations(controls, count)}
         return strategies | ({"all": tuple(controls)} if len(controls) > 3 else {}), about
-    for name, entry in scope.entries(("strategies",), file.strategies).items():
+
+    def read(name: str, entry: Entry) -> None:
         written = [
             text if text in controls else scope.families.member(text, entry.binding) for text in entry.content.controls
         ]
@@ -207,12 +239,15 @@ def _strategies(
             raise scope.document.error(entry.keys, f"'{name}' has no controls. Remove it: 'none' is always there.")
         strategies[name] = tuple(control for control in controls if control in active)
         about[name] = _about(scope, name, entry)
+
+    scope.each(scope.entries(("strategies",), file.strategies), read)
     return strategies, about
 
 
 def _costs_and_counts(scope: Scope, file: ModelFile, held: Collection[str]) -> dict[str, Any]:
     def parsed(text: str | float | None, allowed: Collection[str], *keys: str) -> sympy.Expr | None:
-        return None if text is None else scope.expression(text, Entry(text, keys, {}), allowed)
+        given = {} if text is None else {"": Entry(text, keys, {})}
+        return scope.each(given, lambda _, entry: scope.expression(entry.content, entry, allowed)).get("")
 
     objective = file.objective or Objective()
     smokers = parsed(file.smokers, _NO_CONTROLS, "smokers")
@@ -223,21 +258,31 @@ def _costs_and_counts(scope: Scope, file: ModelFile, held: Collection[str]) -> d
         "cases": smokers if file.cases is None else parsed(file.cases, ANYTHING, "cases"),
     }
     if (terminal := discounted["terminal"]) is not None:
-        refuse_free_controls(scope, Entry(objective.terminal, ("objective", "terminal"), {}), terminal, held)
+        with scope.mistakes.noted():
+            refuse_free_controls(scope, Entry(objective.terminal, ("objective", "terminal"), {}), terminal, held)
     rate = parsed(file.discount, ["parameter"], "discount")
     factor = 1 if rate is None else sympy.exp(-rate * TIME)
     return {"smokers": smokers} | {key: None if part is None else factor * part for key, part in discounted.items()}
 
 
-def _reproduction(scope: Scope, section: NextGeneration, states: Collection[str]) -> Reproduction:
-    infected = scope.members(("reproduction", "infected"), section.infected, "state", states)
-    new_cases, free_state = {}, dict.fromkeys(states, sympy.S.Zero)
-    for state, entry in scope.entries(("reproduction", "new_cases"), section.new_cases).items():
+def _reproduction(scope: Scope, section: NextGeneration, states: Collection[str]) -> Reproduction | None:
+    try:
+        infected = scope.members(("reproduction", "infected"), section.infected, "state", states)
+    except InputError as error:
+        scope.mistakes.add(error)
+        return None
+
+    def new_case(state: str, entry: Entry) -> sympy.Expr:
         scope.require(entry.keys, "infected state", state, infected)
-        new_cases[state] = scope.expression(entry.content, entry, ANYTHING)
-    for state, entry in scope.entries(("reproduction", "free_state"), section.free_state).items():
+        return scope.expression(entry.content, entry, ANYTHING)
+
+    def free_value(state: str, entry: Entry) -> sympy.Expr:
         scope.require(entry.keys, "state", state, states)
-        free_state[state] = scope.expression(entry.content, entry, _AT_THE_START)
-        if state in infected and free_state[state] != 0:
+        value = scope.expression(entry.content, entry, _AT_THE_START)
+        if state in infected and value != 0:
             raise scope.document.error(entry.keys, f"'{state}' is infected, so it is 0 in 'free_state'. Leave it out.")
-    return Reproduction(infected, new_cases, free_state)
+        return value
+
+    new_cases = scope.each(scope.entries(("reproduction", "new_cases"), section.new_cases), new_case)
+    free_state = scope.each(scope.entries(("reproduction", "free_state"), section.free_state), free_value)
+    return Reproduction(infected, new_cases, dict.fromkeys(states, sympy.S.Zero) | free_state)

@@ -22,16 +22,17 @@ _COMPARISONS: Mapping[str, Comparison] = {
 
 def read_constraints(scope: Scope, file: ModelFile, held: Collection[str]) -> dict[str, Constraint]:
     """`held` are the controls with a period."""
-    constraints = {}
-    for name, entry in scope.entries(("constraints",), file.constraints).items():
+
+    def read(name: str, entry: Entry) -> Constraint:
         if not (name.strip() and name.isprintable() and len(name) <= 100):
             raise scope.document.error(entry.keys, "a constraint's name should be 1 to 100 printable characters.")
         kinds = [kind for kind in get_args(Kind) if getattr(entry.content, kind) is not None]
         if len(kinds) != 1:
             has = f"both '{kinds[0]}' and '{kinds[1]}'. Make two constraints" if kinds else "nothing to keep"
             raise scope.document.error(entry.keys, f"'{name}' has {has}, each with one of total, always and final.")
-        constraints[name] = _constraint(scope, replace(entry, keys=(*entry.keys, kinds[0])), kinds[0], held)
-    return constraints
+        return _constraint(scope, replace(entry, keys=(*entry.keys, kinds[0])), kinds[0], held)
+
+    return scope.each(scope.entries(("constraints",), file.constraints), read)
 
 
 def _constraint(scope: Scope, entry: Entry, kind: Any, held: Collection[str]) -> Constraint:

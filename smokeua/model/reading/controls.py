@@ -21,16 +21,16 @@ def read_bounds(scope: Scope, name: str, entry: Entry) -> tuple[sympy.Expr, symp
 
 
 def read_periods(scope: Scope, controls: Mapping[str, Entry], horizon: float, discrete: bool) -> dict[str, float]:
-    periods = {}
-    for name, entry in controls.items():
-        if entry.content.period is None:
-            continue
+    def read(name: str, entry: Entry) -> float:
         place = replace(entry, keys=(*entry.keys, "period"))
-        period = periods[name] = scope.constant(entry.content.period, place)
+        period = scope.constant(entry.content.period, place)
         if period <= 0:
             message = f"the period of '{name}' is {period:g}, but must be positive. Without one, it can always change."
             raise scope.document.error(place.keys, message)
         message = fault_in_steps(f"the period of '{name}'", period) if discrete else ""
         if message := message or fault_in_periods(name, period, horizon):
             raise scope.document.error(place.keys, message)
-    return periods
+        return period
+
+    held = {name: entry for name, entry in controls.items() if entry.content.period is not None}
+    return dict.fromkeys(held, horizon) | scope.each(held, read)

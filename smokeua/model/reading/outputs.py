@@ -31,13 +31,14 @@ _WITH_CONSTRAINTS = ("constraint", "constraint_size", "feasible", "slack", "shad
 
 
 def output_entries(scope: Scope, file: ModelFile) -> dict[str, Entry]:
-    entries = scope.entries(("outputs",), file.outputs)
-    for name, entry in entries.items():
+    def declared(name: str, entry: Entry) -> Entry:
         if _RESULT_NAMES.fullmatch(name) or (file.constraints and name in _WITH_CONSTRAINTS):
             raise scope.document.error(entry.keys, f"the results already have a '{name}'. Rename this output.")
         if scope.kinds.get(name) != "definition":  # `outputs: {N: N}` reports a definition
             scope.declare("result", name, entry.keys)
-    return entries
+        return entry
+
+    return scope.each(scope.entries(("outputs",), file.outputs), declared)
 
 
 def with_outputs(
@@ -45,18 +46,24 @@ def with_outputs(
 ) -> Model:
     """`model` with the file's outputs and economics."""
     plain, over_time, about = {}, {}, dict(model.about)
-    for name, entry in entries.items():
+
+    def read(name: str, entry: Entry) -> None:
         kind, given = _kind(scope, entry), entry.content
         about[name] = described[name]
         if kind == "value" and given.at is None:
             fix = "For its value during the run, add 'at', or use 'total', 'final' or 'peak'."
             plain[name] = scope.expression(given.value, entry, ("parameter", "state"), fix)
-            continue
+            return
         over_time[name] = _reading(scope, entry, kind, model)
         unit = given.unit or model.time_unit * (kind == "peak_time")
         about[name] = replace(about[name], meaning=about[name].meaning or _meaning(entry, kind), unit=unit)
+
+    scope.each(entries, read)
     model = replace(model, outputs=plain, outputs_over_time=over_time, about=about)
-    return replace(model, economics=_economics(model, scope, file, entries)) if file.economics else model
+    if file.economics and scope.is_right("parameters", "outputs", "objective", "smokers", "cases"):
+        with scope.mistakes.noted():
+            return replace(model, economics=_economics(model, scope, file, entries))
+    return model
 
 
 def _kind(scope: Scope, entry: Entry) -> Kind:

@@ -1,14 +1,14 @@
 """The names of one model file, and its sections with their families written out."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy
 from pydantic import BaseModel
 
-from smokeua.errors import InputError, suggest
+from smokeua.errors import InputError, Mistakes, suggest
 from smokeua.files.yaml_file import Document, Keys
 from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.expressions.evaluate import value_of
@@ -21,6 +21,9 @@ from smokeua.model.expressions.tokens import is_name
 from smokeua.model.model import TIME, symbol
 from smokeua.model.reading.tables import ModelTables
 
+T = TypeVar("T")
+
+_FOLLOWS = "it uses a definition that has a mistake."
 _PHRASES = {"time": "time", "parameter": "the parameter", "state": "the state", "control": "the control"}
 ANYTHING = tuple(_PHRASES)
 
@@ -50,16 +53,36 @@ class _Names(dict[str, sympy.Expr]):
 
 
 class Scope:
-    def __init__(self, document: Document, families: Families, tables: ModelTables) -> None:
+    def __init__(self, document: Document, families: Families, tables: ModelTables, mistakes: Mistakes) -> None:
         self.document = document
         self.tables = tables
         self.families = families
         self.names = _Names()
         self.kinds = {"t": "time"}
         self.size = 0
+        self.mistakes = mistakes
+        self._wrong: set[Keys] = set()
         for kind, section, names in (("size", "sizes", families.sizes), ("index", "indices", families.lengths)):
             for name in names:
                 self.declare(kind, name, (section, name))
+
+    def each(self, entries: Mapping[str, Entry], read: Callable[[str, Entry], T]) -> dict[str, T]:
+        """What `read` makes of each name and entry. One with a mistake is left out, and a family's is noted once."""
+        results = {}
+        for name, entry in entries.items():
+            try:
+                if entry.keys not in self._wrong:
+                    results[name] = read(name, entry)
+            except InputError as error:
+                self._wrong.add(entry.keys)
+                self.mistakes.add(error)
+                if self.size > MAX_PARTS:
+                    self.mistakes.stop()
+        return results
+
+    def is_right(self, *sections: str) -> bool:
+        """Whether no mistake has been found under these keys of the file."""
+        return not any(keys[0] in sections for keys in self._wrong)
 
     def entries(self, keys: tuple[str, ...], section: Mapping[str, Any]) -> dict[str, Entry]:
         """A section with one entry for each member of a family. A member that is also given by name overrides it."""
@@ -115,10 +138,16 @@ class Scope:
         names = self.names
         names.update(dict.fromkeys(definitions, sympy.nan))
         names.unread = set(definitions)
-        for first in definitions:
-            waiting = {first: self._try_to_define(first, definitions[first])}  # each with what it has yet to wait for
+        self.each(definitions, lambda name, _: self._define(name, definitions))
+        self.mistakes.excuse(_FOLLOWS)
+
+    def _define(self, first: str, definitions: Mapping[str, Entry]) -> None:
+        waiting: dict[str, list[str]] = {first: []}  # each with what it has yet to wait for
+        try:
             while waiting:
                 name, needed = next(reversed(waiting.items()))
+                if definitions[name].keys in self._wrong:
+                    return
                 if not needed:
                     waiting[name] = self._try_to_define(name, definitions[name])
                     if not waiting[name]:
@@ -129,6 +158,8 @@ class Scope:
                     raise self.document.error(definitions[name].keys, message)
                 else:
                     waiting[following] = []
+        finally:
+            self._wrong.update(definitions[name].keys for name in waiting)
 
     def _try_to_define(self, name: str, entry: Entry) -> list[str]:
         """Returns the definitions that must be read before it, the first of them last."""
@@ -147,10 +178,13 @@ class Scope:
 
     def expression(self, text: str | float, entry: Entry, allowed: Collection[str], fix: str = "") -> sympy.Expr:
         """An expression that depends only on the `allowed` kinds of name."""
+        self.names.missed = []
         try:
             result = self._parse(text, entry)
         except InputError as error:
             raise self._located(entry, error) from None
+        if self.names.missed:
+            raise InputError(_FOLLOWS)
         for name in sorted(each.name for each in symbols_in(result) if each.is_Symbol):
             if (kind := self.kinds[name]) not in allowed:
                 message = f"'{_title(entry)}' cannot depend on {_PHRASES[kind]} '{name}'. {fix}"

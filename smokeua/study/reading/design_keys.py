@@ -1,5 +1,6 @@
 """The keys of an entry that shape its designs: correlations, and the numbers of samples."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -18,19 +19,11 @@ FEWEST_SOBOL_BLOCKS = 4  # the indices are also estimated from the first quarter
 def with_correlations(draft: Draft, entry: Entry) -> Entry:
     correlations: dict[tuple[str, str], float] = {}
     for index, (first, second, rho) in enumerate(draft.keys.correlations or ()):
-        here = ("correlations", index)
-        for name in (first, second):
-            require_uncertain(draft.place(*here), name, entry.model, entry.uncertain)
-            if name in entry.calibrated:
-                raise draft.error(here, f"'{name}' is calibrated, so the data decide its correlations.")
-            if entry.table is not None and name in entry.table:
-                raise draft.error(here, f"'{name}' comes from ready samples, whose correlations cannot be changed.")
-        pair = min(first, second), max(first, second)
-        if first == second or pair in correlations:
-            raise draft.error(here, f"'{first}' and '{second}' already have a correlation. Remove this one.")
-        if not -1 < rho < 1:
-            raise draft.error(here, f"a correlation lies strictly between -1 and 1, but this is {rho:g}.")
-        correlations[pair] = rho
+        with draft.mistakes.noted():
+            _check_correlation(draft, entry, index, correlations)
+            correlations[min(first, second), max(first, second)] = rho
+    if len(correlations) < len(draft.keys.correlations or ()):
+        draft.mistakes.stop()  # those that are left may not hold without the others
     entry = replace(entry, correlations={pair: rho for pair, rho in correlations.items() if rho})
     if entry.correlations and np.linalg.eigvalsh(score_correlations(entry))[0] < 1e-10:
         raise draft.error(
@@ -40,6 +33,21 @@ def with_correlations(draft: Draft, entry: Entry) -> Entry:
         )
     draft.notes += [f"{a} and {b} have a rank correlation of {rho:g}." for (a, b), rho in entry.correlations.items()]
     return entry
+
+
+def _check_correlation(draft: Draft, entry: Entry, index: int, earlier: Collection[tuple[str, str]]) -> None:
+    here, (first, second, rho) = ("correlations", index), (draft.keys.correlations or [])[index]
+    if not -1 < rho < 1:
+        raise draft.error(here, f"a correlation lies strictly between -1 and 1, but this is {rho:g}.")
+    for name in (first, second):
+        require_uncertain(draft.place(*here), name, entry.model, entry.uncertain)
+        if name in entry.calibrated:
+            raise draft.error(here, f"'{name}' is calibrated, so the data decide its correlations.")
+        if entry.table is not None and name in entry.table:
+            raise draft.error(here, f"'{name}' comes from ready samples, whose correlations cannot be changed.")
+    pair = min(first, second), max(first, second)
+    if first == second or pair in earlier:
+        raise draft.error(here, f"'{first}' and '{second}' already have a correlation. Remove this one.")
 
 
 def with_sizes(draft: Draft, entry: Entry, of_study: Samples) -> Entry:

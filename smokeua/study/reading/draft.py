@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from smokeua.errors import InputError, suggest
+from smokeua.errors import InputError, Mistakes, suggest
 from smokeua.files.grids import split_sheet
 from smokeua.files.yaml_file import Document
 from smokeua.model.reading.load import bundled_models
@@ -29,6 +29,7 @@ class Draft:
     position: int
     keys: EntryKeys
     folder: Path
+    mistakes: Mistakes
     notes: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     families: set[str] = field(default_factory=set)  # those that it names as a whole
@@ -39,6 +40,10 @@ class Draft:
 
     def error(self, keys: tuple[str | int, ...], message: str) -> InputError:
         return InputError(f"{self.place(*keys)}: {message}")
+
+    def note(self, keys: tuple[str | int, ...], message: str) -> None:
+        """A mistake that does not keep the rest from being read."""
+        self.mistakes.add(self.error(keys, message))
 
     def file(self, key: str, named: str | None = None) -> Path:
         named = named or getattr(self.keys, key)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from smokeua.errors import InputError, located, suggest
+from smokeua.errors import InputError, Mistakes, located, suggest
 from smokeua.files.numerals import readings
 from smokeua.files.yaml_file import Document
 from smokeua.model.factors import factors, with_factors
@@ -32,17 +32,26 @@ if TYPE_CHECKING:
 
 def build_entry(document: Document, study: StudyFile, position: int, folder: Path) -> Entry:
     """The entry at `position` in the study's `models`. Its paths start from `folder`."""
-    keys = study.models[position]
-    draft = Draft(document, position, keys, folder)
-    _refuse_ambiguous_threshold(draft)
+    with Mistakes() as mistakes:
+        return _entry(Draft(document, position, study.models[position], folder, mistakes), study)
+
+
+def _entry(draft: Draft, study: StudyFile) -> Entry:
+    """After a mistake it reads on, without the key or the parameter that has it."""
+    keys, noted = draft.keys, draft.mistakes.noted
+    with noted():
+        _refuse_ambiguous_threshold(draft)
     model = _model(draft)
     table = read_samples(draft.file("samples"), model, keys.decimal) if isinstance(keys.samples, str) else None
     draft.notes += [] if table is None else table.attrs.pop("notes")
     given = _statements(draft, model, table)
     model = _with_values(draft, model, given)
     uncertain = _distributions(draft, model, given, table)
-    schedule = read_schedule(draft.file("schedule"), model, keys.decimal, uncertain) if keys.schedule else None
-    draft.notes += [] if schedule is None else schedule.attrs.pop("notes")
+    schedule = None
+    if keys.schedule:
+        with noted():
+            schedule = read_schedule(draft.file("schedule"), model, keys.decimal, uncertain)
+            draft.notes += schedule.attrs.pop("notes")
     if table is not None:
         table = table[[name for name in uncertain if name in table]].reset_index(drop=True)
     entry = Entry(
@@ -60,6 +69,8 @@ def build_entry(document: Document, study: StudyFile, position: int, folder: Pat
         schedule=schedule,
         bundled=keys.model if keys.model in bundled_models() else None,
     )
+    if keys.calibration:
+        draft.mistakes.stop()  # it needs every prior
     entry = with_sizes(draft, with_correlations(draft, with_calibration(draft, entry)), study.samples)
     for name in (name for name in uncertain if name not in entry.calibrated):
         draft.notes += _cautions(name, model.parameters[name], uncertain[name])
@@ -84,17 +95,15 @@ def _model(draft: Draft) -> Model:
     with located(draft.place("sizes")) if keys.sizes else nullcontext():
         model = load_with_tables(source, keys.sizes, tables)
     for key in tables.keys() - model.tables.keys():
-        raise draft.error(("tables", key), f"{model.name} names no table '{key}'. {suggest(key, model.tables)}")
+        draft.note(("tables", key), f"{model.name} names no table '{key}'. {suggest(key, model.tables)}")
     draft.files += [file for key, file in model.tables.items() if key not in tables]
     draft.notes += model.table_notes
     if keys.strategies:
-        with located(draft.place("strategies")):
+        with draft.mistakes.noted(), located(draft.place("strategies")):
             model = model.replace(strategies=keys.strategies)
     for state in keys.initial or {}:
         if state not in model.states:
-            raise draft.error(
-                ("initial", state), f"{model.name} has no state '{state}'. {suggest(state, model.states)}"
-            )
+            draft.note(("initial", state), f"{model.name} has no state '{state}'. {suggest(state, model.states)}")
     return model if keys.horizon is None else model.replace(horizon=keys.horizon)
 
 
@@ -119,22 +128,31 @@ def _statements(draft: Draft, model: Model, table: pd.DataFrame | None) -> dict[
     given: dict[str, Given] = {}
     draft.families = {statement.name for statement in statements} & set(model.families)
     for statement in member_by_member(statements, model):
-        name, place = statement.name, statement.place
-        if name not in valid and keys.calibration and not statement.fixed:
+        if statement.name not in valid and keys.calibration and not statement.fixed:
             draft.strangers.append(statement)
-            continue
-        if name not in valid:
-            raise InputError(f"{place}: {no_such_parameter(model, name)}")
-        if name in given:
-            raise InputError(f"{place}: '{name}' is already given ({given[name].place}). Keep one of the two.")
-        if "nominal" in statement.keys:
-            value, (low, high) = statement.keys["nominal"], valid[name]
-            if not low <= value <= high:
-                raise InputError(f"{place}: '{name}' is {value:g}, outside its valid range [{low:g}, {high:g}].")
-            if name.endswith("(0)") and name.removesuffix("(0)") in (keys.initial or {}):
-                raise InputError(f"{place}: '{name}' also has a value under 'initial'. Keep one of the two.")
-        given[name] = statement
+        elif fault := _fault_in(statement, draft, model, valid, given):
+            draft.mistakes.add(InputError(f"{statement.place}: {fault}"))
+            draft.mistakes.excuse("does not vary in this entry")
+        else:
+            given[statement.name] = statement
     return given
+
+
+def _fault_in(
+    statement: Given, draft: Draft, model: Model, valid: Mapping[str, tuple[float, float]], earlier: Mapping[str, Given]
+) -> str:
+    name = statement.name
+    if name not in valid:
+        return no_such_parameter(model, name)
+    if name in earlier:
+        return f"'{name}' is already given ({earlier[name].place}). Keep one of the two."
+    if "nominal" in statement.keys:
+        value, (low, high) = statement.keys["nominal"], valid[name]
+        if not low <= value <= high:
+            return f"'{name}' is {value:g}, outside its valid range [{low:g}, {high:g}]."
+        if name.endswith("(0)") and name.removesuffix("(0)") in (draft.keys.initial or {}):
+            return f"'{name}' also has a value under 'initial'. Keep one of the two."
+    return ""
 
 
 def _with_values(draft: Draft, model: Model, given: Mapping[str, Given]) -> Model:
@@ -143,7 +161,7 @@ def _with_values(draft: Draft, model: Model, given: Mapping[str, Given]) -> Mode
     of_factors = {name: values.pop(name) for name in factors(model) if name in values}
     parameters = {name: value for name, value in values.items() if name in model.parameters}
     initial = {name.removesuffix("(0)"): value for name, value in values.items() if name not in parameters}
-    initial |= draft.keys.initial or {}
+    initial |= {state: value for state, value in (draft.keys.initial or {}).items() if state in model.states}
     if parameters or initial:
         with located(draft.place("initial" if draft.keys.initial else "fixed")):
             model = model.replace(parameters=parameters, initial=initial)
@@ -175,9 +193,12 @@ def _distributions(
             if table is not None and name in table:
                 uncertain[name] = of_samples(table[name].to_numpy(), Path(str(keys.samples)).name)
             else:
-                with located(f"{given[name].place}: '{name}'"):
+                with draft.mistakes.noted(), located(f"{given[name].place}: '{name}'"):
                     uncertain[name] = _distribution(given[name], nominal, keys.spread, valid[name])
+                if name not in uncertain:
+                    draft.mistakes.excuse(f"'{name}' does not vary")
     if not uncertain:
+        draft.mistakes.stop()
         raise draft.error(
             ("uncertain",),
             f"nothing in {model.name} varies. Name a parameter under 'uncertain', or use 'smokeua solve'.",
@@ -218,7 +239,8 @@ def _groups(draft: Draft, model: Model, uncertain: Mapping[str, Distribution]) -
             if name in model.families and (varying := varying_members(model, name, uncertain)):
                 members += varying
             else:
-                require_uncertain(draft.place("groups", group, index), name, model, uncertain)
+                with draft.mistakes.noted():
+                    require_uncertain(draft.place("groups", group, index), name, model, uncertain)
                 members.append(name)
         groups[group] = tuple(dict.fromkeys(members))
     of_families = family_groups(model, draft.families, uncertain)

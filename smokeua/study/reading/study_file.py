@@ -12,6 +12,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, SafeRepresenter, ScalarNode
 
+from smokeua.errors import InputError, Mistakes
 from smokeua.files.grids import split_sheet
 from smokeua.files.yaml_file import Document, read_yaml
 from smokeua.files.yaml_scalars import Typed
@@ -50,21 +51,27 @@ def load_study(*paths: str | Path, overrides: Mapping[str, Any] | None = None) -
             raise layer.error((), "a study is 'key: value' lines. Put the list of models under 'models:'.")
         if "equations" in layer.data or "next" in layer.data:
             raise layer.error((), "this is a model file. Name it in a study file, as in 'models: [my_model.yaml]'.")
-        for key in layer.data:
-            if key in EntryKeys.model_fields and key not in StudyFile.model_fields:
-                raise layer.error([key], f"'{key}' belongs to one model. Put it in an entry of the list 'models'.")
         data = _merge(data, layer.data)
-    document = _Merged(data, layers[-1].source, layers=layers)
-    keys = document.validate(StudyFile)
     folder = folders.get(_last_to_give(layers, ["models"]).source, Path())
-    output = _output_folder(document, keys.output)
-    entries = tuple(build_entry(document, keys, position, folder) for position in range(len(keys.models)))
-    _check_names(document, entries)
+    with Mistakes() as mistakes:
+        merged = _Merged(data, layers[-1].source, layers=layers)
+        for key in [key for key in data if key in EntryKeys.model_fields and key not in StudyFile.model_fields]:
+            mistakes.add(merged.error([key], f"'{key}' belongs to one model. Put it in an entry of the list 'models'."))
+            del data[key]
+        document, keys = merged.valid_part(StudyFile, mistakes)
+        with mistakes.noted():
+            output = _output_folder(document, keys.output)
+        entries: dict[int, Entry] = {}
+        for position in range(len(keys.models)):
+            with mistakes.noted():
+                entries[position] = build_entry(document, keys, position, folder)
+        for error in _mistakes_in_names(document, entries):
+            mistakes.add(error)
     return Study(
         output=output,
         seed=keys.seed,
         samples=keys.samples.model_dump(),
-        entries=entries,
+        entries=tuple(entries.values()),
         text=layers[0].text if len(layers) == 1 and layers[0].text else _as_yaml(data),
         shard_size=keys.shard_size,
         chunk_size=keys.chunk_size,
@@ -173,21 +180,21 @@ def _output_folder(document: Document, named: str) -> Path:
     return folder
 
 
-def _check_names(document: Document, entries: Sequence[Entry]) -> None:
+def _mistakes_in_names(document: Document, entries: Mapping[int, Entry]) -> Iterator[InputError]:
     seen: dict[str, int] = {}
-    for position, entry in enumerate(entries):
+    for position, entry in entries.items():
         keys = ("models", position, "name")
         # macOS and Windows take names that differ only in case for one folder.
         folder = unicodedata.normalize("NFC", entry.name).casefold()
         if not _FOLDER_NAME.fullmatch(folder) or folder in _TAKEN_NAMES or len(folder.encode()) > 200:
-            raise document.error(
+            yield document.error(
                 keys,
                 f"'{entry.name}' cannot be the name of a results folder. Give the entry a 'name' of up to 100 letters, "
                 f"digits, spaces, '-' and '_', other than {', '.join(_TAKEN_NAMES[:3])}.",
             )
-        if folder in seen:
+        elif folder in seen:
             other = document.place(("models", seen[folder]))
-            raise document.error(
+            yield document.error(
                 keys, f"'{entry.name}' is already an entry ({other}). Give one of them another 'name'."
             )
         seen[folder] = position
