@@ -62,7 +62,10 @@ def load_study(*paths: str | Path, overrides: Mapping[str, Any] | None = None) -
         with mistakes.noted():
             output = _output_folder(document, keys.output)
         entries: dict[int, Entry] = {}
-        for position in range(len(keys.models)):
+        for position, read in enumerate(keys.models):
+            given = data["models"][position] if "models" in data else None
+            if isinstance(given, dict) and given.get("calibration") and not read.calibration:
+                continue  # without it, the priors of its likelihoods would seem to be mistakes
             with mistakes.noted():
                 entries[position] = build_entry(document, keys, position, folder)
         for error in _mistakes_in_names(document, entries):
