@@ -5,33 +5,30 @@ reached each, so every step has the controls of the interval in which it starts.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import sympy
 
 from smokeua.model.derived.flow import gross
-from smokeua.model.model import TIME, Model, symbol
+from smokeua.model.model import TIME, Model
 from smokeua.solver.codegen.expressions import Point
+from smokeua.solver.codegen.storing import StoringTape
 from smokeua.solver.codegen.tape import Tape, Term, maximum, where_less
 from smokeua.solver.integration.peaks import Peak
+from smokeua.solver.integration.slots import END, NOW, STATUS, Slots
 from smokeua.solver.status import Status
 
 _ROUNDING = 1e-13
 
 
-def generate_step(
-    model: Model, summands: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr], slots: tuple[int, int, int, int]
-) -> str:
-    """Source of `attempt`. `slots` are those of the time, the interval's end, the status and the first parameter."""
-    tape, (now_slot, end_slot, status_slot, first) = Tape("attempt"), slots
-    names = [*model.parameters, *model.controls]
-    given = {symbol(name): tape.constant(slot) for slot, name in enumerate(names, first)}
+def generate_step(model: Model, summands: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr], is_large: bool) -> str:
+    """Source of `attempt`, and for a large model of `prepare`."""
     size = len(model.states)
-    places = range(first + len(names), first + len(names) + size + len(summands) + len(Peak._fields) * len(peaks))
+    slots = Slots(model, size + len(summands), len(peaks))
+    places = slots.quantities
+    tape = StoringTape("attempt", slots.parameters, places.stop) if is_large else Tape("attempt")
     olds: list[Term] = [tape.read("lane", slot) for slot in places]
-    now, status = tape.read("lane", now_slot), tape.read("lane", status_slot)
-
-    def point(states: Sequence[Term], time: Term) -> Point:
-        return Point(given, dict(zip(map(symbol, model.states), states, strict=False)) | {TIME: time})
+    now, status, point = tape.read("lane", NOW), tape.read("lane", STATUS), partial(slots.point, tape)
 
     start, news = point(olds, now), []
     fault: Term = 0.0
@@ -53,12 +50,12 @@ def generate_step(
     fault = where_less(sum((new - new for new in news), 0.0), 1.0, fault, float(Status.UNBOUNDED))
 
     def if_busy(then: Term, otherwise: Term) -> Term:
-        return where_less(now, tape.constant(end_slot), where_less(0.0, status, otherwise, then), otherwise)
+        return where_less(now, tape.constant(END), where_less(0.0, status, otherwise, then), otherwise)
 
     for slot, old, new in zip(places, olds, news, strict=True):
         tape.write("lane", slot, if_busy(new, old), f"quantity {slot - places[0]}")
-    tape.write("lane", now_slot, if_busy(now + 1.0, now), "time")
-    tape.write("lane", status_slot, if_busy(fault, status), "status")
+    tape.write("lane", NOW, if_busy(now + 1.0, now), "time")
+    tape.write("lane", STATUS, if_busy(fault, status), "status")
     return tape.source()
 
 

@@ -1,7 +1,4 @@
-"""Integrates many samples at once by the Cash-Karp 5(4) pair, each with its own step lengths.
-
-Errors are relative however small a state gets, since a compartment that has all but emptied can fill again.
-"""
+"""Integrates many samples at once by the Cash-Karp 5(4) pair, each with its own step lengths."""
 
 from collections.abc import Sequence
 from functools import cache, partial
@@ -10,39 +7,38 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from smokeua.model.derived.flow import gross
 from smokeua.model.expressions.breakpoints import Breakpoints
-from smokeua.model.expressions.functions import Abs, If, Max, Min, is_power
+from smokeua.model.expressions.calculus import symbols_in
+from smokeua.model.expressions.functions import If, is_power
+from smokeua.model.expressions.identity import identity
+from smokeua.model.expressions.parser import measure
 from smokeua.model.expressions.series import Series
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.codegen.cache import compile_generated, compile_loop
-from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.lanes import LANES, compiled_call, rows
-from smokeua.solver.codegen.tape import Tape, Term, apply, dot, maximum, minimum, where_less
+from smokeua.solver.codegen.storing import lane_length
+from smokeua.solver.integration.cash_karp import looped_step, unrolled_step
 from smokeua.solver.integration.discrete import generate_step
-from smokeua.solver.integration.peaks import End, Peak, peak_after_step, rate_along
-from smokeua.solver.status import Status
-
-# Cash and Karp (1990), ACM Transactions on Mathematical Software 16, 201-222.
-_STAGES = [
-    [],
-    [1 / 5],
-    [3 / 40, 9 / 40],
-    [3 / 10, -9 / 10, 6 / 5],
-    [-11 / 54, 5 / 2, -70 / 27, 35 / 27],
-    [1631 / 55296, 175 / 512, 575 / 13824, 44275 / 110592, 253 / 4096],
-]
-_FIFTH_ORDER = [37 / 378, 0.0, 250 / 621, 125 / 594, 0.0, 512 / 1771]
-_FOURTH_ORDER = [2825 / 27648, 0.0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1 / 4]
+from smokeua.solver.integration.slots import (
+    EARLIEST,
+    END,
+    FIRST_PARAMETER,
+    LATEST,
+    LONGEST_STEP,
+    NOW,
+    STATUS,
+    STEPS_LEFT,
+    TINY_STEP,
+    TOLERANCE,
+    WIDTH,
+    Slots,
+)
 
 MOST_STEPS = 200_000  # by then the stiff integrator is the quicker
-FLOOR = 1e-280  # a decaying state waits here, above underflow
 # Rates are taken this share of the horizon inside an interval, and so from the right side of a jump at its end.
 INSIDE = 1e-13
 
-# Slots of the lane. The parameters, the controls, the states and the integrals follow.
-_TOLERANCE, _TINY_STEP, _LONGEST_STEP, _END, _NOW, _WIDTH, _STEPS_LEFT, _STATUS = range(8)
-_EARLIEST, _LATEST, _FIRST_PARAMETER = range(8, 11)
+_MOST_TO_UNROLL = 500  # parts of all rates. Past this, the loop over stages also runs the faster.
 
 
 class Effort(NamedTuple):
@@ -60,6 +56,8 @@ def longest_step(rates: Sequence[sympy.Expr], effort: Effort = FULL_EFFORT) -> f
 
 def _may_pulse(node: sympy.Expr) -> bool:
     """Whether time enters by other than a discount, a series or a date. The integrator stops at those last two."""
+    if TIME not in symbols_in(node):
+        return False
     if node.func is sympy.exp and not (node.args[0] / TIME).has(TIME):
         return False
     if isinstance(node, Series) and node.args[0] == TIME:
@@ -68,7 +66,7 @@ def _may_pulse(node: sympy.Expr) -> bool:
         return any(map(_may_pulse, node.args[2:]))
     # Any other function of a series could be sharp where the series is not.
     plain = node.is_Add or node.is_Mul or (is_power(node) and _is_positive_series(node.args[0]))
-    return any(map(_may_pulse, node.args)) if plain else node.has(TIME)
+    return any(map(_may_pulse, node.args)) if plain else True
 
 
 def _is_positive_series(node: sympy.Expr) -> bool:
@@ -77,13 +75,18 @@ def _is_positive_series(node: sympy.Expr) -> bool:
 
 class Explicit:
     def __init__(self, model: Model, integrands: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr] = ()) -> None:
-        self._size = len(model.states) + len(integrands) + len(Peak._fields) * len(peaks)
         rates = [*model.equations.values(), *integrands]
+        quantities = Slots(model, len(rates), len(peaks)).quantities
         self._longest = cache(partial(longest_step, rates))
         self._stops = Breakpoints([] if model.discrete else rates, TIME, [symbol(name) for name in model.parameters])
         names = list(model.parameters), list(model.controls), model.states
-        description = f"integrator {model.signed} {model.discrete} {names} {sympy.srepr(rates)} {sympy.srepr(peaks)}"
-        (self.kernel,) = compile_generated(description, ["attempt"], lambda: _generate(model, rates, peaks))
+        is_large = sum(measure(rate)[0] for rate in rates) > _MOST_TO_UNROLL
+        formulas = [*map(identity, rates)], [*map(identity, peaks)]
+        description = f"integrator {model.signed} {model.discrete} {is_large} {names} {formulas}"
+        functions = ["attempt", "prepare"] if is_large else ["attempt"]
+        self._kernels = compile_generated(description, functions, partial(_generate, model, rates, peaks, is_large))
+        self._addresses = self._kernels[0].address, self._kernels[1].address if is_large else 0
+        self._size, self._slots = len(quantities), lane_length(self._kernels[0]) if is_large else quantities.stop
         self._loop = compile_loop(_integrate_samples, _SIGNATURE)
 
     def __call__(
@@ -100,103 +103,32 @@ class Explicit:
 
         `kept` has rising places in `nodes`, and ends with the last.
         """
-        lane = rows(_FIRST_PARAMETER + values.shape[1] + controls.shape[2] + self._size)
-        lane[_TOLERANCE], lane[_TINY_STEP] = tolerance, 1e-12 * nodes[-1]
-        lane[_LONGEST_STEP] = self._longest(effort) * nodes[-1]
+        lane = rows(self._slots)
+        lane[TOLERANCE], lane[TINY_STEP] = tolerance, 1e-12 * nodes[-1]
+        lane[LONGEST_STEP] = self._longest(effort) * nodes[-1]
         result = np.empty((len(values), len(kept), self._size))
         status = np.empty(len(values), dtype=np.int8)
         stops = self._stops(values, nodes[-1], pulses=True)
         arrays = (np.require(array, float, ("C", "W")) for array in (values, initial, nodes, stops, controls))
-        self._loop(self.kernel.address, lane, *arrays, kept, effort.most_steps, result, status)
+        self._loop(*self._addresses, lane, *arrays, kept, effort.most_steps, result, status)
         return result, status
 
 
-def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr]) -> str:
-    """Source of `attempt`, which tries one step towards the interval's end, and keeps it if its error is small."""
+def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr], is_large: bool) -> str:
     if model.discrete:
-        return generate_step(model, rates[len(model.states) :], peaks, (_NOW, _END, _STATUS, _FIRST_PARAMETER))
-    tape = Tape("attempt")
-    names = [*model.parameters, *model.controls]
-    given = [(symbol(name), tape.constant(slot)) for slot, name in enumerate(names, _FIRST_PARAMETER)]
-    fixed = dict(given[: len(model.parameters)]), dict(given[len(model.parameters) :])
-    places = range(_FIRST_PARAMETER + len(names), _FIRST_PARAMETER + len(names) + len(rates))
-    olds: list[Term] = [tape.read("lane", slot) for slot in places]
-    now, proposed, status = (tape.read("lane", slot) for slot in (_NOW, _WIDTH, _STATUS))
-    end, tolerance = tape.constant(_END), tape.constant(_TOLERANCE)
-    width = minimum(minimum(proposed, tape.constant(_LONGEST_STEP)), end - now)
-
-    def inside(time: Term) -> Term:
-        return maximum(tape.constant(_EARLIEST), minimum(tape.constant(_LATEST), time))
-
-    slopes: list[list[Term]] = [[] for _ in rates]
-    for shares in _STAGES:
-        advances = [width * share for share in shares]
-        states = {symbol(name): dot(advances, slopes[i], olds[i]) for i, name in enumerate(model.states)}
-        stage = Point(*fixed, states | {TIME: inside(now + width * sum(shares))})
-        for history, rate in zip(slopes, rates, strict=True):
-            history.append(stage(rate))
-
-    news: list[Term] = []
-    error: Term = 0.0
-    fault: Term = 0.0
-    for index, (old, history) in enumerate(zip(olds, slopes, strict=True)):
-        new = dot([width * weight for weight in _FIFTH_ORDER], history, old)
-        local_error = abs(dot([width * (a - b) for a, b in zip(_FIFTH_ORDER, _FOURTH_ORDER, strict=True)], history))
-        size = maximum(abs(old), abs(new))
-        if rates[index].has(If, Min, Max, Abs):  # just past a corner, the rate of an empty state is all rounding
-            size = size + width * maximum(stage(gross(rates[index])), 0.0) * (1e-15 / tolerance)
-        # No relative error can be met on leaving exactly 0, so a tiny step may do so unchecked.
-        size = where_less(0.0, abs(old), size, where_less(width, tape.constant(_TINY_STEP), float("inf"), size))
-        error = error + local_error / (size * tolerance + 1e-300) + (new - new)  # the last term makes infinity NaN
-        if index < len(model.states) and not model.signed:
-            # Only a state that rises from 0, as at the foot of a steep switch, is ever below the floor.
-            refills = where_less(old, FLOOR, 0.0, where_less(FLOOR, old, 0.0, new - old))
-            fault = where_less(0.0, refills, float(Status.STIFF), fault)
-            fault = where_less(new, local_error * -10.0, float(Status.NEGATIVE), fault)
-            new = maximum(where_less(old, FLOOR, 0.0, FLOOR), new)
-        news.append(new)
-
-    later = where_less(width, end - now, now + width, end)
-    ends = [
-        Point(*fixed, dict(zip(map(symbol, model.states), states, strict=False)) | {TIME: inside(time)})
-        for states, time in ((olds, now), (news, later))
-    ]
-    places = range(places.start, places.stop + len(Peak._fields) * len(peaks))
-    for expression in peaks:
-        so_far = Peak(*(tape.read("lane", slot) for slot in places[len(olds) :][: len(Peak._fields)]))
-        rate = rate_along(model, expression)
-        start, finish = (End(point(expression), point(rate)) for point in ends)
-        peak, too_long = peak_after_step(so_far, start, finish, now, later, tolerance)
-        olds, news, error = [*olds, *so_far], [*news, *peak], error + too_long
-
-    def if_busy(then: Term, otherwise: Term) -> Term:
-        return where_less(now, end, where_less(0.0, status, otherwise, then), otherwise)
-
-    verdict = if_busy(error, float("inf"))
-    for slot, old, new in zip(places, olds, news, strict=True):
-        tape.write("lane", slot, where_less(verdict, 1.0, new, old), f"quantity {slot - places[0]}")
-    tape.write("lane", _NOW, where_less(verdict, 1.0, later, now), "time")
-
-    growth = maximum(minimum(5.0, 0.85 / apply("sqrt(sqrt({}))", error)), 0.2)
-    # A step that the interval's end cut short says nothing against the longer one.
-    following = maximum(where_less(verdict, 1.0, where_less(width, proposed, proposed, 0.0), 0.0), width * growth)
-    tape.write("lane", _WIDTH, if_busy(following, proposed), "next width")
-    left = tape.read("lane", _STEPS_LEFT)
-    tape.write("lane", _STEPS_LEFT, if_busy(left - 1.0, left), "steps left")
-    fault = where_less(verdict, 1.0, fault, 0.0)
-    fault = where_less(following, now * 1e-15 + 1e-100, float(Status.UNBOUNDED), fault)
-    tape.write("lane", _STATUS, if_busy(where_less(0.0, left, fault, float(Status.STIFF)), status), "status")
-    return tape.source()
+        return generate_step(model, rates[len(model.states) :], peaks, is_large)
+    return (looped_step if is_large else unrolled_step)(model, rates, peaks)
 
 
 _SIGNATURE = (
-    "void(intp, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, :, ::1], "
+    "void(intp, intp, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, :, ::1], "
     "intp[::1], intp, f8[:, :, ::1], i1[::1])"
 )
 
 
 def _integrate_samples(
     attempt: int,
+    prepare: int,
     lane: np.ndarray,
     values: np.ndarray,
     initial: np.ndarray,
@@ -209,7 +141,7 @@ def _integrate_samples(
     status: np.ndarray,
 ) -> None:
     """The lanes cross each interval together, each by way of its own `stops`. One that has arrived waits."""
-    first_control = _FIRST_PARAMETER + values.shape[1]
+    first_control = FIRST_PARAMETER + values.shape[1]
     first_quantity = first_control + controls.shape[2]
     no_steps, passed = np.empty((0, 0, LANES)), np.zeros(LANES, dtype=np.intp)
 
@@ -221,7 +153,7 @@ def _integrate_samples(
     def is_busy(used: int) -> bool:
         busy = False
         for at in range(used):
-            busy |= lane[_NOW, at] < lane[_END, at] and lane[_STATUS, at] == 0
+            busy |= lane[NOW, at] < lane[END, at] and lane[STATUS, at] == 0
         return busy
 
     def aim(first: int, used: int, node: float) -> bool:
@@ -230,27 +162,29 @@ def _integrate_samples(
         if stops.shape[1] == 1:  # the usual case, kept quick
             latest = nodes[-1] - inside
             for at in range(LANES):
-                lane[_END, at], lane[_EARLIEST, at], lane[_LATEST, at] = node, inside, latest
+                lane[END, at], lane[EARLIEST, at], lane[LATEST, at] = node, inside, latest
             return further
         for at in range(used):
-            now, row = lane[_NOW, at], first + at if len(stops) > 1 else 0
+            now, row = lane[NOW, at], first + at if len(stops) > 1 else 0
             while stops[row, passed[at]] <= now:
                 passed[at] += 1
-            end = lane[_END, at] = min(node, stops[row, passed[at]])
+            end = lane[END, at] = min(node, stops[row, passed[at]])
             margin = min(inside, (end - now) / 2)
-            lane[_EARLIEST, at], lane[_LATEST, at] = now + margin, end - margin
-            further |= end < node and lane[_STATUS, at] == 0
+            lane[EARLIEST, at], lane[LATEST, at] = now + margin, end - margin
+            further |= end < node and lane[STATUS, at] == 0
         return further
 
     for first in range(0, len(values), LANES):
         used = min(LANES, len(values) - first)
         for at in range(used):
             for index in range(values.shape[1]):
-                lane[_FIRST_PARAMETER + index, at] = values[first + at, index]
+                lane[FIRST_PARAMETER + index, at] = values[first + at, index]
             for index in range(result.shape[2]):
                 lane[first_quantity + index, at] = initial[first + at, index] if index < initial.shape[1] else 0.0
-            lane[_NOW, at] = lane[_END, at] = lane[_STATUS, at] = passed[at] = 0
-            lane[_WIDTH, at], lane[_STEPS_LEFT, at] = nodes[-1] / 100, most_steps + len(nodes) + stops.shape[1]
+            lane[NOW, at] = lane[END, at] = lane[STATUS, at] = passed[at] = 0
+            lane[WIDTH, at], lane[STEPS_LEFT, at] = nodes[-1] / 100, most_steps + len(nodes) + stops.shape[1]
+        if prepare:
+            compiled_call(prepare, lane, no_steps)
         place = 0
         for interval in range(len(nodes) - 1):
             if kept[place] == interval:
@@ -267,4 +201,4 @@ def _integrate_samples(
                     compiled_call(attempt, lane, no_steps)
         keep(first, used, result.shape[1] - 1)
         for at in range(used):
-            status[first + at] = lane[_STATUS, at]
+            status[first + at] = lane[STATUS, at]

@@ -11,7 +11,8 @@ from smokeua.model.derived.numeric import of_parameters, per_structure
 from smokeua.model.derived.start import history, initial_states
 from smokeua.model.model import Model
 from smokeua.solver.integration import readout
-from smokeua.solver.integration.explicit import FLOOR, Explicit
+from smokeua.solver.integration.cash_karp import FLOOR
+from smokeua.solver.integration.explicit import Explicit
 from smokeua.solver.status import Status
 
 if TYPE_CHECKING:

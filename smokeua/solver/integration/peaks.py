@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from smokeua.model.expressions.calculus import derivative
+from smokeua.model.expressions.calculus import derivative, symbols_in
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.codegen.tape import Term, apply, maximum, minimum, where_less
 
@@ -25,7 +25,9 @@ class End(NamedTuple):
 def rate_along(model: Model, expression: sympy.Expr) -> sympy.Expr:
     """Its rate of change along a run, while the controls hold still."""
     rates = {symbol(state): rate for state, rate in model.equations.items()} | {TIME: sympy.S.One}
-    return sympy.Add(*(derivative(expression, name) * rate for name, rate in rates.items() if expression.has(name)))
+    return sympy.Add(
+        *(derivative(expression, name) * rate for name, rate in rates.items() if name in symbols_in(expression))
+    )
 
 
 class Peak(NamedTuple):
