@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from smokeua import plot
     from smokeua.analysis.economics.evppi import evppi
     from smokeua.analysis.economics.frontier import icer
     from smokeua.analysis.economics.net_benefit import decide
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from smokeua.errors import InputError
     from smokeua.model.model import Model
     from smokeua.model.reading.load import load_model
+    from smokeua.report.opening import open_results
     from smokeua.results.stencil import sensitivity_indices
     from smokeua.study.calibrating import calibrate
     from smokeua.study.running.robust import robust_plan
@@ -26,6 +28,8 @@ __all__ = [
     "evppi",
     "icer",
     "load_model",
+    "open_results",
+    "plot",
     "prcc",
     "r0",
     "robust_plan",
@@ -43,6 +47,7 @@ _HOMES = {
     "evppi": "analysis.economics.evppi",
     "icer": "analysis.economics.frontier",
     "load_model": "model.reading.load",
+    "open_results": "report.opening",
     "prcc": "analysis.sensitivity.prcc",
     "r0": "study.running.solving",
     "robust_plan": "study.running.robust",
@@ -53,6 +58,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("smokeua.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'smokeua' has no attribute {name!r}")
     return getattr(import_module(f"smokeua.{_HOMES[name]}"), name)

@@ -1,5 +1,6 @@
 """One model's result files, and the words for what they hold."""
 
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from pathlib import Path
 
@@ -10,11 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from smokeua.calibration.keys import BLOCK
+from smokeua.errors import InputError
 from smokeua.files.units import time_unit
 from smokeua.model.derived.perspectives import USUAL
 from smokeua.model.outputs import BUILT_IN
 from smokeua.report.colours import strategy_colours
 from smokeua.report.numbers import exact, listed
+from smokeua.report.opening import reading
 from smokeua.report.terms import Terms
 from smokeua.study.store.netcdf import load_tree, open_results
 
@@ -47,23 +50,19 @@ def present(data: xr.Dataset, *names: str) -> xr.Dataset:
     return data[[name for name in names if name in data]]
 
 
-def _load(path: Path) -> xr.Dataset:
-    with open_results(path) as dataset:
-        return dataset.load()
-
-
 class Results:
-    """The folder that a study wrote for one model."""
+    """The folder that a study wrote for one model, or the tree that `smokeua.open_results` made of it."""
 
-    def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder)
-        self.assumptions = _load(self.folder / "assumptions.nc")
-        self.nominal = _load(self.folder / "nominal.nc")
-        self.summary = _load(self.folder / "summary.nc")
-        self.sensitivity = _load(self.folder / "sensitivity.nc")
-        self.decision = _load(self.folder / "decision.nc")
-        self.paths = _load(self.folder / "paths.nc")
-        self.diagnostics = _load(self.folder / "diagnostics.nc")
+    def __init__(self, source: str | Path | xr.DataTree) -> None:
+        self._tree = source if isinstance(source, xr.DataTree) else None
+        self.folder = Path(source.attrs.get("folder", "") if isinstance(source, xr.DataTree) else source)
+        self.assumptions = self._load("assumptions")
+        self.nominal = self._load("nominal")
+        self.summary = self._load("summary")
+        self.sensitivity = self._load("sensitivity")
+        self.decision = self._load("decision")
+        self.paths = self._load("paths")
+        self.diagnostics = self._load("diagnostics")
 
         self.about = self.assumptions.attrs
         self.name: str = self.about["name"]
@@ -73,18 +72,40 @@ class Results:
         self.controls = _labels(self.assumptions, "control")
         self.uncertain = _labels(self.assumptions.isel(parameter=self.assumptions["uncertain"]), "parameter")
         self.calibrated = _labels(self.assumptions.isel(parameter=self.assumptions.get("calibrated", [])), "parameter")
-        self.calibration = load_tree(self.folder / "calibration.nc") if self.calibrated else None
+        self.calibration = self._load_tree("calibration") if self.calibrated else None
         self.designs = _labels(self.diagnostics, "design")
         self.perspectives = _labels(self.decision, "perspective")
         self.constraint_names = _labels(self.nominal, "constraint")
-        self.constraints = _load(self.folder / "constraints.nc") if self.constraint_names else xr.Dataset()
-        self.plans = _load(self.folder / "plans.nc") if (self.folder / "plans.nc").exists() else xr.Dataset()
+        self.constraints = self._load("constraints") if self.constraint_names else xr.Dataset()
+        self.plans = self._load("plans") if self._has("plans") else xr.Dataset()
         self.colours = strategy_colours(self.strategies)
         self._words = self.assumptions[["label", "meaning", "unit"]].to_dataframe().to_dict("index")
         for name in [BLOCK, *self.calibration["posterior"].data_vars] if self.calibration else []:
             self._words.setdefault(
                 name, {"label": "the calibrated values" if name == BLOCK else name, "meaning": "", "unit": ""}
             )
+
+    def _has(self, file: str) -> bool:
+        return (self.folder / f"{file}.nc").exists() if self._tree is None else file in self._tree.children
+
+    def _node(self, file: str) -> xr.DataTree:
+        if self._tree is None or file not in self._tree.children:
+            raise InputError(
+                f"The results have no '{file}'. Give all that smokeua.open_results finds in a whole folder."
+            )
+        return self._tree.children[file]
+
+    def _open(self, file: str) -> AbstractContextManager[xr.Dataset]:
+        if self._tree is None:
+            return open_results(self.folder / f"{file}.nc")
+        return nullcontext(self._node(file).to_dataset())
+
+    def _load(self, file: str) -> xr.Dataset:
+        with reading(self.folder / f"{file}.nc"), self._open(file) as dataset:
+            return dataset.load()
+
+    def _load_tree(self, file: str) -> xr.DataTree:
+        return load_tree(self.folder / f"{file}.nc") if self._tree is None else self._node(file)
 
     def label(self, name: str) -> str:
         return self._words[name]["label"] or name
@@ -259,7 +280,7 @@ class Results:
     @cached_property
     def samples(self) -> xr.Dataset:
         """What the figures show of the Latin hypercube: rows from all over, in case a given table is sorted."""
-        with open_results(self.folder / "lhs.nc") as lhs:
+        with reading(self.folder / "lhs.nc"), self._open("lhs") as lhs:
             drawn = present(lhs, "value", *map(str, self.summary.data_vars))
             return drawn.isel(sample=slice(None, None, -(-lhs.sizes["sample"] // MOST_SAMPLES))).load()
 

@@ -130,14 +130,17 @@ def _round_values(low: float, high: float, points: float) -> list[float]:
     return inside[:: max(1, len(inside) - 1)]
 
 
-def new_figure(panels: int = 1, columns: int = 1, *, height: float = 2.1, **shared: Any) -> tuple[Figure, list[Axes]]:
+def new_figure(
+    panels: int = 1, columns: int = 1, *, height: float = 2.1, figure: Figure | None = None, **shared: Any
+) -> tuple[Figure, list[Axes]]:
     """A figure with that many panels, row by row, each row `height` inches high. Keywords go to `subplots`."""
     columns = min(columns, panels)
     rows = math.ceil(panels / columns)
-    figure = Figure(
-        figsize=(WIDTH if columns > 1 else 0.65 * WIDTH, rows * height + 0.3), dpi=DPI, layout="constrained"
-    )
-    FigureCanvasAgg(figure)
+    if figure is None:
+        figure = Figure(dpi=DPI)
+        FigureCanvasAgg(figure)
+    figure.set_size_inches(WIDTH if columns > 1 else 0.65 * WIDTH, rows * height + 0.3)
+    figure.set_layout_engine("constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for spare in axes[panels:]:
         spare.remove()
@@ -159,6 +162,17 @@ def log_scale(axis: Axis) -> None:
 def wrap(text: str, width: int) -> str:
     """Break a long label into lines, keeping the breaks it has."""
     return "\n".join(textwrap.fill(line, width, break_on_hyphens=False) for line in text.split("\n"))
+
+
+def as_typed(text: str, parses_math: bool | None = None) -> str:
+    """Text that Matplotlib shows as it stands. By default under its present settings."""
+    parses_math = matplotlib.rcParams["text.parse_math"] if parses_math is None else parses_math
+    return text.replace("$", r"\$") if parses_math else text
+
+
+def font_size(share: float) -> float:
+    """A share of the present size, which on a user's axes is the user's."""
+    return share * float(matplotlib.rcParams["font.size"])
 
 
 def add_legend(figure: Figure, entries: Mapping[str, Artist] | Iterable[tuple[str, Artist]]) -> None:

@@ -5,24 +5,26 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from smokeua.report import basis
 from smokeua.report.colours import GREY, INK, PALETTE
 from smokeua.report.figures.chart import NOISE, Chart, columns_for, line_key, shortened
+from smokeua.report.figures.choosing import Names, NothingToDraw, choose, each
+from smokeua.report.figures.sheet import Sheet
 from smokeua.report.results import Results
-from smokeua.report.style import add_legend, log_scale, new_figure
+from smokeua.report.style import log_scale
 
 MOST_SERIES, MOST_PARAMETERS = 12, 40
 _BLUE = PALETTE[0]
 _FITTED: dict = {"marker": "o", "color": INK, "linestyle": "", "markersize": 2.5}
 _HELD_OUT = _FITTED | {"color": PALETTE[4], "markerfacecolor": "white", "markersize": 3.5}
 _BINS = 30
+_NOT_CALIBRATED = "its entry in the study has no 'calibration'."
 
 
-def fit(results: Results) -> Chart | None:
+def fit(results: Results, sheet: Sheet, series: Names) -> Chart:
     def panel(ax: Axes, rows: pd.DataFrame) -> None:
         for low, high, alpha in (("low", "high", 0.15), ("model_low", "model_high", 0.35)):
             ax.fill_between(rows["time"], rows[low], rows[high], color=_BLUE, alpha=alpha, linewidth=0)
@@ -39,10 +41,10 @@ def fit(results: Results) -> Chart | None:
         "The posterior median of the model at each row of the data. The pale band includes the noise, and should hold "
         "about 19 points in 20."
     )
-    return _by_series(results, panel, "observed", keys, "The fit to the data", caption)
+    return _by_series(results, sheet, series, panel, "observed", keys, "The fit to the data", caption)
 
 
-def residuals(results: Results) -> Chart | None:
+def residuals(results: Results, sheet: Sheet, series: Names) -> Chart:
     def panel(ax: Axes, rows: pd.DataFrame) -> None:
         ax.axhspan(-1.96, 1.96, color=NOISE, linewidth=0)
         ax.axhline(0, color=INK, linewidth=0.6)
@@ -53,42 +55,53 @@ def residuals(results: Results) -> Chart | None:
         "Each observation as a normal score among its predictions. Under a good fit they scatter without pattern, "
         "and 19 in 20 lie in the grey band."
     )
-    return _by_series(results, panel, "residual", [], "Residuals", caption)
+    return _by_series(results, sheet, series, panel, "residual", [], "Residuals", caption)
 
 
 def _by_series(
-    results: Results, panel: Callable[[Axes, pd.DataFrame], None], shown: str, keys: list, title: str, caption: str
-) -> Chart | None:
-    if results.calibration is None or "points" not in results.calibration.children:
-        return None
+    results: Results,
+    sheet: Sheet,
+    series: Names,
+    panel: Callable[[Axes, pd.DataFrame], None],
+    shown: str,
+    keys: list,
+    title: str,
+    caption: str,
+) -> Chart:
+    if results.calibration is None:
+        raise NothingToDraw(_NOT_CALIBRATED)
+    if "points" not in results.calibration.children:
+        raise NothingToDraw("the study used stored draws, so its results hold no fit to data.")
     table = results.calibration["points"].to_dataset().to_dataframe().set_index(["series", "time"]).reset_index()
     labels = results.calibration["series"]["label"].to_series()
-    count = min(len(labels), MOST_SERIES)
-    figure, axes = new_figure(count, columns_for(count), height=2.1 if count < 3 else 1.6)
-    for ax, (name, label) in zip(axes, labels.items(), strict=False):
+    names = choose("series", series, labels.index, labels.index[:MOST_SERIES])
+    count = len(names)
+    figure, axes = sheet.panels(each("series", names), columns_for(count), height=2.1 if count < 3 else 1.6)
+    for ax, name in zip(axes, names, strict=True):
         rows = table[table["series"] == name]
         panel(ax, rows)
         for points, style in ((rows[~rows["held_out"]], _FITTED), (rows[rows["held_out"]], _HELD_OUT)):
             ax.plot(points["time"], points[shown], **style)
-        ax.set(title=label, xlabel=results.time_label)
+        ax.set(title=labels[name], xlabel=results.time_label)
         if "calendar" in results.about:
             ax.xaxis.set(major_locator=MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]), major_formatter="{x:.10g}")
-    held_out = [line_key("held out", **_HELD_OUT)] * bool(table["held_out"].any())
-    add_legend(figure, [line_key("fitted", **_FITTED), *held_out, *keys])
+    held_out = [line_key("held out", **_HELD_OUT)] * bool(table["held_out"][table["series"].isin(names)].any())
+    sheet.legend([line_key("fitted", **_FITTED), *held_out, *keys])
     caption += f" The other {len(labels) - count} series are in the figure's table." * (len(labels) > count)
     return Chart(figure, table, title, caption, basis.for_calibration(results))
 
 
-def posterior(results: Results) -> Chart | None:
+def posterior(results: Results, sheet: Sheet, parameter: Names) -> Chart:
     if results.calibration is None:
-        return None
+        raise NothingToDraw(_NOT_CALIBRATED)
     widths = results.calibration["parameters"]["score_sd"].to_series()
-    names = list(widths.index[widths.rank(method="first") <= MOST_PARAMETERS])
-    figure, axes = new_figure(
-        len(names), columns_for(len(names)) if len(names) < 10 else 5, height=1.4 if len(names) < 10 else 0.95
-    )
+    names = choose("parameter", parameter, widths.index, widths.index[widths.rank(method="first") <= MOST_PARAMETERS])
+    columns, height = (columns_for(len(names)), 1.4) if len(names) < 10 else (5, 0.95)
+    figure, axes = sheet.panels(each("parameter", names), columns, height=height)
     table = pd.concat([_densities(ax, results, name) for ax, name in zip(axes, names, strict=True)])
-    _keys(figure)
+    sheet.legend(
+        [line_key("prior", color=GREY, linewidth=1), ("posterior", Patch(color=_BLUE, alpha=0.6, linewidth=0))]
+    )
     caption = (
         "Each panel spans the posterior and some way beyond, so a prior that is much wider shows as a low line. "
         "Where the two agree, the data say little."
@@ -115,10 +128,4 @@ def _densities(ax: Axes, results: Results, name: str) -> pd.DataFrame:
     ax.spines["left"].set_visible(False)
     return pd.DataFrame(
         {"parameter": name, "from": edges[:-1], "to": edges[1:], **{f"{k}_share": v for k, v in shares.items()}}
-    )
-
-
-def _keys(figure: Figure) -> None:
-    add_legend(
-        figure, [line_key("prior", color=GREY, linewidth=1), ("posterior", Patch(color=_BLUE, alpha=0.6, linewidth=0))]
     )

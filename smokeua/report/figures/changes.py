@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
 from smokeua.report import basis
@@ -14,7 +15,6 @@ from smokeua.report.drivers import most_in_doubt, switching_values, worth_measur
 from smokeua.report.figures.chart import (
     NOISE,
     Chart,
-    Key,
     bars,
     label_rows,
     line_key,
@@ -25,31 +25,36 @@ from smokeua.report.figures.chart import (
     wtp_key,
     zero_line,
 )
+from smokeua.report.figures.choosing import Names, NothingToDraw, choose, each, how_many, perspective_of, require_curves
+from smokeua.report.figures.sheet import Key, Sheet
 from smokeua.report.numbers import change, exact
 from smokeua.report.results import NO_WINNER, Results, tidy, with_aside
-from smokeua.report.style import add_legend, add_side_legend, new_figure, wrap
+from smokeua.report.style import font_size, wrap
 
 MOST_BARS = 10
 MOST_LINES = 3
 MOST_POINTS = 4000
+_ROW_WIDTH = 26  # letters
 _STAR: dict[str, Any] = {"marker": "*", "color": INK, "markerfacecolor": "white", "markersize": 10, "linestyle": ""}
 
 
-def switching(results: Results, perspective: str) -> Chart | None:
+def switching(results: Results, sheet: Sheet, perspective: str | None, top: int) -> Chart:
+    perspective = perspective_of(results, perspective)
     found = switching_values(results, perspective)
     found = found[np.isfinite(found["switching_change"])]
     if found.empty:
-        return None
-    shown = found.head(MOST_BARS)
+        raise NothingToDraw(f"no switching value was found under the {perspective} perspective.")
+    shown = found.head(how_many(top))
     given = results.assumptions.sel(parameter=shown["parameter"].tolist())
     low, high = (100 * (given[end] / given["nominal"] - 1).to_numpy() for end in ("low", "high"))
     rows, lengths = np.arange(len(shown)), 100 * shown["switching_change"].to_numpy()
 
-    figure, (ax,) = new_figure(height=0.75 + 0.2 * max(len(shown), 2))
+    figure, (ax,) = sheet.panels([{}], height=0.75 + 0.2 * max(len(shown), 2))
     bars(ax, np.tile(rows, 2), np.concatenate([low, high]), 0.66, NOISE)
     bars(ax, rows, lengths, 0.66, [results.colours.get(name, INK) for name in shown["switching_to"]])
     for row, length in enumerate(lengths):
-        ax.text(length, row, f" {change(length / 100)} ", va="center", ha="left" if length > 0 else "right", fontsize=7)
+        side = "left" if length > 0 else "right"
+        ax.text(length, row, f" {change(length / 100)} ", va="center", ha=side, fontsize=font_size(0.93))
     # A range far wider than the bars would squeeze them to nothing.
     reach = min(np.abs([low, high]).max(), 5 * np.abs(lengths).max())
     ax.set_xlim(-1.3 * reach, 1.3 * reach)
@@ -57,11 +62,13 @@ def switching(results: Results, perspective: str) -> Chart | None:
     label_rows(ax, [results.label(name) for name in shown["parameter"]], room=2)
     winner = results.strategy(results.at_wtp(perspective)["nominal_best"].item())
     ax.set(xlabel="Change from the nominal value (%)", title=f"What takes first place from {winner}")
-    add_side_legend(ax, [*_winner_keys(results, shown["switching_to"]), ("the parameter's range", Patch(color=NOISE))])
+    sheet.side_legend(
+        ax, [*_winner_keys(results, shown["switching_to"]), ("the parameter's range", Patch(color=NOISE))]
+    )
     caption = "The smallest change in one parameter that puts another strategy first, in that strategy's colour."
     if len(found) > len(shown):
         caption += f" These are the {len(shown)} smallest of {len(found)}."
-    return Chart(figure, shown, "Switching values", caption, basis.for_switching(results))
+    return Chart(figure, shown, "Switching values", caption, basis.for_switching(results), perspective)
 
 
 def _winner_keys(results: Results, winners: Iterable[str]) -> list[Key]:
@@ -70,11 +77,16 @@ def _winner_keys(results: Results, winners: Iterable[str]) -> list[Key]:
     return keys + ([(NO_WINNER, Patch(color=INK, linewidth=0))] if "" in names else [])
 
 
-def losses(results: Results, perspective: str) -> Chart | None:
+def losses(results: Results, sheet: Sheet, perspective: str | None) -> Chart:
     """Each sample's winner, over the two parameters that the rules use most."""
+    perspective = perspective_of(results, perspective)
     decision = results.at_wtp(perspective)
-    if "rule_text" not in decision or not (decision["rule_text"] != "").any() or len(results.uncertain) < 2:
-        return None
+    if len(results.uncertain) < 2:
+        raise NothingToDraw("this figure needs two uncertain parameters.")
+    if "rule_text" not in decision or not (decision["rule_text"] != "").any():
+        raise NothingToDraw(
+            f"under the {perspective} perspective, no rule was found for where the nominal winner loses."
+        )
     rules = decision[["rule_low", "rule_high", "rule_coverage"]].isel(rule=(decision["rule_text"] != "").to_numpy())
     bounded = rules["rule_low"].notnull() | rules["rule_high"].notnull()
     use = (bounded * rules["rule_coverage"]).sum("rule").to_series()
@@ -86,7 +98,7 @@ def losses(results: Results, perspective: str) -> Chart | None:
     x, y = results.samples["value"].sel(sample=place["sample"], parameter=pair).transpose("parameter", ...).to_numpy()
     winners = np.where(place.notnull().any("strategy"), place.fillna(np.inf).idxmin("strategy"), "")
 
-    figure, (ax,) = new_figure(height=3.1)
+    figure, (ax,) = sheet.panels([{}], height=3.1)
     colours = [results.colours.get(name, INK) for name in winners]
     ax.scatter(x, y, s=5, c=colours, alpha=0.75, linewidths=0, rasterized=True)
     ax.margins(0.02)
@@ -113,7 +125,7 @@ def losses(results: Results, perspective: str) -> Chart | None:
     )
     keys = [*_winner_keys(results, winners), line_key("nominal values", **_STAR)]
     where = f"rule for where {results.strategy(decision['nominal_best'].item())} loses"
-    add_side_legend(ax, keys + ([(where, Patch(fill=False, edgecolor=INK))] if drawn else []))
+    sheet.side_legend(ax, keys + ([(where, Patch(fill=False, edgecolor=INK))] if drawn else []))
 
     caption = "Each dot is a sample, in the colour of the strategy that wins it. The other parameters vary too."
     if drawn:
@@ -123,12 +135,14 @@ def losses(results: Results, perspective: str) -> Chart | None:
     table = pd.DataFrame(
         {"sample": place["sample"], f"value of {pair[0]}": x, f"value of {pair[1]}": y, "winner": winners}
     )
-    return Chart(figure, table, "Which strategy wins where", caption, basis.for_decision(results))
+    return Chart(figure, table, "Which strategy wins where", caption, basis.for_decision(results), perspective)
 
 
-def information(results: Results, perspective: str) -> Chart | None:
-    if not results.has_curves or (doubtful := most_in_doubt(results, perspective)) is None:
-        return None
+def information(results: Results, sheet: Sheet, perspective: str | None, panel: Names) -> Chart:
+    perspective, panels = perspective_of(results, perspective), choose("panel", panel, ["bars", "curves"])
+    require_curves(results)
+    if (doubtful := most_in_doubt(results, perspective)) is None:
+        raise NothingToDraw(f"under the {perspective} perspective, information has no value at any willingness to pay.")
     data, now = results.decision.sel(perspective=perspective), results.at_wtp(perspective)
     data = data.isel(wtp=data["wtp"] > 0)
     caption = "What it is worth, in net benefit, to learn parameters exactly before choosing a strategy."
@@ -139,35 +153,51 @@ def information(results: Results, perspective: str) -> Chart | None:
     caption += " Lines on the bars span two Monte Carlo errors each way."
     caption += " The grey band is what a random number appears to be worth." if now["evppi_dummy"] > 0 else ""
 
-    figure, (left, right) = new_figure(2, 2, height=2.4)
-    worth, value = _worth(results, now), with_aside("Value of information", results.terms.currency)
-    rows = np.arange(len(worth))
-    bars(left, rows, worth["evppi"], 0.66, [GREY, *[SLATE] * (len(worth) - 1)])
-    whiskers(left, rows, worth["evppi"] - 2 * worth["evppi_error"], worth["evppi"] + 2 * worth["evppi_error"])
-    left.axvspan(0, np.nan_to_num(float(now["evppi_dummy"])), color=NOISE, linewidth=0, zorder=0)
-    zero_line(left)
-    label_rows(left, worth["label"].tolist(), room=4)
-    left.set(title=f"At a willingness to pay of {results.terms.money(exact(float(now['wtp']), 3))}", xlabel=value)
-    left.set_xlim(left=0)
+    worth = _worth(results, now)
+    labels = [wrap(shortened(label, 2 * _ROW_WIDTH - 6), _ROW_WIDTH) for label in worth["label"]]
+    lines = max(label.count("\n") + 1 for label in labels)
+    figure, axes = sheet.panels(each("panel", panels), 2, height=max(2.4, 0.9 + 0.125 * lines * len(labels)))
+    tables = []
+    for name, ax in zip(panels, axes, strict=True):
+        if name == "bars":
+            _worth_bars(ax, results, now, worth, labels)
+            tables.append(worth.assign(panel="left", wtp=float(now["wtp"])))
+        else:
+            curves, keys = _worth_curves(ax, results, now, data)
+            tables.append(curves.assign(panel="right"))
+            sheet.legend(keys, ax)
+    table = pd.concat(tables).set_index("panel")
+    return Chart(figure, table, "The value of information", caption, basis.for_decision(results), perspective)
 
+
+def _worth_bars(ax: Axes, results: Results, now: xr.Dataset, worth: pd.DataFrame, labels: list[str]) -> None:
+    rows = np.arange(len(worth))
+    bars(ax, rows, worth["evppi"], 0.66, [GREY, *[SLATE] * (len(worth) - 1)])
+    whiskers(ax, rows, worth["evppi"] - 2 * worth["evppi_error"], worth["evppi"] + 2 * worth["evppi_error"])
+    ax.axvspan(0, np.nan_to_num(float(now["evppi_dummy"])), color=NOISE, linewidth=0, zorder=0)
+    zero_line(ax)
+    label_rows(ax, labels, room=4, most=max(map(len, labels)))
+    ax.set_title(f"At a willingness to pay of {results.terms.money(exact(float(now['wtp']), 3))}")
+    ax.set_xlabel(with_aside("Value of information", results.terms.currency))
+    ax.set_xlim(left=0)
+
+
+def _worth_curves(ax: Axes, results: Results, now: xr.Dataset, data: xr.Dataset) -> tuple[pd.DataFrame, list[Key]]:
     wtp = data["wtp"].to_numpy()
     peaks = data["evppi"].fillna(0).max("wtp").to_series()
     styles = parameter_styles(
         dict.fromkeys([*worth_measuring(now).index[:1], *peaks[peaks > 0].nlargest(MOST_LINES).index])
     )
-    right.plot(wtp, data["evpi"], color=GREY, linewidth=2)
+    ax.plot(wtp, data["evpi"], color=GREY, linewidth=2)
     keys = [line_key("all (EVPI)", color=GREY, linewidth=2)]
     for name, style in styles.items():
-        right.plot(wtp, data["evppi"].sel(parameter=name), **style)
-        keys.append(line_key(shortened(results.label(name)), **style))
-    right.set(title="Over the willingness to pay", ylabel=value)
-    wtp_axis(right, results)
+        ax.plot(wtp, data["evppi"].sel(parameter=name), **style)
+        keys.append(line_key(shortened(results.label(name), 40), **style))
+    ax.set(title="Over the willingness to pay", ylabel=with_aside("Value of information", results.terms.currency))
+    wtp_axis(ax, results)
     decades = np.log10([*wtp[data["evpi"] > 0], results.wtp or wtp[0]])
-    right.set_xlim(max(wtp[0], 10 ** np.floor(decades.min() - 0.05)), min(wtp[-1], 10 ** np.ceil(decades.max() + 0.05)))
-    add_legend(figure, [*keys, wtp_key(results)])
-    curves = tidy(data[["evpi", "evppi", "evppi_error"]].sel(parameter=list(styles)))
-    table = pd.concat([worth.assign(panel="left", wtp=float(now["wtp"])), curves.assign(panel="right")])
-    return Chart(figure, table.set_index("panel"), "The value of information", caption, basis.for_decision(results))
+    ax.set_xlim(max(wtp[0], 10 ** np.floor(decades.min() - 0.05)), min(wtp[-1], 10 ** np.ceil(decades.max() + 0.05)))
+    return tidy(data[["evpi", "evppi", "evppi_error"]].sel(parameter=list(styles))), [*keys, wtp_key(results)]
 
 
 def _worth(results: Results, decision: xr.Dataset) -> pd.DataFrame:

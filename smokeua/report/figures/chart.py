@@ -6,23 +6,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator
 from numpy.typing import ArrayLike
 
+from smokeua.errors import InputError
 from smokeua.report.basis import Basis
 from smokeua.report.colours import INK
+from smokeua.report.figures.sheet import Key
 from smokeua.report.numbers import exact
 from smokeua.report.results import Results, with_aside
-from smokeua.report.style import log_scale
+from smokeua.report.style import as_typed, log_scale
 
 NOISE = "#e9e9e9"
 WTP_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (4, 3))}
-Key = tuple[str, Artist]
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,19 @@ class Chart:
     title: str
     caption: str
     basis: Basis
+    perspective: str = ""
 
 
 def shortened(text: str, most: int = 24) -> str:
-    """Cut from the middle, since long names tend to differ at their ends."""
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
+    """Cut from the middle, since long names tend to differ at their ends; and between words, if there are any."""
+    if len(text) <= most:
+        return text
+    first, *middle, last = text.split() if " " in text.strip() else ["", text]
+    if not middle or len(first) + len(last) + 3 > most:
+        return f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
+    while len(first) + len(middle[0]) + len(last) + 4 <= most and middle[1:]:
+        first += f" {middle.pop(0)}"
+    return f"{first} … {last}"
 
 
 def strategy_keys(results: Results, strategies: Iterable[str]) -> list[Key]:
@@ -67,9 +76,23 @@ def wtp_axis(ax: Axes, results: Results) -> None:
         ax.axvline(results.wtp, **WTP_LINE)
 
 
-def label_rows(ax: Axes, labels: Sequence[str], room: int = 0) -> None:
-    """Rows 0, 1, … from the top, with `room` for at least that many."""
-    ax.set_yticks(range(len(labels)), [shortened(label) for label in labels])
+class _RowNames(FixedFormatter):
+    """Marks an axis whose rows a figure has named."""
+
+
+def label_rows(ax: Axes, labels: Sequence[str], room: int = 0, most: int = 24) -> None:
+    """Rows 0, 1, … from the top, with `room` for at least that many. A label keeps at `most` that many letters."""
+    short = [shortened(label, most) for label in labels]
+    names = [as_typed(label) for label in (short if len(set(short)) == len(set(labels)) else labels)]
+    before = ax.yaxis.get_major_formatter()
+    if isinstance(before, _RowNames) and list(before.seq) != names:
+        raise InputError(
+            "this axes shares its y axis with a panel that has other rows, or already holds one, so bars would stand "
+            "beside the wrong names. Give it an empty axes, made without sharey."
+        )
+    ax.yaxis.set(major_locator=FixedLocator(range(len(labels))), major_formatter=_RowNames(names))
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.yaxis.majorTicks[0].label1.set_usetex(False)  # which the other ticks copy
     ax.set_ylim(max(len(labels), room) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)

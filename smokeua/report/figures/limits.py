@@ -11,8 +11,10 @@ from smokeua.files.slug import slug
 from smokeua.report.basis import Basis
 from smokeua.report.colours import INK
 from smokeua.report.figures.chart import WTP_LINE, Chart, label_rows, line_key, shortened, strategy_keys
+from smokeua.report.figures.choosing import Names, NothingToDraw, choose, choose_one, each
+from smokeua.report.figures.sheet import Sheet
 from smokeua.report.results import Results, capitalised, present, tidy, with_aside
-from smokeua.report.style import add_legend, new_figure, wrap
+from smokeua.report.style import wrap
 
 _VARIABLES = ("shift", "J", "spending", "effect", "shadow_price", "feasible", "converged")
 
@@ -27,27 +29,31 @@ def limit_figures(results: Results) -> dict[str, str]:
     }
 
 
-def limit(results: Results, constraint: str) -> Chart | None:
+def limit(results: Results, sheet: Sheet, constraint: str | None, panel: Names) -> Chart:
     if "limit_J" not in results.constraints:
-        return None
+        raise NothingToDraw("no other limits were solved." if results.constraint_names else "it has no constraints.")
+    constraint = choose_one("constraint", constraint, results.constraint_names)
     about = results.constraints.sel(constraint=constraint)
     data = present(about, "limit", *(f"limit_{name}" for name in _VARIABLES))
     is_number = not math.isnan(float(about["nominal_limit"]))
     across = data["limit" if is_number else "limit_shift"]
-    titles = {"limit_J": results.output("J"), "limit_effect": capitalised(results.terms.effect)}
-    titles = {name: title for name, title in titles.items() if name in data}
+    titles = {"J": results.output("J"), "effect": capitalised(results.terms.effect)}
+    panels = choose("panel", panel, [*(name for name in titles if f"limit_{name}" in data), "feasible"])
 
-    figure, axes = new_figure(len(titles) + 1, len(titles) + 1, height=max(2.3, 0.9 + 0.16 * len(results.strategies)))
-    for ax, (name, title) in zip(axes, titles.items(), strict=False):
-        _curves(ax, results, across.to_numpy(), data[name], data["limit_feasible"])
-        ax.set_title(title)
-    _feasible_parts(axes[-1], results, across.to_numpy(), data)
+    figure, axes = sheet.panels(each("panel", panels), 3, height=max(2.3, 0.9 + 0.16 * len(results.strategies)))
+    for ax, name in zip(axes, panels, strict=True):
+        if name == "feasible":
+            _feasible_parts(ax, results, across.to_numpy(), data)
+        else:
+            _curves(ax, results, across.to_numpy(), data[f"limit_{name}"], data["limit_feasible"])
+            ax.set_title(titles[name])
     label = f"{'Limit' if is_number else 'Added to the right side'} of {shortened(constraint)}"
     for ax in axes:
         ax.axvline(float(across.sel(step=0)), **WTP_LINE)
         ax.set(xlabel=wrap(with_aside(label, str(about["unit"].item())), 28), xlim=(across.min(), across.max()))
     keys = [line_key("feasible", color=INK), line_key("infeasible", color=INK, linestyle=":")]
-    add_legend(figure, [*strategy_keys(results, results.strategies), *keys, line_key("the model's limit", **WTP_LINE)])
+    shown = results.strategies if "feasible" in panels else results.strategies[1:]
+    sheet.legend([*strategy_keys(results, shown), *keys, line_key("the model's limit", **WTP_LINE)])
 
     failed = int((~data["limit_converged"]).sum())
     caption = (

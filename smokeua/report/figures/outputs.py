@@ -6,17 +6,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from smokeua.report import basis
 from smokeua.report.colours import INK, SLATE
 from smokeua.report.figures.chart import WTP_LINE, Chart, columns_for, label_rows, shortened, strategy_keys, whiskers
+from smokeua.report.figures.choosing import Names, NothingToDraw, choose, choose_one, each, perspective_of, why
+from smokeua.report.figures.controls import control_axes
+from smokeua.report.figures.sheet import Sheet
 from smokeua.report.results import AGAINST_NONE, Results, capitalised, tidy, with_aside
-from smokeua.report.style import add_legend, log_scale, new_figure, wrap
+from smokeua.report.style import log_scale, wrap
 
 BINS = 30
 MOST_PANELS = 12
 MOST_CONSTRAINTS = 3
+_REGRETS = {"nominal": "regret", "own": "own_plan_regret"}
 _NOT_DRAWN = ("icer_rank", "net_benefit")
 _SHAPES = (
     "Each shape is a histogram of the central 99% of the samples, scaled to its own peak. "
@@ -25,61 +28,83 @@ _SHAPES = (
 _ONLY_FEASIBLE = " Samples in which the schedule breaks a constraint are left out."
 
 
-def distributions(results: Results) -> Chart | None:
+def distributions(
+    results: Results, sheet: Sheet, output: Names, strategy: Names, perspective: str | None, constraint: Names
+) -> Chart:
     if "lhs" not in results.designs:
-        return None
+        raise NothingToDraw(why(results, "there are no samples.", "lhs"))
+    varying = [str(name) for name in results.sensitivity if name not in _NOT_DRAWN and _varies(results, str(name))]
+    outputs = choose("output", output, results.sensitivity, varying)
+    strategies = choose("strategy", strategy, results.strategies)
+    constraints = choose(
+        "constraint", constraint, results.constraint_names, results.constraint_names[:MOST_CONSTRAINTS]
+    )
+    leading = [choose_one("perspective", perspective, results.perspectives)]
+    perspectives = results.perspectives if output is None and perspective is None else leading
     panels = [
-        (str(output), perspective, constraint)
-        for output, variable in results.sensitivity.data_vars.items()
-        if output not in _NOT_DRAWN and (results.summary[output].sel(statistic="sd") > 0).any()
-        for perspective in (variable["perspective"].to_numpy() if "perspective" in variable.dims else [""])
-        for constraint in (results.constraint_names[:MOST_CONSTRAINTS] if "constraint" in variable.dims else [""])
-        if not constraint or (results.summary[output].sel(statistic="sd", constraint=constraint) > 0).any()
+        (name, view, limit)
+        for name in outputs
+        for view in (perspectives if "perspective" in results.sensitivity[name].dims else [""])
+        for limit in (constraints if "constraint" in results.sensitivity[name].dims else [""])
+        if output is not None or not limit or _varies(results, name, constraint=limit)
     ]
-    if len(panels) % 3 == 1 and ("smoker_time", "", "") in panels:  # not worth a row of its own
+    if output is None and len(panels) % 3 == 1 and ("smoker_time", "", "") in panels:  # not worth a row of its own
         panels.remove(("smoker_time", "", ""))
+    if strategies == ["none"]:
+        panels = [panel for panel in panels if panel[0] not in AGAINST_NONE]
     if not panels:
-        return None
-    height = max(1.6, 0.65 + 0.22 * len(results.strategies))
-    figure, axes = new_figure(len(panels), columns_for(len(panels)), height=height)
-    table = pd.concat([_ridges(ax, results, *panel) for ax, panel in zip(axes, panels, strict=True)])
-    _add_keys(figure, results, results.strategies)
+        raise NothingToDraw("no output varies." if output is None else "that output is counted against 'none'.")
+    choices = [dict(zip(("output", "perspective", "constraint"), panel, strict=True)) for panel in panels]
+    figure, axes = sheet.panels(choices, columns_for(len(panels)), height=max(1.6, 0.65 + 0.22 * len(strategies)))
+    table = pd.concat([_ridges(ax, results, strategies, *panel) for ax, panel in zip(axes, panels, strict=True)])
+    _add_keys(sheet, results, table)
     return Chart(figure, table, "The spread of the outputs", _SHAPES, basis.sampled(results, table["left_out"]))
 
 
-def regret(results: Results) -> Chart | None:
-    outputs = [
-        name
-        for name in ("regret", "own_plan_regret")
+def _varies(results: Results, output: str, **labels: str) -> bool:
+    return bool((results.summary[output].sel({"statistic": "sd", **labels}) > 0).any())
+
+
+def regret(results: Results, sheet: Sheet, perspective: str | None, panel: Names) -> Chart:
+    if perspective is not None:
+        choose("panel", panel, ["nominal"])
+        return _benefit_regret(results, sheet, perspective_of(results, perspective))
+    plans = [
+        plan
+        for plan, name in _REGRETS.items()
         if name in results.summary and results.summary[name].sel(statistic="count").any()
     ]
-    if not outputs or not results.controls:
-        return None
-    figure, axes = new_figure(len(outputs), 2, height=max(1.6, 0.5 + 0.3 * len(results.strategies)))
-    table = pd.concat([_ridges(ax, results, output, "") for ax, output in zip(axes, outputs, strict=True)])
+    if not plans or not results.controls:
+        raise NothingToDraw(why(results, "no fixed schedule has a regret in any sample.", "lhs", "objective"))
+    plans = choose("panel", panel, plans)
+    figure, axes = sheet.panels(each("panel", plans), 2, height=max(1.6, 0.5 + 0.3 * len(results.strategies)))
+    table = pd.concat(
+        [_ridges(ax, results, results.strategies, _REGRETS[plan], "") for ax, plan in zip(axes, plans, strict=True)]
+    )
     for ax in axes:
         ax.set_xlabel("Rise in J")
-    _add_keys(figure, results, results.strategies[1:])
+    _add_keys(sheet, results, table)
     caption = f"How much higher J is under the nominal schedule than under each sample's own optimum. {_SHAPES}"
     caption += _ONLY_FEASIBLE * bool(results.constraint_names)
-    if "own_plan_regret" in outputs:
+    if "own" in plans:
         caption += " The study's own schedule is compared with the lowest J of any strategy."
     return Chart(figure, table, "Regret", caption, basis.sampled(results, table["left_out"]))
 
 
-def benefit_regret(results: Results, perspective: str) -> Chart | None:
+def _benefit_regret(results: Results, sheet: Sheet, perspective: str) -> Chart:
     regrets = results.summary.get("benefit_regret")
     if regrets is None or not results.is_built_in("benefit_regret") or not regrets.sel(statistic="count").any():
-        return None
-    figure, (ax,) = new_figure(1, 2, height=max(1.6, 0.5 + 0.3 * len(results.strategies)))
-    table = _ridges(ax, results, "benefit_regret", perspective)
+        raise NothingToDraw("it has no regret in net benefit. Leave out perspective to see the regret in J.")
+    figure, (ax,) = sheet.panels([{}], height=max(1.6, 0.5 + 0.3 * len(results.strategies)))
+    table = _ridges(ax, results, results.strategies, "benefit_regret", perspective)
     ax.set(title="Regret", xlabel=with_aside("Net benefit forgone", results.terms.currency))
-    _add_keys(figure, results, results.strategies[1:])
+    _add_keys(sheet, results, table)
     caption = (
         "How much lower the net benefit is under the nominal schedule than under each sample's own optimum. It can be "
         f"negative, since that optimum is the one for J. {_SHAPES}"
     ) + _ONLY_FEASIBLE * bool(results.constraint_names)
-    return Chart(figure, table, results.output("benefit_regret"), caption, basis.sampled(results, table["left_out"]))
+    rests_on = basis.sampled(results, table["left_out"])
+    return Chart(figure, table, results.output("benefit_regret"), caption, rests_on, perspective)
 
 
 def _rows_are_named(results: Results) -> bool:
@@ -87,12 +112,14 @@ def _rows_are_named(results: Results) -> bool:
     return len(results.strategies) > 1 and max(len(results.strategy(name)) for name in results.strategies) <= 12
 
 
-def _add_keys(figure: Figure, results: Results, strategies: list[str]) -> None:
+def _add_keys(sheet: Sheet, results: Results, table: pd.DataFrame) -> None:
     if len(results.strategies) > 1 and not _rows_are_named(results):
-        add_legend(figure, strategy_keys(results, strategies))
+        sheet.legend(strategy_keys(results, [name for name in results.strategies if name in set(table["strategy"])]))
 
 
-def _ridges(ax: Axes, results: Results, output: str, perspective: str, constraint: str = "") -> pd.DataFrame:
+def _ridges(
+    ax: Axes, results: Results, strategies: list[str], output: str, perspective: str, constraint: str = ""
+) -> pd.DataFrame:
     """One histogram above another, for each strategy that has the output."""
     values, summary = results.samples[output], results.summary[output]
     if perspective:
@@ -101,8 +128,9 @@ def _ridges(ax: Axes, results: Results, output: str, perspective: str, constrain
         values, summary = values.sel(constraint=constraint), summary.sel(constraint=constraint)
     if "strategy" not in values.dims:
         values, summary = values.expand_dims(strategy=[""]), summary.expand_dims(strategy=[""])
+        strategies = [""]
     stated = summary.transpose("strategy", "statistic").to_pandas()
-    names = [name for name in stated.index if not (output in AGAINST_NONE and name == "none")]
+    names = [name for name in strategies if not (output in AGAINST_NONE and name == "none")]
     stated = stated.loc[names]
     rare = stated["left_out"] > 3 * stated["count"]  # such as the ICER of a strategy that mostly does harm
     stated.loc[rare, ["median", "low", "high"]] = np.nan
@@ -148,38 +176,48 @@ def _ridges(ax: Axes, results: Results, output: str, perspective: str, constrain
     if output == "R0" and low < 1 < high:
         ax.axvline(1, **WTP_LINE)
     label_rows(ax, [results.strategy(name) if name and _rows_are_named(results) else "" for name in names])
-    title = f"ICER, {perspective}" if perspective else results.of_constraint(output, shortened(constraint))
+    title = "ICER" if output == "icer" else results.of_constraint(output, shortened(constraint))
+    title += f", {perspective}" if perspective else ""
     ax.set_title(with_aside(title, results.output_unit(output)))
     return pd.concat(rows)
 
 
-def paths(results: Results) -> Chart | None:
-    """The count of smokers, or without one the states, and then each control's optimal schedule."""
+def paths(results: Results, sheet: Sheet, quantity: Names, strategy: Names) -> Chart:
+    """By default the model's count, or without one the states, and then each control's optimal schedule."""
     banded = "state_path" in results.paths
     data = results.paths if banded else results.nominal.expand_dims(quantile=[0.5])
-    if "smokers_path" in data:
-        noun = with_aside(results.noun, results.output_unit("final_smokers"))
-        panels = [(capitalised(noun), "", data["smokers_path"], results.strategies)]
-    else:
-        states = [str(name) for name in data["state"].to_numpy()][: MOST_PANELS // 2]
-        panels = [_panel(results, name, data["state_path"].sel(state=name), results.strategies) for name in states]
-    courses = len(panels)
-    for name in results.controls:
-        if users := [strategy for strategy in results.strategies if name in results.controls_of(strategy)]:
-            panels.append(_panel(results, name, data["control_path"].sel(control=name), users))
-    hidden, panels = max(0, len(panels) - MOST_PANELS), panels[:MOST_PANELS]
+    strategies = choose("strategy", strategy, results.strategies)
+    states = [str(name) for name in data["state"].to_numpy()]
+    users = {name: [user for user in strategies if name in results.controls_of(user)] for name in results.controls}
+    controls = [name for name in results.controls if users[name]]
+    count = "smokers_path" if "smokers" in (*states, *results.controls) else "smokers"
+    counts = [count] if "smokers_path" in data else []
+    usual = [*(counts or states[: MOST_PANELS // 2]), *controls]
+    names = choose("quantity", quantity, [*counts, *controls, *states], usual[:MOST_PANELS])
+    hidden = len(usual[MOST_PANELS:])
 
-    figure, axes = new_figure(len(panels), columns_for(len(panels)), height=2.1)
-    frames = []
-    for position, (ax, (title, unit, bands, strategies)) in enumerate(zip(axes, panels, strict=True)):
-        _bands(ax, results, bands, strategies, is_control=position >= courses)
-        results.time_axis(ax, beyond=0.015)
-        ax.set_ylabel(wrap(unit, 30))
-        ax.set_title(title)
-        wide = bands.sel(strategy=strategies).assign_coords(quantile=[f"q{q:g}" for q in data["quantile"].to_numpy()])
+    figure, axes = sheet.panels(each("quantity", names), columns_for(len(names)), height=2.1)
+    frames, schedules = [], {}
+    for ax, name in zip(axes, names, strict=True):
+        if name in counts:
+            title = capitalised(with_aside(results.noun, results.output_unit("final_smokers")))
+            unit, bands = "", data["smokers_path"]
+        else:
+            kind = "control" if name in controls else "state"
+            title, unit, bands = results.spelt_out(name), results.unit(name), data[f"{kind}_path"].sel({kind: name})
+        bands = bands.sel(strategy=users.get(name, strategies))
+        _bands(ax, results, bands, is_control=name in controls)
+        if name in controls:
+            schedules[name] = ax, bands["time"].to_numpy(), bands.transpose(..., "time").to_numpy()
+        else:
+            results.time_axis(ax, beyond=0.015)
+        ax.set(title=title, ylabel=wrap(unit, 30))
+        wide = bands.assign_coords(quantile=[f"q{q:g}" for q in data["quantile"].to_numpy()])
         frames.append(tidy(wide.to_dataset("quantile")).assign(quantity=title))
+    cut_short = control_axes(results, schedules)
     if results.controls:
-        add_legend(figure, strategy_keys(results, results.strategies))
+        shown = {user for name in names for user in users.get(name, strategies)}
+        sheet.legend(strategy_keys(results, [name for name in strategies if name in shown]))
 
     caption = "Solved at the nominal values."
     rests_on = basis.at_nominal(results)
@@ -189,17 +227,14 @@ def paths(results: Results) -> Chart | None:
         drawn = int((data["samples_used"] + data["samples_left_out"]).max())
         rests_on = basis.sampled(results, data["samples_left_out"], first=drawn)
     caption += f" {hidden} more controls are in the result files." if hidden else ""
+    caption += cut_short
     title = "The course over time" + (", and the optimal schedules" if results.controls else "")
     return Chart(figure, pd.concat(frames).set_index("quantity"), title, caption, rests_on)
 
 
-def _panel(results: Results, name: str, bands: xr.DataArray, strategies: list[str]) -> tuple[str, str, Any, list[str]]:
-    return results.spelt_out(name), results.unit(name), bands, strategies
-
-
-def _bands(ax: Axes, results: Results, bands: xr.DataArray, strategies: list[str], is_control: bool) -> None:
-    time = bands["time"].to_numpy()
-    values = bands.sel(strategy=strategies).transpose("strategy", "quantile", "time").to_numpy()
+def _bands(ax: Axes, results: Results, bands: xr.DataArray, is_control: bool) -> None:
+    time, strategies = bands["time"].to_numpy(), bands["strategy"].to_numpy()
+    values = bands.transpose("strategy", "quantile", "time").to_numpy()
     middle = values.shape[1] // 2
     if not is_control and (values > 0).all() and 1e3 < values[:, middle].max() / values[:, middle].min() < 1e9:
         log_scale(ax.yaxis)

@@ -8,9 +8,12 @@ import pandas as pd
 from smokeua.report import advice
 from smokeua.report.colours import INK
 from smokeua.report.figures.chart import Chart, columns_for, line_key, strategy_keys
+from smokeua.report.figures.choosing import Names, NothingToDraw, choose, each
+from smokeua.report.figures.controls import control_axes
 from smokeua.report.figures.outputs import MOST_PANELS
+from smokeua.report.figures.sheet import Sheet
 from smokeua.report.results import Results
-from smokeua.report.style import add_legend, new_figure, wrap
+from smokeua.report.style import wrap
 
 _STYLES: dict[str, dict[str, Any]] = {
     "robust": {"linewidth": 1.8},
@@ -18,31 +21,44 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def schedule(results: Results) -> Chart | None:
-    """Of each strategy that some perspective adopts."""
+def schedule(results: Results, sheet: Sheet, control: Names, strategy: Names) -> Chart:
+    """By default, of each strategy that some perspective adopts."""
+    if "schedule" not in results.plans:
+        raise NothingToDraw("the study made no schedule for all samples. Give its entry a 'confidence' or a 'risk'.")
     chosen = {advice.adopted(results, perspective) for perspective in ["", *results.perspectives]}
-    strategies = [name for name in results.strategies if name in chosen and results.controls_of(name)]
+    acting = [name for name in results.strategies if results.controls_of(name)]
+    strategies = choose("strategy", strategy, acting, [name for name in acting if name in chosen])
     if not strategies:
-        return None
-    controls = [name for name in results.controls if any(name in results.controls_of(each) for each in strategies)]
-    hidden, controls = len(controls[MOST_PANELS:]), controls[:MOST_PANELS]
-    figure, axes = new_figure(len(controls), columns_for(len(controls)))
+        raise NothingToDraw(f"no strategy with controls is adopted. To see one, give strategy: {', '.join(acting)}.")
+    used = [name for name in results.controls if any(name in results.controls_of(user) for user in strategies)]
+    controls = choose("control", control, used, used[:MOST_PANELS])
+    hidden = len(used) - len(controls)
+    strategies = [name for name in strategies if set(controls) & set(results.controls_of(name))]
+    figure, axes = sheet.panels(each("control", controls), columns_for(len(controls)))
     paths, frames = {"robust": results.plans["schedule"], "nominal": results.nominal["control_path"]}, []
-    for ax, control in zip(axes, controls, strict=True):
-        for strategy in (name for name in strategies if control in results.controls_of(name)):
+    times, drawn = np.union1d(*(path["time"] for path in paths.values())), {}
+    for ax, name in zip(axes, controls, strict=True):
+        levels = []
+        for user in (user for user in strategies if name in results.controls_of(user)):
             for plan, path in paths.items():
-                time, level = path["time"].to_numpy(), path.sel(strategy=strategy, control=control).to_numpy()
-                ax.plot(*_outline(time, level), color=results.colours[strategy], **_STYLES[plan])
-                labels = {"control": control, "strategy": strategy, "plan": plan}
+                time, level = path["time"].to_numpy(), path.sel(strategy=user, control=name).to_numpy()
+                ax.plot(*_outline(time, level), color=results.colours[user], **_STYLES[plan])
+                levels.append(level[np.searchsorted(time[:-1], times, side="right") - 1])
+                labels = {"control": name, "strategy": user, "plan": plan}
                 frames.append(pd.DataFrame(labels | {"time": time, "level": level}))
-        results.time_axis(ax, beyond=0.015)
-        ax.set(title=results.spelt_out(control), ylabel=wrap(results.unit(control), 30))
+        drawn[name] = ax, times, np.array(levels)
+        ax.set(title=results.spelt_out(name), ylabel=wrap(results.unit(name), 30))
+    cut_short = control_axes(results, drawn)
+    for name in strategies:
+        if text := results.plans["warning"].sel(strategy=name).item():
+            sheet.caution(f"{results.name}, the schedule for all samples under {name}: {text}")
     keys = [line_key(advice.PLAN_NAMES[plan], color=INK, **style) for plan, style in _STYLES.items()]
-    add_legend(figure, [*strategy_keys(results, strategies), *keys])
+    sheet.legend([*strategy_keys(results, strategies), *keys])
     caption = (
         "The solid line is the one schedule for all samples, and the dashed line is the optimum at the nominal values. "
         "The folder tables/ has the levels, in the files whose names start with schedule."
-    ) + (f" {hidden} more controls are there too." if hidden else "")
+    )
+    caption += f" {hidden} more controls are there too." * bool(hidden) + cut_short
     safe = results.plans["reached"].any()
     title = "The schedule to adopt" if safe else "The schedule that comes nearest to keeping the constraints"
     return Chart(figure, pd.concat(frames, ignore_index=True), title, caption, advice.rests_on(results))

@@ -13,7 +13,6 @@ from smokeua.report.colours import INK, SLATE, parameter_styles
 from smokeua.report.figures.chart import (
     NOISE,
     Chart,
-    Key,
     bars,
     columns_for,
     label_rows,
@@ -23,11 +22,11 @@ from smokeua.report.figures.chart import (
     whiskers,
     zero_line,
 )
+from smokeua.report.figures.choosing import Names, NothingToDraw, choose, choose_one, each, how_many, why
+from smokeua.report.figures.sheet import Key, Sheet
 from smokeua.report.numbers import listed
 from smokeua.report.results import AGAINST_NONE, SERIES, Results, tidy
-from smokeua.report.style import add_legend, add_side_legend, new_figure
 
-MOST_PARAMETERS = 6
 MOST_LINES = 5
 MOST_PANELS = 6
 HOPELESS_DRIFT = 0.25
@@ -70,31 +69,47 @@ INDEX = Measure(
 )
 
 
-def tornado(measure: Measure, results: Results, perspective: str = "", of_constraints: bool = False) -> Chart | None:
-    """A panel for each output: the economic ones of a perspective, those of the constraints, or all the others."""
+def tornado(
+    results: Results,
+    sheet: Sheet,
+    measure: Measure,
+    output: Names,
+    strategy: Names,
+    perspective: str | None,
+    constraint: Names,
+    top: int,
+) -> Chart:
+    """A panel for each output. By default the economic ones of a perspective, those of constraints, or all others."""
     if results.indices.empty or (measure.design and measure.design not in results.designs):
-        return None
-    rows = results.indices.query("perspective == @perspective and output != 'smoker_time'")
-    rows = rows[rows["constraint"].isin(results.constraint_names[:MOST_PANELS] if of_constraints else [""])]
-    rows = rows[(rows["strategy"] != "none") | ~rows["output"].isin(AGAINST_NONE)]
-    if rows.dropna(subset=measure.columns[0])["output"].nunique() == 7:  # not worth a row of its own
-        rows = rows[rows["output"] != "spending"]
+        raise NothingToDraw(why(results, "no output has indices.", *filter(None, [measure.design])))
+    rows = _chosen_rows(results, measure, output, strategy, perspective, constraint)
     defined = rows.dropna(subset=measure.columns[0])
     hopeless = defined[_hopeless(defined, measure.design)]
     defined = defined.drop(hopeless.index)
-    if defined.empty:
-        return None
     outputs, panels = list(defined["output"].unique()), defined.groupby(["output", "constraint"], sort=False)
+    left_out = ""
+    for name, lacking in rows[~rows["output"].isin([*outputs, *hopeless["output"]])].groupby("output", sort=False):
+        reasons = listed([reason for reason in lacking[f"{measure.design or 'index'}_reason"].unique() if reason], "or")
+        left_out += f" {results.output(str(name))} is not shown{reasons and f', since {reasons}'}."
+    if not hopeless.empty:
+        left_out += f" Resting on too few samples to show: {results.several(hopeless)}."
+    if defined.empty or (
+        output is not None and set(outputs) != set(choose("output", output, results.indices["output"]))
+    ):
+        raise NothingToDraw(left_out.strip() or "that choice has no indices. Some outputs are counted against 'none'.")
+    if not hopeless.empty:
+        sheet.caution(f"{results.name}: resting on too few samples to show: {results.several(hopeless)}.")
     strategies = [name for name in results.strategies if name in set(defined["strategy"])]
-    shown = min(MOST_PARAMETERS, len(results.uncertain))
+    shown = min(how_many(top), len(results.uncertain))
     height = 0.85 + max(shown, 2) * max(0.18, 0.07 + 0.042 * len(strategies))
     long_labels = max(len(results.label(name)) for name in results.uncertain) > 12
-    figure, axes = new_figure(len(panels), 2 if long_labels else columns_for(len(panels)), height=height)
+    choices = [{"output": name, "constraint": limit} for (name, limit), _ in panels]
+    figure, axes = sheet.panels(choices, 2 if long_labels else columns_for(len(panels)), height=height)
     frames = []
-    for ax, ((output, constraint), panel) in zip(axes, panels, strict=True):
+    for ax, ((name, limit), panel) in zip(axes, panels, strict=True):
         frames.append(_bars(ax, results, measure, panel, shown))
         doubt = "" if np.all(frames[-1].get(f"{measure.design}_settled", True)) else ", not settled"
-        ax.set(title=results.of_constraint(output, shortened(constraint)), xlabel=measure.axis + doubt)
+        ax.set(title=results.of_constraint(name, shortened(limit)), xlabel=measure.axis + doubt)
     table = pd.concat(frames)
 
     keys = strategy_keys(results, strategies) if results.controls else []
@@ -105,24 +120,40 @@ def tornado(measure: Measure, results: Results, perspective: str = "", of_constr
         ]
     if measure is PRCC and table["not_monotone"].any():
         keys.append(line_key("not monotone: PRCC misleads", **_NOT_MONOTONE))
-    if keys:
-        add_legend(figure, keys)
+    sheet.legend(keys)
 
     caption = measure.caption
     if shown < len(results.uncertain):
         caption += f" A panel shows at most {shown} of the {len(results.uncertain)} parameters, the largest first."
-    for output, lacking in rows[~rows["output"].isin([*outputs, *hopeless["output"]])].groupby("output", sort=False):
-        reasons = listed([reason for reason in lacking[f"{measure.design or 'index'}_reason"].unique() if reason], "or")
-        caption += f" {results.output(str(output))} is not shown{reasons and f', since {reasons}'}."
-    if of_constraints:
+    caption += left_out
+    if constraint is not None:
         caption += " Slack is 0 wherever a constraint binds, and an infeasible strategy has no shadow price."
         caption += f" These are the first {MOST_PANELS} constraints." * (len(results.constraint_names) > MOST_PANELS)
-    if not hopeless.empty:
-        caption += f" Resting on too few samples to show: {results.several(hopeless)}."
     counts = [f"{measure.design}_left_out"] if measure.design else []
     rests_on = basis.sampled(results, table[counts], measure.design) if counts else basis.at_nominal(results)
-    title = measure.title + (" of cost-effectiveness" if perspective else " of the constraints" * of_constraints)
-    return Chart(figure, table[[*SERIES, "parameter", *measure.columns, *counts]], title, caption, rests_on)
+    view = table["perspective"].max()
+    title = measure.title + (" of cost-effectiveness" if view else " of the constraints" * (constraint is not None))
+    return Chart(figure, table[[*SERIES, "parameter", *measure.columns, *counts]], title, caption, rests_on, view)
+
+
+def _chosen_rows(
+    results: Results, measure: Measure, output: Names, strategy: Names, perspective: str | None, constraint: Names
+) -> pd.DataFrame:
+    rows, view = results.indices, choose_one("perspective", perspective, results.perspectives)
+    constraints = choose("constraint", constraint, results.constraint_names)
+    outputs = choose("output", output, rows["output"])
+    rows = rows[rows["strategy"].isin(["", *choose("strategy", strategy, results.strategies)])]
+    rows = rows[(rows["strategy"] != "none") | ~rows["output"].isin(AGAINST_NONE)]
+    rows = rows[rows["perspective"].isin(["", view]) & rows["constraint"].isin(["", *constraints])]
+    if output is not None:
+        return pd.concat([rows[rows["output"] == name] for name in outputs])
+    economic, constrained = rows["perspective"] != "", rows["constraint"] != ""
+    if perspective is not None or constraint is not None:
+        return rows[(economic & (perspective is not None)) | (constrained & (constraint is not None))]
+    rows = rows[~economic & ~constrained & (rows["output"] != "smoker_time")]
+    if rows.dropna(subset=measure.columns[0])["output"].nunique() == 7:  # not worth a row of its own
+        rows = rows[rows["output"] != "spending"]
+    return rows
 
 
 def _hopeless(rows: pd.DataFrame, design: str) -> pd.Series:
@@ -163,26 +194,27 @@ def _bars(ax: Axes, results: Results, measure: Measure, rows: pd.DataFrame, show
     return rows.iloc[np.argsort(y)]
 
 
-def prcc_over_time(results: Results) -> Chart | None:
+def prcc_over_time(results: Results, sheet: Sheet, strategy: Names, top: int) -> Chart:
     if "smokers_prcc" not in results.paths or results.paths["smokers_prcc"].isnull().all():
-        return None
-    prcc = results.paths["smokers_prcc"].dropna("strategy", how="all").isel(strategy=slice(MOST_PANELS))
-    strategies = [str(name) for name in prcc["strategy"].to_numpy()]
+        raise NothingToDraw(why(results, f"the count of {results.noun} has no PRCC at any time.", "lhs", "smokers"))
+    defined = results.paths["smokers_prcc"].dropna("strategy", how="all")["strategy"].to_numpy().tolist()
+    strategies = choose("strategy", strategy, defined, defined[:MOST_PANELS])
+    prcc = results.paths["smokers_prcc"].sel(strategy=strategies)
     prcc = prcc.drop_sel(parameter=results.calibrated)
-    parameters = list(abs(prcc).fillna(0).mean(["strategy", "time"]).to_series().nlargest(MOST_LINES).index)
+    parameters = list(abs(prcc).fillna(0).mean(["strategy", "time"]).to_series().nlargest(how_many(top)).index)
     prcc = prcc.sel(parameter=parameters).transpose("strategy", "parameter", "time")
     styles = parameter_styles(parameters)
-    figure, axes = new_figure(len(strategies), columns_for(len(strategies)), height=1.7)
-    for ax, strategy, curves in zip(axes, strategies, prcc.to_numpy(), strict=True):
-        floor = float(results.paths["prcc_floor"].sel(strategy=strategy))
+    figure, axes = sheet.panels(each("strategy", strategies), columns_for(len(strategies)), height=1.7)
+    for ax, shown, curves in zip(axes, strategies, prcc.to_numpy(), strict=True):
+        floor = float(results.paths["prcc_floor"].sel(strategy=shown))
         ax.axhspan(-floor, floor, color=NOISE, linewidth=0)
         for name, curve in zip(parameters, curves, strict=True):
             ax.plot(prcc["time"].to_numpy(), curve, **styles[name])
         results.time_axis(ax)
         ax.set(ylim=(-1.05, 1.05), yticks=[-1, 0, 1])
-        ax.set(title=results.strategy(strategy) if results.controls else "")
+        ax.set(title=results.strategy(shown) if results.controls else "")
         ax.set(ylabel="PRCC")
-    add_legend(figure, _parameter_keys(results, styles))
+    sheet.legend(_parameter_keys(results, styles))
     drawn = int((results.paths["samples_used"] + results.paths["samples_left_out"]).max())
     caption = (
         f"PRCC of {results.noun} at each time, for the {len(parameters)} parameters that matter most on average. "
@@ -194,19 +226,21 @@ def prcc_over_time(results: Results) -> Chart | None:
     return Chart(figure, tidy(prcc.to_dataset(name="prcc")), "Partial rank correlations over time", caption, rests_on)
 
 
-def settling(design: str, results: Results) -> Chart | None:
+def settling(results: Results, sheet: Sheet, of: str, panel: Names) -> Chart:
     """The indices of the main output and of the least settled, from a quarter, a half and all of the design."""
+    design = "lhs" if choose_one("measure", of, ["prcc", "sobol"]) == "prcc" else "sobol"
     measure, label = ("prcc", "PRCC") if design == "lhs" else ("ST", "Total Sobol index")
     if f"{design}_drift" not in results.checks:
-        return None
+        raise NothingToDraw(why(results, "no output has indices.", design))
     judged = results.checks[results.checks[f"{design}_drift"].notna() & ~_hopeless(results.checks, design)]
     if judged.empty:
-        return None
-    main = (judged["output"] == results.main_output).idxmax()
-    positions = list(dict.fromkeys([main, judged[f"{design}_drift"].idxmax()]))
+        raise NothingToDraw("there are too few samples to judge whether any index has settled.")
+    offered = {"main": (judged["output"] == results.main_output).idxmax(), "worst": judged[f"{design}_drift"].idxmax()}
+    panels = choose("panel", panel, offered, list(offered)[: len(set(offered.values()))])
+    positions = [offered[name] for name in panels]
     sizes = np.round(results.diagnostics["fraction"].to_numpy() * results.about[f"{design}_samples"])
 
-    figure, axes = new_figure(len(positions), 2, height=1.9)
+    figure, axes = sheet.panels(each("panel", panels), 2, height=1.9)
     frames = []
     for ax, position in zip(axes, positions, strict=True):
         series, indices = judged.loc[position], results.diagnostics[measure].isel(series=position)
@@ -220,7 +254,7 @@ def settling(design: str, results: Results) -> Chart | None:
         ax.set(xticks=sizes, xlim=(0, 1.05 * sizes[-1]), xlabel="Samples" if design == "lhs" else "Base samples")
         ax.set(ylabel=label, ylim=(-1.05, 1.05) if design == "lhs" else (0, max(1, ax.get_ylim()[1])))
         ax.set_title(results.series(*series[SERIES]))
-        add_side_legend(ax, keys)
+        sheet.side_legend(ax, keys)
         about = series[[*SERIES, *(["prcc_dummy"] if design == "lhs" else [])]]
         frames.append(tidy(indices.sel(parameter=list(styles)).to_dataset()).assign(**about))
     title = f"Whether {'PRCC has' if design == 'lhs' else 'the Sobol indices have'} settled"

@@ -16,8 +16,8 @@ LIBRARIES = (*_DRAWING_LIBRARIES, "dask", "netCDF4", "snakemake")
 
 # Each stage names the folders that cannot change its files, so that a new folder counts until it is named here.
 _STAGES = {
-    "solving": (("cli", "papers", "replication", "report", "analysis", "results"), SOLVING_LIBRARIES),
-    "analysing": (("cli", "papers", "replication", "report"), _ANALYSING_LIBRARIES),
+    "solving": (("cli", "papers", "plot.py", "replication", "report", "analysis", "results"), SOLVING_LIBRARIES),
+    "analysing": (("cli", "papers", "plot.py", "replication", "report"), _ANALYSING_LIBRARIES),
     "drawing": (("cli",), _DRAWING_LIBRARIES),
 }
 
