@@ -315,8 +315,12 @@ class Model:
             return None
         delays = compile_numpy([lag.delay for lag in self.lags], [symbol(name) for name in self.parameters])
         for lag, delay in zip(self.lags, delays(*self.parameters.values()), strict=True):
-            if not delay >= 0:
+            if self.discrete or not delay >= 0:
                 keys = next(keys for keys, expression in self.expressions() if expression.has(lag))
+                if self.discrete:
+                    name = lag.symbol.name
+                    fix = f"For each step of the delay, add a state that holds the one before: '{name}_before: {name}'."
+                    return keys, f"a model with 'next' cannot have a lag. {fix}"
                 fault = "is undefined" if math.isnan(delay) else f"is {delay:g}, but cannot be negative"
                 return keys, f"in '{'.'.join(keys)}', the delay of {lag} {fault}."
         return None

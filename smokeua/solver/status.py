@@ -31,6 +31,12 @@ MESSAGES = {
     Status.NO_PLAN: "there is no schedule to apply, since the solve at the nominal values failed: see its status",
 }
 
+WITH_DELAYS = MESSAGES | {
+    Status.BAD_START: "a delay is negative, a starting value or a control's bounds are not valid, "
+    "or the run-in failed: narrow the ranges",
+    Status.STIFF: "a model with delays cannot be this stiff, or switch without end: narrow its fastest rates",
+}
+
 # More steps are no remedy where the model sets them.
 IN_DISCRETE_TIME = MESSAGES | {
     Status.UNSTABLE: "a derivative of J is infinite or undefined: check the equations, or shorten the horizon",

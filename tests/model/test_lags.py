@@ -81,3 +81,8 @@ def test_a_lag_that_has_no_meaning_is_refused(model_of, text, message):
 def test_a_delay_cannot_be_made_negative_later(model_of):
     with pytest.raises(InputError, match="cannot be negative"):
         model_of(FILE % "lag(x, d)").replace(parameters={"d": -1})
+
+
+def test_discrete_time_is_told_to_use_a_chain_of_states(model_of):
+    with pytest.raises(InputError, match=r"line 5.*'x_before: x'"):
+        model_of("parameters: {a: 0.5}\ninitial: {x: 1}\nnext: {x: 'a*lag(x, 2)'}")

@@ -8,7 +8,7 @@ from smokeua.model.constraints import KEPT_WITHIN
 from smokeua.model.derived.numeric import nominal_values, of_parameters, per_structure
 from smokeua.model.model import Model, symbol
 from smokeua.solver.integration.integrate import Samples, integrate, levels_of_effort
-from smokeua.solver.integration.paths import along
+from smokeua.solver.integration.paths import along, lags_along
 
 _SMALLEST = 1e-6  # of a constraint's usual values: a limit below this is as good as 0
 
@@ -49,10 +49,12 @@ def _usual_values(model: Model) -> np.ndarray:
     times = np.unique(times.round()) if model.discrete else times
     samples = Samples.from_values(model, nominal_values(model).repeat(len(efforts.controls), axis=0))
     states = integrate(model, samples, efforts.on(times), 1e-6, path=True).states
+    limited = [side for each in model.constraints.values() for side in (each.left, each.right)]
+    course = samples, efforts.controls, states, times, lags_along(model, limited, samples, efforts, times, 1e-6)
     usual = []
     for each in model.constraints.values():
         sides = [side for side in (each.left, each.right) if side.free_symbols - set(map(symbol, model.parameters))]
-        sizes = np.array([np.abs(along(model, side, samples, efforts.controls, states, times)) for side in sides])
+        sizes = np.array([np.abs(along(model, side, *course)) for side in sides])
         sizes = sizes.mean(axis=2) * model.horizon if each.kind == "total" else sizes.max(axis=2)
         usual.append(next((size for size in sizes.T.ravel() if size > 0), 1.0))
     return np.array(usual)

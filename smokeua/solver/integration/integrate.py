@@ -12,6 +12,7 @@ from smokeua.model.derived.start import history, initial_states
 from smokeua.model.model import Model
 from smokeua.solver.integration import readout
 from smokeua.solver.integration.cash_karp import FLOOR
+from smokeua.solver.integration.delayed import Delayed
 from smokeua.solver.integration.explicit import Explicit
 from smokeua.solver.status import Status
 
@@ -142,7 +143,7 @@ def integrate(
     status[~(np.isfinite(initial) if model.signed else initial >= 0).all(axis=1)] = Status.BAD_START
     if model.bounds:
         status[~(np.diff(control_bounds(model, values)) >= 0).all(axis=(1, 2))] = Status.BAD_START
-    for sample in np.flatnonzero((status == Status.STIFF) & worth):
+    for sample in np.flatnonzero((status == Status.STIFF) & worth & (not model.lags)):
         controls = schedule.of(slice(sample, sample + 1)).controls[0]
         whole, status[sample] = system.stiff(values[sample], initial[sample], schedule.nodes, controls, tolerance)
         result[sample] = whole[places]
@@ -169,7 +170,8 @@ class System:
 
     def __init__(self, model: Model) -> None:
         self._model, self.readout = model, readout.Readout(model)
-        self.explicit = Explicit(model, self.readout.integrands, self.readout.peaks)
+        tracked = self.readout.integrands, self.readout.peaks
+        self.explicit = Delayed(model, *tracked, model.lags) if model.lags else Explicit(model, *tracked)
 
     @cached_property
     def stiff(self) -> "Stiff":

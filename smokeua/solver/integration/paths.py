@@ -1,6 +1,6 @@
 """States, controls, smokers and adjoints over time, under schedules already found."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import sympy
@@ -8,9 +8,11 @@ import sympy
 from smokeua.model.derived.numeric import per_structure, solve_each
 from smokeua.model.expressions.calculus import derivative, jacobian, or_zero
 from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.expressions.lags import Lag, lags_in
 from smokeua.model.model import Model, symbol
-from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate, within_bounds
+from smokeua.solver.integration.integrate import Samples, Schedule, columns, compiled_system, integrate, within_bounds
 from smokeua.solver.integration.readout import arguments
+from smokeua.solver.status import Status
 
 _ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
 _FINEST_SPLIT = 64
@@ -27,17 +29,47 @@ def trace(
     controls = np.broadcast_to(schedule.at(times), (len(samples), len(times), len(model.controls)))
     paths = {"state_path": states, "control_path": controls}
     if "smokers_path" in wanted:
-        paths["smokers_path"] = along(model, or_zero(model.smokers), samples, controls, states, times)
+        lagged = lags_along(model, [or_zero(model.smokers)], samples, schedule, times, tolerance)
+        paths["smokers_path"] = along(model, or_zero(model.smokers), samples, controls, states, times, lagged)
     if "adjoint_path" in wanted:
         paths["adjoint_path"] = _adjoints(model, samples, schedule, nodes, tolerance)[:, places]
     return {name: paths[name] for name in wanted}
 
 
 def along(
-    model: Model, expression: sympy.Expr, samples: Samples, controls: np.ndarray, states: np.ndarray, times: np.ndarray
+    model: Model,
+    expression: sympy.Expr,
+    samples: Samples,
+    controls: np.ndarray,
+    states: np.ndarray,
+    times: np.ndarray,
+    lagged: Mapping[Lag, np.ndarray] | None = None,
 ) -> np.ndarray:
-    """The expression as (sample, time), from `controls` and `states` as (sample, time, control or state)."""
-    return compile_numpy([expression], arguments(model))(*columns(samples, controls, states), times)[..., 0]
+    """The expression as (sample, time), from `controls` and `states` as (sample, time, control or state).
+
+    If it holds lags, it needs their values from `lags_along`.
+    """
+    function = compile_numpy([expression], [*arguments(model), *(lagged := lagged or {})])
+    return function(*columns(samples, controls, states), times, *lagged.values())[..., 0]
+
+
+def lags_along(
+    model: Model,
+    expressions: Iterable[sympy.Expr],
+    samples: Samples,
+    schedule: Schedule,
+    times: np.ndarray,
+    tolerance: float,
+) -> dict[Lag, np.ndarray]:
+    """Each of the model's lags as (sample, time), NaN for a run that fails. Empty if `expressions` hold none."""
+    if not lags_in(expressions):
+        return {}
+    nodes = np.union1d(schedule.nodes, times)
+    controls, every = within_bounds(model, samples, schedule).on(nodes).controls, np.arange(len(nodes))
+    result, status = compiled_system(model).explicit(samples.values, samples.initial, nodes, controls, tolerance, every)
+    result[status != Status.CONVERGED] = np.nan
+    lagged = result[:, np.searchsorted(nodes, times), -len(model.lags) :]
+    return dict(zip(model.lags, np.moveaxis(lagged, 2, 0), strict=True))
 
 
 def split(nodes: np.ndarray, parts: int) -> np.ndarray:

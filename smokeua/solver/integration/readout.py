@@ -40,9 +40,10 @@ def compared_columns(model: Model) -> list[int]:
 
 
 class Readout:
-    """An integrator's quantities are the states, the integrals of `integrands`, and a `Peak` for each of `peaks`.
+    """A run's quantities are the states, the integrals of `integrands`, a `Peak` for each of `peaks`, and the lags.
 
-    It must keep them at `times`, beside the horizon. `vital` (output,) marks those without which a run has failed.
+    Its integrator must keep them at `times`, beside the horizon. `vital` (output,) marks the outputs that a
+    run must have.
     """
 
     def __init__(self, model: Model) -> None:
@@ -66,7 +67,7 @@ class Readout:
         self.has_peak_times = bool(expressions("peak_time"))
         self._size, self._discrete = len(model.states), model.discrete
         self._instant = expressions("final", "value", "peak_time")
-        self._evaluate = compile_numpy(self._instant, arguments(model))
+        self._evaluate = compile_numpy(self._instant, [*arguments(model), *model.lags])
 
     def __call__(
         self, values: np.ndarray, controls: np.ndarray, quantities: np.ndarray, horizon: float, tolerance: float
@@ -76,8 +77,10 @@ class Readout:
         `controls` and `quantities` are (sample, each of `times` then the horizon, ...).
         """
         states = quantities[..., : self._size]
+        tracked = self._size + len(self.integrands) + len(Peak._fields) * len(self.peaks)
+        quantities, lagged = np.split(quantities, [tracked], axis=2)
         along = (*values.T[..., None], *np.moveaxis(controls, 2, 0), *np.moveaxis(states, 2, 0))
-        instant = self._evaluate(*along, np.append(self.times, horizon))
+        instant = self._evaluate(*along, np.append(self.times, horizon), *np.moveaxis(lagged, 2, 0))
         integrals, peaks = np.split(quantities[:, -1, self._size :], [len(self.integrands)], axis=1)
         peaks = peaks.reshape(len(values), len(self.peaks), len(Peak._fields))
 

@@ -15,7 +15,7 @@ from smokeua.solver.integration.integrate import Run, Samples
 from smokeua.solver.integration.paths import trace
 from smokeua.solver.integration.readout import output_columns
 from smokeua.solver.optimisation.solutions import Solutions
-from smokeua.solver.status import IN_DISCRETE_TIME, MESSAGES, Status
+from smokeua.solver.status import IN_DISCRETE_TIME, MESSAGES, WITH_DELAYS, Status
 from smokeua.study.store.conventions import output_attributes
 
 # Each path's last dimensions.
@@ -25,7 +25,7 @@ _EACH = ("sample", "strategy")
 
 def available_paths(model: Model) -> list[str]:
     possible = {
-        "adjoint_path": "J" in run_outputs(model) and not model.constraints,
+        "adjoint_path": "J" in run_outputs(model) and not model.constraints and not model.lags,
         "smokers_path": model.smokers is not None,
     }
     return [name for name in PATHS if possible.get(name, True) and (name != "control_path" or model.controls)]
@@ -50,7 +50,8 @@ def solution_variables(model: Model, solutions: Sequence[Solutions], uncontrolle
         return np.stack([getattr(each, name) for each in solutions], axis=1)
 
     outputs, status = stacked("outputs"), stacked("status")
-    texts = np.array([(IN_DISCRETE_TIME if model.discrete else MESSAGES)[each] for each in Status], dtype=object)
+    messages = IN_DISCRETE_TIME if model.discrete else WITH_DELAYS if model.lags else MESSAGES
+    texts = np.array([messages[each] for each in Status], dtype=object)
     columns, numbers = output_columns(model), {}
     for name, output in run_outputs(model).items():
         values, at_rest = outputs[..., columns[name]], uncontrolled.outputs[:, columns[name], None]

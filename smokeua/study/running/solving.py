@@ -218,6 +218,8 @@ def _wanted_paths(model: Model, paths: bool | Collection[str], times: Any, offer
             raise InputError(f"paths: there is no '{name}'. {suggest(name, offered)}")
     if model.constraints and "adjoint_path" in names and not isinstance(paths, bool | np.bool_):
         raise InputError("paths: there is no 'adjoint_path' under constraints. See 'shadow_price' for what each costs.")
+    if model.lags and "adjoint_path" in names and not isinstance(paths, bool | np.bool_):
+        raise InputError("paths: there is no 'adjoint_path' for a model with delays.")
     return [name for name in available_paths(model) if name in names]
 
 
@@ -232,6 +234,8 @@ def _check_options(model: Model, plan: Any, method: str, steps: Any, tolerance: 
         raise InputError(f"plan: there is no '{plan}'. {suggest(plan, PLANS)}")
     if method == "textbook" and (model.constraints or model.periods):
         raise InputError("method: the textbook sweep takes no constraints, and no control with a period.")
+    if method == "textbook" and model.lags:
+        raise InputError("method: the textbook sweep takes no delays. Use the default method.")
     if method not in METHODS:
         raise InputError(f"method: there is no '{method}'. {suggest(method, METHODS)}")
     check_steps(steps)
