@@ -11,6 +11,7 @@ import numba
 import smokeua
 from benchmarks.common import BATCH, batch, print_row, strategies, timed
 from smokeua.solver.codegen import lanes
+from smokeua.solver.codegen.functions import from_c, series
 from smokeua.solver.newton.problem import Problem
 from smokeua.solver.optimisation.passes import generate_passes
 from smokeua.solver.optimisation.sweep import Sweep
@@ -62,7 +63,7 @@ def _compile(function):
 
 def _vector_share(source: str) -> float:
     """Of the floating-point arithmetic instructions in the assembly, on x86 or ARM."""
-    functions = {name: getattr(lanes, name) for name in lanes.__all__}
+    functions = {name: getattr(lanes, name) for name in lanes.__all__} | {"from_c": from_c, "series": series}
     exec(source, functions)
     assembly = "".join(
         text for name in ("forward", "backward") for text in _compile(functions[name]).inspect_asm().values()

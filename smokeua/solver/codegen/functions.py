@@ -111,8 +111,8 @@ def series(time: Vector, pieces: str) -> Vector:
     """`pieces` is the bytes, in hexadecimal, of a row of times, a row of values and a row of slopes."""
     table = np.frombuffer(bytes.fromhex(pieces)).reshape(3, -1)
     if table.shape[1] <= _FEW_POINTS:
-        piece, *later = table.T.tolist()
-        for following in later:
+        piece: list[Vector | float] = table[:, 0].tolist()
+        for following in table.T[1:].tolist():
             is_reached = time >= following[0]
             piece = [where(is_reached, *pair) for pair in zip(following, piece, strict=True)]
         since = time - piece[0]
