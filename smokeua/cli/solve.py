@@ -41,8 +41,6 @@ def solve(
     format: FormatOption = Format.table,
 ) -> None:
     """Print J, spending, the outputs and the ICER of each strategy. Exit status 1 if any solve fails."""
-    from rich.console import Console
-
     from smokeua.analysis.economics.costs import with_economics
     from smokeua.model.derived.diagnose import diagnose
     from smokeua.study.reading.input_tables import read_samples
@@ -53,10 +51,9 @@ def solve(
         typer.echo(f"Warning: {warning}", err=True)
     table = None if samples is None else read_samples(samples, loaded, decimal)
     print_notes([*loaded.table_notes, *([] if table is None else table.attrs.pop("notes"))])
-    with Console(stderr=True).status("Solving. A new model is compiled first, which takes some seconds."):
-        result = solving.solve(
-            loaded, table, strategies=strategy or None, plan=plan.value, method=method.value, steps=steps
-        )
+    result = solving.solve(
+        loaded, table, strategies=strategy or None, plan=plan.value, method=method.value, steps=steps
+    )
     result = with_economics(result, loaded)
     frame, title = _table(result, loaded, format), loaded.name
     if table is None:

@@ -2,6 +2,10 @@
 
 from enum import IntEnum
 
+import numpy as np
+
+from smokeua.progress import count
+
 
 class Status(IntEnum):
     CONVERGED = 0
@@ -43,3 +47,8 @@ IN_DISCRETE_TIME = MESSAGES | {
     Status.NOT_SETTLED: "the sweep did not settle: give each control a quadratic cost",
     Status.ROUGH: "the optimum could not be confirmed, as where it lies at a jump: write a short ramp for an if(...)",
 }
+
+
+def count_ends(status: np.ndarray) -> None:
+    """Adds these solves, and those of them that failed, to the progress that is shown."""
+    count(status.size, int(np.count_nonzero(status != Status.CONVERGED)))

@@ -3,8 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -15,7 +14,7 @@ import xarray as xr
 from smokeua.calibration.fit import fit
 from smokeua.calibration.keys import CHAINS, MOST_DRAWS, CalibrationKeys
 from smokeua.calibration.observations import read_data, read_series
-from smokeua.calibration.posterior import Progress, available_cores
+from smokeua.calibration.posterior import available_cores
 from smokeua.calibration.problem import Calibration, refuse_oversize
 from smokeua.errors import InputError, located
 from smokeua.files.cells import Cell
@@ -23,6 +22,7 @@ from smokeua.files.table import Table
 from smokeua.files.yaml_file import Document, Section
 from smokeua.model.factors import with_factors
 from smokeua.model.model import Model
+from smokeua.progress import rough_counter, showing
 from smokeua.study.reading.elicitation import describe_prior
 from smokeua.study.reading.family_keys import member_by_member
 from smokeua.study.reading.input_tables import no_such_parameter, valid_ranges
@@ -94,8 +94,8 @@ def calibrate(
         raise InputError(f"priors: {no_such_parameter(model, name)}")
     draws = CHAINS * math.ceil(draws / CHAINS)
     refuse_oversize(calibration, draws, "priors")
-    with _bar(progress) as report:
-        result = fit(calibration, int(draws), int(seed), int(cores), report)
+    with showing(f"Calibrating {model.name}", "runs", progress):
+        result = fit(calibration, int(draws), int(seed), int(cores), rough_counter())
     for problem in result.attrs["problems"].splitlines():
         warnings.warn(problem, RuntimeWarning, stacklevel=2)
     return result
@@ -153,17 +153,3 @@ def _as_cell(value: Any) -> Cell:
     if pd.isna(value) is True:
         return ""
     return float(value) if isinstance(value, int | float) else str(value).strip()
-
-
-@contextmanager
-def _bar(wanted: bool) -> Iterator[Progress]:
-    from rich.console import Console
-    from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
-    from rich.progress import Progress as Bars
-
-    console = Console(stderr=True)
-    columns = TextColumn("Calibrating"), BarColumn(), TextColumn("{task.fields[runs]:,} runs"), TimeElapsedColumn()
-    hidden = not (wanted and (console.is_terminal or console.is_jupyter))
-    with Bars(*columns, console=console, transient=True, disable=hidden) as bars:
-        task = bars.add_task("", total=1, runs=0)
-        yield lambda done, runs: bars.update(task, completed=done, runs=runs)

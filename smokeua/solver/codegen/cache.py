@@ -20,6 +20,7 @@ import platformdirs
 from filelock import FileLock
 
 from smokeua.files.digest import digest
+from smokeua.progress import COMPILING, aside
 from smokeua.solver.codegen import lanes
 
 T = TypeVar("T")
@@ -66,10 +67,11 @@ def _cached(description: str, build: Callable[[Path], T]) -> T:
     key = digest(_environment(), description, length=24)
     with _lock:
         if key not in _loaded:
-            try:
-                _loaded[key] = _build_in(_shared_folder() / key, build)
-            except OSError:  # read-only or full: compile for this process alone
-                _loaded[key] = _build_in(_private_folder() / key, build)
+            with aside(COMPILING):
+                try:
+                    _loaded[key] = _build_in(_shared_folder() / key, build)
+                except OSError:  # read-only or full: compile for this process alone
+                    _loaded[key] = _build_in(_private_folder() / key, build)
         return _loaded[key]
 
 

@@ -9,6 +9,7 @@ from smokeua.solver.optimisation.grid import Grid, choose_grid
 from smokeua.solver.optimisation.search import Search
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.strategy import Strategy
+from smokeua.solver.status import count_ends
 
 _REMEMBERED = 256
 
@@ -33,6 +34,7 @@ def optimise(
             if controls[other] < controls[name]:
                 search.match(fewer)
         found[name] = search.solutions
+        count_ends(found[name].status)
     return found
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from smokeua import progress
 from smokeua.model.constraints import KEPT_WITHIN
 from smokeua.solver.sharing.aims import Mean
 from smokeua.solver.sharing.ensemble import Ensemble, Measures
@@ -123,6 +124,7 @@ class Descent:
 
         def with_gradient(unknowns: np.ndarray) -> tuple[float, np.ndarray]:
             levels = self._as_levels(unknowns)
+            progress.count(ensemble.count)
             if self.aim.is_linear and count is None:  # the shares are known, so one run serves for both
                 gradient = ensemble.gradient(levels, self.weight, self.aim.shares, among / len(among))
                 measures = ensemble.measures()

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from smokeua.errors import InputError, suggest
 from smokeua.model.model import Model
 from smokeua.model.outputs import run_outputs
+from smokeua.progress import showing
 from smokeua.solver.integration.integrate import J
 from smokeua.solver.sharing.planner import Plan, needed, shared_plan
 from smokeua.solver.status import Status
@@ -30,6 +31,7 @@ def robust_plan(
     risk: float | None = None,
     *,
     steps: int | None = None,
+    progress: bool = True,
 ) -> xr.DataArray:
     """The one schedule with the least mean J that keeps all constraints together in a share of the samples.
 
@@ -43,8 +45,10 @@ def robust_plan(
         confidence: The share of the samples in which the constraints must hold; 1 for all of them.
         risk: With 0.1, it minimises the mean of the worst tenth of J less each sample's own optimum.
         steps: The number of time steps. Default: chosen from an error estimate.
+        progress: As for `solve`.
     """
-    plan = quiet_plan(model, samples, strategy, confidence, risk, steps)
+    with showing("Finding one schedule", "runs", progress):
+        plan = quiet_plan(model, samples, strategy, confidence, risk, steps)
     if "warning" in plan.attrs:
         warnings.warn(f"robust_plan: {plan.attrs['warning']}", RuntimeWarning, stacklevel=2)
     return plan

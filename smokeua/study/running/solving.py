@@ -14,6 +14,7 @@ from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.model import Model
 from smokeua.model.outputs import run_outputs
+from smokeua.progress import aside, expect, showing
 from smokeua.solver.integration.feasibility import constraint_sizes, is_feasible
 from smokeua.solver.integration.integrate import (
     Run,
@@ -28,7 +29,7 @@ from smokeua.solver.optimisation.grid import MOST_STEPS
 from smokeua.solver.optimisation.optimise import Optimiser, optimise, optimiser
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.sweep import TOLERANCE
-from smokeua.solver.status import Status
+from smokeua.solver.status import Status, count_ends
 from smokeua.study.running.arguments import Controls, as_samples, as_schedule, as_table, as_times, require_model
 from smokeua.study.running.datasets import (
     PATHS,
@@ -45,6 +46,7 @@ from smokeua.study.running.datasets import (
 METHODS = ("newton", "textbook")
 PLANS = ("tailored", "nominal")
 _BLOCK = 2048  # samples whose schedules are in memory at once
+_RUNS = 8192  # that `simulate` makes between two reports of its progress
 
 
 def solve(
@@ -58,6 +60,7 @@ def solve(
     steps: int | None = None,
     tolerance: float = TOLERANCE,
     times: Sequence[float] | None = None,
+    progress: bool = True,
 ) -> xr.Dataset:
     """Run every sample without control and under each strategy's optimal schedule.
 
@@ -76,6 +79,7 @@ def solve(
         tolerance: The Pontryagin gap at which the sweep stops, as a share of J.
         times: The times of the paths. Default: 101 even times, and those at which a control changes; in discrete time,
             every whole time.
+        progress: Whether long work shows how far it is, in a terminal or a notebook.
     """
     _check_options(model, plan, method, steps, tolerance)
     table = as_table(model, samples)
@@ -85,27 +89,33 @@ def solve(
     at_times = None if times is None else as_times(model, times)
     own = None if isinstance(plan, str) else as_schedule(model, plan, "plan", () if samples is None else table.columns)
     acting = {name: controls for name, controls in chosen.items() if controls}
-    optimisers = {} if own else {name: optimiser(model, name, steps, method == "newton") for name in acting}
-    plans: Mapping[str, Schedule | None] | None
-    plans = {name: _only(model, own, used) for name, used in acting.items()} if own else None
-    if isinstance(plan, str) and plan == "nominal":
-        plans = _nominal_plans(model, optimisers, tolerance)
-    accuracy, rest = integration_tolerance(tolerance), resting_schedule(model)
+    with showing(f"Solving {model.name}", "solves", progress):
+        with aside("choosing the time steps"):
+            optimisers = {} if own else {name: optimiser(model, name, steps, method == "newton") for name in acting}
+        plans: Mapping[str, Schedule | None] | None
+        plans = {name: _only(model, own, used) for name, used in acting.items()} if own else None
+        if isinstance(plan, str) and plan == "nominal":
+            plans = _nominal_plans(model, optimisers, tolerance)
+        accuracy, rest = integration_tolerance(tolerance), resting_schedule(model)
 
-    blocks = []
-    for block in (batch.of(slice(first, first + _BLOCK)) for first in range(0, len(batch), _BLOCK)):
-        uncontrolled = integrate(model, block, rest, accuracy)
-        if plans is None:
-            found = optimise(optimisers, block, uncontrolled, tolerance)
-        else:
-            found = {name: _under(model, block, schedule, accuracy) for name, schedule in plans.items()}
-        solved = [found.get(name) or _idle(model, block, uncontrolled) for name in chosen]
-        blocks.append(solution_variables(model, solved, uncontrolled) | constraint_variables(model, block, solved))
-        if wanted:
-            nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
-            if len(batch) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
-                nodes = [schedule.nodes for solutions in solved for _, schedule in solutions.schedules()]
-            blocks[-1] |= path_variables(model, block, solved, *_path_times(model, at_times, nodes), accuracy, wanted)
+        blocks = []
+        expect(len(batch) * len(chosen))
+        for block in (batch.of(slice(first, first + _BLOCK)) for first in range(0, len(batch), _BLOCK)):
+            uncontrolled = integrate(model, block, rest, accuracy)
+            count_ends(uncontrolled.status)
+            if plans is None:
+                found = optimise(optimisers, block, uncontrolled, tolerance)
+            else:
+                found = {name: _under(model, block, schedule, accuracy) for name, schedule in plans.items()}
+            solved = [found.get(name) or _idle(model, block, uncontrolled) for name in chosen]
+            blocks.append(solution_variables(model, solved, uncontrolled) | constraint_variables(model, block, solved))
+            if wanted:
+                nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
+                if len(batch) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
+                    nodes = [schedule.nodes for solutions in solved for _, schedule in solutions.schedules()]
+                blocks[-1] |= path_variables(
+                    model, block, solved, *_path_times(model, at_times, nodes), accuracy, wanted
+                )
 
     variables = sample_variables(model, table, given, batch) | {"strategy": labels("strategy", list(chosen))}
     return xr.Dataset(variables | joined(blocks), attrs=_attributes(model, own))
@@ -118,6 +128,7 @@ def simulate(
     controls: Controls | None = None,
     paths: bool | Collection[str] = False,
     times: Sequence[float] | None = None,
+    progress: bool = True,
 ) -> xr.Dataset:
     """Run every sample under given controls, with no optimisation. The result is that of `solve` without `strategy`.
 
@@ -126,7 +137,7 @@ def simulate(
         controls: A number or a function of time for each control; or a DataFrame indexed by time, whose values hold
             until its next row; or one `control_path` from `solve`. Controls that are left out rest.
         paths: Whether to add `state_path`, `control_path` and `smokers_path`; or some of these names.
-        times: As for `solve`.
+        times, progress: As for `solve`.
     """
     require_model(model)
     table = as_table(model, samples)
@@ -135,16 +146,20 @@ def simulate(
     at_times = None if times is None else as_times(model, times)
     varying = () if samples is None else table.columns
     schedule, accuracy = as_schedule(model, controls, "controls", varying), integration_tolerance(TOLERANCE)
-    run = integrate(model, batch, schedule, accuracy)
     compared = controls is not None and any(output.gain for output in run_outputs(model).values())
-    uncontrolled = integrate(model, batch, resting_schedule(model), accuracy) if compared else run
-    solved = [Solutions(run, schedule)]
-    variables = solution_variables(model, solved, uncontrolled) | constraint_variables(model, batch, solved)
-    if wanted:
-        variables |= path_variables(
-            model, batch, solved, *_path_times(model, at_times, [schedule.nodes]), accuracy, wanted
-        )
-    variables = sample_variables(model, table, given, batch) | without_strategy(variables)
+    blocks = []
+    with showing(f"Simulating {model.name}", "runs", progress):
+        expect(len(batch))
+        for block in (batch.of(slice(first, first + _RUNS)) for first in range(0, len(batch), _RUNS)):
+            run = integrate(model, block, schedule, accuracy)
+            solved = [Solutions(run, schedule)]
+            uncontrolled = integrate(model, block, resting_schedule(model), accuracy) if compared else run
+            blocks.append(solution_variables(model, solved, uncontrolled) | constraint_variables(model, block, solved))
+            if wanted:
+                path_times = _path_times(model, at_times, [schedule.nodes])
+                blocks[-1] |= path_variables(model, block, solved, *path_times, accuracy, wanted)
+            count_ends(run.status)
+    variables = sample_variables(model, table, given, batch) | without_strategy(joined(blocks))
     return xr.Dataset(variables, attrs=_attributes(model, schedule))
 
 
@@ -177,6 +192,7 @@ def _under(model: Model, batch: Samples, schedule: Schedule | None, accuracy: fl
     solutions = Solutions(integrate(model, batch, applied, accuracy), applied)
     if schedule is None:
         solutions.fail(np.arange(len(batch)), Status.NO_PLAN)
+    count_ends(solutions.status)
     return solutions
 
 
