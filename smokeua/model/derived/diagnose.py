@@ -14,7 +14,7 @@ from smokeua.model.derived.next_generation import at_rest, free_states, linearis
 from smokeua.model.derived.notation import Text
 from smokeua.model.derived.numeric import nominal_values, of_parameters, written_start
 from smokeua.model.derived.perspectives import counting_twice
-from smokeua.model.expressions.calculus import substitute
+from smokeua.model.expressions.calculus import substitute, symbols_in
 from smokeua.model.expressions.evaluate import compile_numpy, value_of
 from smokeua.model.expressions.functions import If
 from smokeua.model.expressions.parser import number
@@ -23,6 +23,7 @@ from smokeua.model.model import TIME, Model, symbol
 from smokeua.model.outputs import effect_unit
 
 _TRIALS = 1000
+_MOST_WARNINGS, _MOST_LISTED, _LONGEST_FORMULA = 5, 12, 300  # or a fault in a family would fill pages
 _HARM = re.compile("daly|death|dead|mortality|lost|yll|yld|infect|cases|prevalence|incidence", re.IGNORECASE)
 _SPARED = re.compile("avert|avoid|prevent|saved|gain|free", re.IGNORECASE)
 
@@ -52,22 +53,41 @@ def _negative_states(model: Model) -> Iterator[str]:
     for name, (low, high) in model.controls.items():
         trial[symbol(name)] = np.clip(low + (high - low) * random.uniform(-1, 2, _TRIALS), low, high)
     known = {symbol(name): value for name, value in model.parameters.items()} | trial
-    for state, rate in model.equations.items():
-        left = model.next_states[state] if model.discrete else substitute(rate, {symbol(state): sympy.S.Zero})
-        if left.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
-            continue
-        net, size = np.transpose(compile_numpy([left, gross(left)], list(known))(*known.values()))
-        if len(negative := np.flatnonzero(net < -1e-12 * size)) and not _is_total(model, state, known, start):
-            example = [f"{name} = {column[negative[0]]:.3g}" for name, column in trial.items() if left.has(name)]
-            where = f", as at {', '.join(example)}" if example else ""
+    lefts = model.next_states if model.discrete else {x: _when_empty(rate, x) for x, rate in model.equations.items()}
+    lefts = {state: left for state, left in lefts.items() if not left.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo)}
+    results = compile_numpy([*lefts.values(), *map(gross, lefts.values())], list(known))(*known.values()).T
+    warned = 0
+    for (state, left), net, size in zip(lefts.items(), results, results[len(lefts) :], strict=False):
+        if warned < _MOST_WARNINGS and len(negative := np.flatnonzero(net < -1e-12 * size)):
+            if _is_total(model, state, known, start):
+                continue
+            warned += 1
+            example = [
+                f"{name} = {column[negative[0]]:.3g}" for name, column in trial.items() if name in symbols_in(left)
+            ]
+            where = f", as at {_some(example)}" if example else ""
             what, fix = f"at {state} = 0 its rate", f"Make each outflow vanish with {state}"
             if model.discrete:
                 what, fix = "its next value", "Give the value and not the change, let no more than all leave in a step"
             yield (
-                f"{state} can turn negative: {what} is {Text(model)(left)}, which can be below 0"
+                f"{state} can turn negative: {what} is {_short(Text(model).terms(left))}, which can be below 0"
                 f"{where}. {fix}, or add 'signed: true' if this is meant. "
                 "A total of other states belongs in 'definitions'."
             )
+
+
+def _when_empty(rate: sympy.Expr, state: str) -> sympy.Expr:
+    return substitute(rate, {symbol(state): sympy.S.Zero})
+
+
+def _some(items: list[str]) -> str:
+    shown = ", ".join(items[:_MOST_LISTED])
+    return shown if len(items) <= _MOST_LISTED else f"{shown} and {len(items) - _MOST_LISTED:,} more"
+
+
+def _short(terms: list[str]) -> str:
+    text = " ".join(terms)
+    return text if len(text) <= _LONGEST_FORMULA else f"{text[:_LONGEST_FORMULA].rpartition(' ')[0]} …"
 
 
 def _is_total(model: Model, total: str, trials: dict[sympy.Symbol, Any], start: np.ndarray) -> bool:
@@ -94,13 +114,14 @@ def _is_loss(term: sympy.Expr, state: str) -> bool:
 
 
 def _unused_names(model: Model) -> Iterator[str]:
-    used = set().union(*[expression.free_symbols for _, expression in model.expressions()])
+    used = set().union(*[symbols_in(expression) for _, expression in model.expressions()])
     if unused := [name for name in model.parameters if symbol(name) not in used]:
-        yield f"No result depends on {', '.join(unused)}. Look for a term that was left out."
-    read = {each.name for _, expression in model.expressions() for each in expression.atoms(Points)}
+        yield f"No result depends on {_some(unused)}. Look for a term that was left out."
+    expressions = [expression for _, expression in model.expressions()] if model.series else []
+    read = {each.name for expression in expressions for each in expression.atoms(Points)}
     if unread := [name for name in model.series if name not in read]:
         yield f"No result depends on the series {', '.join(unread)}. Look for a term that was left out."
-    moving = set().union(*[rate.free_symbols for rate in model.equations.values()])
+    moving = set().union(*map(symbols_in, model.equations.values()))
     if idle := [name for name in model.controls if symbol(name) not in moving]:
         yield f"No equation holds {', '.join(idle)}, so no state can be controlled by that. Add it where it acts."
 
@@ -131,8 +152,9 @@ def _doubtful_dates(model: Model) -> Iterator[str]:
     if 1800 < model.calendar < 2200 and time_unit(model.time_unit) not in (None, "year"):
         yield f"'calendar' looks like a year, but a date is {model.calendar:g} + t, and t counts {model.time_unit}."
     running = [expression for keys, expression in model.expressions() if keys[0] in (model.states_key, "objective")]
+    running = [expression for expression in running if TIME in symbols_in(expression)]
     sides = [choice.args[:2] for expression in running for choice in expression.atoms(If) if TIME in choice.args[:2]]
-    nominal = {symbol(name): number(value) for name, value in model.parameters.items()}
+    nominal = {symbol(name): number(value) for name, value in model.parameters.items()} if sides else {}
     times = {value_of(side) for pair in sides for side in (substitute(x, nominal) for x in pair) if side.is_number}
     for time in sorted(time for time in times if max(model.horizon, 1800) < time < 2200):
         yield f"t is compared with {time:g}, which it never reaches: t counts from 0, also with a 'calendar'."
@@ -158,7 +180,7 @@ def _moving_free_state(model: Model) -> Iterator[str]:
     moving = np.abs(net) > 1e-9 * size
     if moving[0].any():
         form = "{} changes by {:.4g} in a step" if model.discrete else "d{}/dt = {:.4g}"
-        rates = ", ".join(form.format(flow.states[state], net[0, state]) for state in np.flatnonzero(moving[0]))
+        rates = _some([form.format(flow.states[state], net[0, state]) for state in np.flatnonzero(moving[0])])
         yield f"free_state is not an equilibrium: there {rates}. R0 describes that moment, and is no threshold."
     elif moving[1].any():
         yield (
@@ -183,12 +205,15 @@ def _doubtful_r0(model: Model) -> Iterator[str]:
         )
     elif not parts.states:
         yield "R0 is 0: near free_state no case leads to another. Check that it holds those who can be infected."
-    crossings = {place: rate for place, rate in parts.transitions.items() if place[0] != place[1]}
-    for (row, column), rate in zip(crossings, of_parameters(model, list(crossings.values()))(nominal)[0], strict=True):
-        if rate > 1e-12 * of_parameters(model, [gross(crossings[row, column])])(nominal)[0, 0]:
-            yield (
-                f"Without its new_cases, the equation of {row} falls as {column} rises, so R0 may be wrong. "
-                "Check that new_cases repeats the terms of the equations exactly."
-            )
-    if any(at_rest(model, model.equations[state]).has(TIME) for state in parts.states):
+    infected = model.reproduction.infected if model.reproduction else ()
+    slopes = parts.transitions
+    rates, sizes = np.split(of_parameters(model, [*slopes.formulas, *map(gross, slopes.formulas)])(nominal)[0], 2)
+    crossing = (slopes.rows != slopes.columns) & np.isin([slopes.rows, slopes.columns], parts.states).all(axis=0)
+    for entry in np.flatnonzero(crossing & (slopes.entries(rates) > 1e-12 * slopes.entries(sizes)))[:_MOST_WARNINGS]:
+        row, column = infected[slopes.rows[entry]], infected[slopes.columns[entry]]
+        yield (
+            f"Without its new_cases, the equation of {row} falls as {column} rises, so R0 may be wrong. "
+            "Check that new_cases repeats the terms of the equations exactly."
+        )
+    if any(TIME in symbols_in(at_rest(model, model.equations[infected[state]])) for state in parts.states):
         yield "The equations depend on time. R0 is taken at t = 0, and is no threshold."

@@ -11,7 +11,8 @@ from smokeua.model.derived.flow import flow_of
 from smokeua.model.derived.next_generation import at_rest, free_states
 from smokeua.model.derived.numeric import nominal_values, per_structure, written_start
 from smokeua.model.derived.roots import RootSearch, newton, wash_in
-from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.expressions.calculus import symbols_in
+from smokeua.model.expressions.evaluate import compile_rows
 from smokeua.model.model import TIME, Model, symbol
 
 _JACOBIAN_ENTRIES = 200_000  # held at once
@@ -51,8 +52,9 @@ class Equilibria:
         return np.isfinite(self.state).any(axis=1)
 
 
+@per_structure
 def depends_on_time(model: Model) -> bool:
-    return any(at_rest(model, rate).has(TIME) for rate in model.equations.values())
+    return any(TIME in symbols_in(at_rest(model, rate)) for rate in model.equations.values())
 
 
 def why_no_equilibrium(model: Model) -> str:
@@ -198,7 +200,7 @@ def _described(model: Model, search: RootSearch, roots: np.ndarray, chosen: bool
     if model.discrete:
         spectrum = 1 + np.take_along_axis(spectrum, np.argsort(-rises, axis=1, kind="stable"), axis=1)
     result.state[rows[:, None], _columns(model)] = roots[rows]
-    result.smokers[rows] = _smokers_function(model)(*result.state[rows].T, *search.values[rows].T)[:, 0]
+    result.smokers[rows] = _smokers_function(model)(np.hstack([result.state[rows], search.values[rows]]))[:, 0]
     result.present[rows] = (roots[rows][:, _smoking_states(model)] != 0).any(axis=1)
     result.eigenvalues[rows, : spectrum.shape[1]] = spectrum
     result.stable[rows] = np.where(np.abs(growth) > zero, growth < 0, np.nan)
@@ -229,6 +231,7 @@ def _mostly_smokers(model: Model, search: RootSearch, excess: float = 0) -> np.n
     return state
 
 
+@per_structure
 def _columns(model: Model) -> np.ndarray:
     """Of the states that settle, among all."""
     return np.flatnonzero(np.isin(model.states, flow_of(model).states))
@@ -243,13 +246,13 @@ def _smoking_states(model: Model) -> np.ndarray:
     if model.smokers is None:
         return np.ones(len(states), dtype=bool)
     counted = sympy.fraction(model.smokers)[0]  # of a share, the numerator
-    return np.array([counted.has(symbol(state)) for state in states])
+    return np.array([symbol(state) in symbols_in(counted) for state in states])
 
 
 @per_structure
 def _smokers_function(model: Model) -> Callable[..., np.ndarray]:
     smokers = sympy.nan if why_no_equilibrium(model) else model.smokers
-    return compile_numpy([smokers], [symbol(name) for name in (*model.states, *model.parameters)])
+    return compile_rows([smokers], [symbol(name) for name in (*model.states, *model.parameters)])
 
 
 def _nothing(model: Model, count: int) -> Equilibria:

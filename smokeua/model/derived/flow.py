@@ -14,13 +14,15 @@ from scipy.sparse.csgraph import connected_components
 
 from smokeua.model.derived.next_generation import at_rest
 from smokeua.model.derived.numeric import eigenvalues, per_structure
-from smokeua.model.expressions.calculus import derivative
-from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.expressions.calculus import symbols_in
+from smokeua.model.expressions.chained import ChainedJacobian
+from smokeua.model.expressions.evaluate import compile_rows
 from smokeua.model.expressions.functions import Abs, If, Log
 from smokeua.model.expressions.overflow import computable
 from smokeua.model.model import Model, symbol
 
 ROUNDING = 1e-14  # a rate below this share of its terms is zero
+_NUMBERS_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True)
@@ -44,32 +46,27 @@ class Flow:
         self.states = tuple(rates)
         self.signed = model.signed
         variables = [symbol(state) for state in rates]
-        entries = {
-            (row, column): derivative(rate, variable)
-            for row, rate in enumerate(rates.values())
-            for column, variable in enumerate(variables)
-            if variable in rate.free_symbols
-        }
-        self._rows, self._columns = np.array(list(entries), dtype=int).reshape(-1, 2).T
+        self._slopes = slopes = ChainedJacobian(rates.values(), variables)
         arguments = [*variables, *map(symbol, model.parameters)]
-        self._balance = compile_numpy([*rates.values(), *map(gross, rates.values())], arguments)
-        self._linear = compile_numpy([*rates.values(), *entries.values()], arguments)
+        self._balance = compile_rows([*rates.values(), *map(gross, rates.values())], arguments)
+        self._linear = compile_rows([*rates.values(), *slopes.formulas], arguments)
         pattern = np.zeros((len(rates), len(rates)))
-        pattern[self._rows, self._columns] = 1
+        pattern[slopes.rows, slopes.columns] = 1
         count, labels = connected_components(pattern, connection="strong")
         self._blocks = [np.flatnonzero(labels == label) for label in range(count)]
+        self._conserved = lru_cache(maxsize=8)(self._find_conserved)
 
     def linearised(self, x: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rates, and their Jacobian (sample, rate, state)."""
         size = len(self.states)
-        result = self._linear(*x.T, *values.T)
+        result = self._linear(np.hstack([x, values]))
         jacobian = np.zeros((len(x), size, size))
-        jacobian[:, self._rows, self._columns] = result[:, size:]
+        jacobian[:, self._slopes.rows, self._slopes.columns] = self._slopes.entries(result[:, size:])
         return result[:, :size], jacobian
 
     def net_and_gross(self, x: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
         """The rates, and what they would be if no terms cancelled."""
-        return np.split(self._balance(*x.T, *values.T), 2, axis=1)
+        return np.split(self._balance(np.hstack([x, values])), 2, axis=1)
 
     def balanced(self, x: np.ndarray, values: np.ndarray, tolerance: float = ROUNDING) -> np.ndarray:
         """(sample, state): whether inflow equals outflow."""
@@ -95,28 +92,34 @@ class Flow:
 
         Some totals hold at any values. Others hold only by the `nominal` ones, as when births are set to equal deaths.
         """
-        random = np.random.default_rng(0)
-        points = random.uniform(0.1, 0.9, (3 * len(self.states) + 10, len(self.states)))
-        special = self._totals(points, np.tile(nominal, (len(points), 1)), start)
-        general = self._totals(points, random.uniform(0.1, 0.9, (len(points), len(nominal))), start)
+        point, special, general = self._conserved(nominal.tobytes(), start.tobytes())
         holds = np.zeros(len(values), dtype=bool)
         if len(special.pivots) > len(general.pivots):
-            net, sizes = self.net_and_gross(np.tile(points[0], (len(values), 1)), values)
+            net, sizes = self.net_and_gross(np.tile(point, (len(values), 1)), values)
             turnover = Totals(np.abs(special.weights), special.pivots).of(sizes)
             holds = (np.abs(special.of(net)) <= ROUNDING * turnover).all(axis=1)
         yield np.flatnonzero(holds), special
         yield np.flatnonzero(~holds), general
 
-    def _totals(self, points: np.ndarray, values: np.ndarray, start: np.ndarray) -> Totals:
-        net, sizes = self.net_and_gross(points, values)
+    def _find_conserved(self, nominal_bytes: bytes, start_bytes: bytes) -> tuple[np.ndarray, Totals, Totals]:
+        """A random state, the totals that the nominal values conserve, and those that any values do."""
+        nominal, start, random = np.frombuffer(nominal_bytes), np.frombuffer(start_bytes), np.random.default_rng(0)
+        points = random.uniform(0.1, 0.9, (3 * len(self.states) + 10, len(self.states)))
+        batches = np.array_split(points, 1 + len(points) * len(nominal) // _NUMBERS_AT_ONCE)
+        special = [self.net_and_gross(some, np.tile(nominal, (len(some), 1))) for some in batches]
+        general = [self.net_and_gross(some, random.uniform(0.1, 0.9, (len(some), len(nominal)))) for some in batches]
+        return points[0], self._totals(np.hstack(special), start), self._totals(np.hstack(general), start)
+
+    def _totals(self, net_and_gross: np.ndarray, start: np.ndarray) -> Totals:
+        net, sizes = net_and_gross
         defined = np.isfinite(sizes).all(axis=1)
         size = len(self.states)
         none = Totals(np.zeros((0, size)), np.zeros(0, dtype=int))
         if defined.sum() <= size:
             return none
         scale = np.where(sizes[defined].any(axis=0), sizes[defined].max(axis=0), 1.0)
-        _, singular, directions = np.linalg.svd(net[defined] / scale)
-        basis = directions[singular < ROUNDING]
+        _, singular, directions = np.linalg.svd(net[defined] / scale, full_matrices=False)
+        basis = directions[singular < ROUNDING * max(1, size / 10)]  # the matrix's own rounding grows with its size
         if not len(basis):
             return none
         basis = np.where(np.abs(basis) < 1e-9, 0, basis)
@@ -136,7 +139,7 @@ def _without_tallies(model: Model) -> dict[str, sympy.Expr]:
     rates = {state: at_rest(model, rate) for state, rate in model.equations.items()}
     counted = set() if model.smokers is None else model.smokers.free_symbols
     while True:
-        used = counted.union(*[rate.free_symbols for rate in rates.values()])
+        used = counted.union(*map(symbols_in, rates.values()))
         kept = {state: rate for state, rate in rates.items() if symbol(state) in used}
         if len(kept) == len(rates) or not kept:
             return rates

@@ -12,33 +12,40 @@ import numpy as np
 import sympy
 
 from smokeua.errors import InputError
-from smokeua.model.derived.numeric import at_start, eigenvalues, of_parameters, per_structure, solve_each
+from smokeua.model.derived.numeric import eigenvalues, of_parameters, per_structure, solve_each
 from smokeua.model.descriptions import Reproduction
-from smokeua.model.expressions.calculus import derivative, substitute
+from smokeua.model.expressions.calculus import substituting
+from smokeua.model.expressions.chained import ChainedJacobian
 from smokeua.model.expressions.functions import Max, Sqrt
 from smokeua.model.expressions.parser import measure
 from smokeua.model.model import TIME, Model, symbol
 
 _LARGEST_FORMULA = 2000  # past this size nobody would read it, and solving with numbers is quicker
-
-Matrix = dict[tuple[str, str], sympy.Expr]  # the entries that are not zero, by row and column
+_MOST_IN_A_FORMULA = 40  # states that receive new cases
+_NUMBERS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
 class Linearisation:
-    """F and V at the free state, over the infected states through which one new case can lead to another."""
+    """F and V at the free state, with a row and a column for each infected state.
 
-    states: list[str]
-    new_cases: Matrix
-    transitions: Matrix
+    `states` has the places of those through which one new case can lead to another, and `entries` of those among them
+    that receive new cases.
+    """
 
-    @property
-    def entry_states(self) -> list[str]:
-        return [state for state in self.states if any(row == state for row, _ in self.new_cases)]
+    states: list[int]
+    entries: list[int]
+    new_cases: ChainedJacobian
+    transitions: ChainedJacobian
 
 
 def reproduction_number(model: Model, values: np.ndarray) -> np.ndarray:
     """R0 for each sample, at t = 0 with controls at rest; NaN where it is undefined."""
+    batch = max(1, _NUMBERS_AT_ONCE // len(_section(model).infected) ** 2)
+    if len(values) > batch:
+        return np.concatenate(
+            [reproduction_number(model, some) for some in np.array_split(values, -(-len(values) // batch))]
+        )
     matrices = next_generation_matrices(model, values)
     spectrum = matrices[:, 0] if matrices.shape[1] == 1 else eigenvalues(matrices)
     radius = np.abs(spectrum).max(axis=1, initial=0.0)
@@ -68,7 +75,8 @@ def r0_formula(model: Model) -> sympy.Expr | None:
 def free_state(model: Model) -> dict[str, sympy.Expr]:
     """The state without smokers, in the parameters."""
     given = _section(model).free_state
-    return {state: at_start(model, given.get(state, sympy.S.Zero)) for state in model.states}
+    at_start = substituting({symbol(state): start for state, start in model.initial.items()})
+    return {state: at_start(given.get(state, sympy.S.Zero)) for state in model.states}
 
 
 def free_states(model: Model, values: np.ndarray) -> np.ndarray:
@@ -83,36 +91,40 @@ def _free_state_function(model: Model) -> Callable[[np.ndarray], np.ndarray]:
 
 def at_rest(model: Model, expression: sympy.Expr) -> sympy.Expr:
     """`expression` with every control at rest."""
-    return substitute(expression, {symbol(name): value for name, value in model.resting_expressions.items()})
+    return _resting(model)(expression)
+
+
+@per_structure
+def _resting(model: Model) -> Callable[[sympy.Expr], sympy.Expr]:
+    return substituting({symbol(name): value for name, value in model.resting_expressions.items()})
 
 
 @per_structure
 def linearise(model: Model) -> Linearisation:
     section = _section(model)
-    point = {symbol(state): value for state, value in free_state(model).items()} | {TIME: sympy.S.Zero}
+    point = substituting({symbol(state): value for state, value in free_state(model).items()} | {TIME: sympy.S.Zero})
+    infected = [symbol(state) for state in section.infected]
+    inflows = [at_rest(model, section.new_cases.get(state, sympy.S.Zero)) for state in section.infected]
+    rates = [at_rest(model, model.equations[state]) for state in section.infected]
+    new_cases = ChainedJacobian(inflows, infected, point)
+    transitions = ChainedJacobian([a - b for a, b in zip(inflows, rates, strict=True)], infected, point)
 
-    def derivatives(rates: dict[str, sympy.Expr]) -> Matrix:
-        entries = {
-            (row, column): substitute(derivative(rate, symbol(column)), point)
-            for row, rate in rates.items()
-            for column in section.infected
-            if rate.has(symbol(column))
-        }
-        return {place: entry for place, entry in entries.items() if entry != 0}
+    reached = _reachable(new_cases.rows, transitions.columns, transitions.rows)
+    states = np.intersect1d(reached, _reachable(new_cases.columns, transitions.rows, transitions.columns))
+    entries = np.intersect1d(states, new_cases.rows[np.isin(new_cases.columns, states)])
+    return Linearisation(states.tolist(), entries.tolist(), new_cases, transitions)
 
-    inflows = {state: at_rest(model, rate) for state, rate in section.new_cases.items()}
-    new_cases = derivatives(inflows)
-    transitions = derivatives(
-        {state: inflows.get(state, 0) - at_rest(model, model.equations[state]) for state in section.infected}
-    )
-    reached = _reachable({row for row, _ in new_cases}, [(column, row) for row, column in transitions])
-    leading_on = _reachable({column for _, column in new_cases}, list(transitions))
-    states = [state for state in section.infected if state in reached & leading_on]
 
-    def within(matrix: Matrix) -> Matrix:
-        return {(row, column): entry for (row, column), entry in matrix.items() if row in states and column in states}
+def _as_matrices(model: Model, slopes: ChainedJacobian) -> Callable[[np.ndarray], np.ndarray]:
+    """The function from `values` to F or V, as (sample, infected state, infected state)."""
+    formulas, size = of_parameters(model, slopes.formulas), len(_section(model).infected)
 
-    return Linearisation(states, within(new_cases), within(transitions))
+    def matrices(values: np.ndarray) -> np.ndarray:
+        result = np.zeros((len(values), size, size))
+        result[:, slopes.rows, slopes.columns] = slopes.entries(formulas(values))
+        return result
+
+    return matrices
 
 
 def _section(model: Model) -> Reproduction:
@@ -121,10 +133,10 @@ def _section(model: Model) -> Reproduction:
     return model.reproduction
 
 
-def _reachable(start: set[str], edges: list[tuple[str, str]]) -> set[str]:
-    reached = set(start)
-    while further := {target for source, target in edges if source in reached} - reached:
-        reached |= further
+def _reachable(start: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    reached = np.unique(start)
+    while len(further := np.union1d(reached, targets[np.isin(sources, reached)])) > len(reached):
+        reached = further
     return reached
 
 
@@ -132,13 +144,16 @@ def _reachable(start: set[str], edges: list[tuple[str, str]]) -> set[str]:
 def _symbolic_matrix(model: Model) -> sympy.Matrix | None:
     """F V⁻¹ as the Schur complement of V in [[V, -I], [F, 0]], without multiplying anything out."""
     parts = linearise(model)
-    entries = range(len(parts.entry_states))
-    rows: dict[str | int, dict[str | int, sympy.Expr]] = {state: {} for state in parts.states}
-    for (row, column), value in parts.transitions.items():
-        rows[row][column] = value
-    for entry, state in enumerate(parts.entry_states):
-        rows[state][entry] = sympy.S.NegativeOne
-        rows[entry] = {column: value for (row, column), value in parts.new_cases.items() if row == state}
+    if not (parts.new_cases.is_plain and parts.transitions.is_plain) or len(parts.entries) > _MOST_IN_A_FORMULA:
+        return None
+    entries, states = [~state for state in parts.entries], set(parts.states)  # negative, so as to differ from states
+    rows: dict[int, dict[int, sympy.Expr]] = {key: {} for key in (*parts.states, *entries)}
+    for slopes, keys in ((parts.transitions, parts.transitions.rows), (parts.new_cases, ~parts.new_cases.rows)):
+        for row, column, value in zip(keys.tolist(), slopes.columns.tolist(), slopes.formulas, strict=True):
+            if row in rows and column in states:
+                rows[row][column] = value
+    for state in parts.entries:
+        rows[state][~state] = sympy.S.NegativeOne
     for pivot in reversed(parts.states):
         pivot_row = rows.pop(pivot)
         diagonal = pivot_row.pop(pivot, 0)
@@ -170,19 +185,15 @@ def _spectral_radius(block: sympy.Matrix) -> sympy.Expr | None:
 @per_structure
 def _matrix_function(model: Model) -> Callable[[np.ndarray], np.ndarray]:
     parts = linearise(model)
-    states, entries = parts.states, parts.entry_states
+    states, entries = parts.states, parts.entries
     if (matrix := _symbolic_matrix(model)) is not None:
         closed_form = of_parameters(model, list(matrix))
         return lambda values: closed_form(values).reshape(len(values), len(entries), len(entries))
-    new_cases = of_parameters(model, [parts.new_cases.get((row, column), 0) for row in entries for column in states])
-    transitions = of_parameters(model, [parts.transitions.get((row, column), 0) for row in states for column in states])
-    arrivals = np.array([[float(state == entry) for entry in entries] for state in states])
+    new_cases, transitions = (_as_matrices(model, slopes) for slopes in (parts.new_cases, parts.transitions))
+    arrivals = np.equal.outer(states, entries).astype(float)
 
     def numerically(values: np.ndarray) -> np.ndarray:
-        count = len(values)
-        time_spent = solve_each(
-            transitions(values).reshape(count, len(states), len(states)), np.tile(arrivals, (count, 1, 1))
-        )
-        return new_cases(values).reshape(count, len(entries), len(states)) @ time_spent
+        time_spent = solve_each(transitions(values)[:, states][..., states], np.tile(arrivals, (len(values), 1, 1)))
+        return new_cases(values)[:, entries][..., states] @ time_spent
 
     return numerically

@@ -7,8 +7,7 @@ from typing import TypeVar
 import numpy as np
 import sympy
 
-from smokeua.model.expressions.calculus import substitute
-from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.expressions.evaluate import compile_rows
 from smokeua.model.model import Model, symbol
 
 Derived = TypeVar("Derived")
@@ -39,18 +38,8 @@ def nominal_values(model: Model) -> np.ndarray:
 
 def of_parameters(model: Model, expressions: Sequence[sympy.Expr]) -> Callable[[np.ndarray], np.ndarray]:
     """The function from `values` to (sample, expression)."""
-    function = compile_numpy(expressions, [symbol(name) for name in model.parameters])
-
-    def evaluate(values: np.ndarray) -> np.ndarray:
-        result = function(*np.asarray(values, dtype=float).T)
-        return result if result.ndim == 2 else np.tile(result, (len(values), 1))  # a model without parameters
-
-    return evaluate
-
-
-def at_start(model: Model, expression: sympy.Expr) -> sympy.Expr:
-    """`expression` with each state's value under `initial` in its place."""
-    return substitute(expression, {symbol(state): start for state, start in model.initial.items()})
+    function = compile_rows(expressions, [symbol(name) for name in model.parameters])
+    return lambda values: function(np.asarray(values, dtype=float))
 
 
 def written_start(model: Model, values: np.ndarray) -> np.ndarray:

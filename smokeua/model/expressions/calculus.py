@@ -1,6 +1,6 @@
 """Derivatives and substitutions that keep an expression's meaning in floating point. Use these, not SymPy's."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 
 import sympy
@@ -18,11 +18,12 @@ def or_zero(expression: sympy.Expr | None) -> sympy.Expr:
 
 def jacobian(expressions: Iterable[sympy.Expr], variables: Sequence[sympy.Symbol]) -> Sparse:
     """The derivatives that are not identically zero, by (expression, variable)."""
+    places = {variable: column for column, variable in enumerate(variables)}
     return {
         (row, column): slope
         for row, expression in enumerate(expressions)
-        for column, variable in enumerate(variables)
-        if variable in symbols_in(expression) and (slope := derivative(expression, variable)) != 0
+        for column in sorted(places[name] for name in symbols_in(expression) if name in places)
+        if (slope := derivative(expression, variables[column])) != 0
     }
 
 
@@ -50,15 +51,25 @@ def derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
         return ONE if node == variable else ZERO
     if isinstance(node, If):
         return If(*node.args[:2], *[derivative(branch, variable) for branch in node.args[2:]])
-    inner = [derivative(part, variable) for part in node.args]
     if node.is_Add:
-        return sympy.Add(*inner)
+        return sympy.Add(*[derivative(term, variable) for term in _terms_by_symbol(node).get(variable, ())])
+    inner = [derivative(part, variable) for part in node.args]
     if node.is_Mul:
         return sympy.Add(*[sympy.Mul(*node.args[:i], d, *node.args[i + 1 :]) for i, d in enumerate(inner) if d != 0])
     if node.is_Pow and node.exp.is_Integer:
         return node * (inner[0] * node.exp / node.base)
     slopes = (Power(*node.args) if node.is_Pow else node).slopes()
     return sympy.Add(*[_chained(slope, d) for slope, d in zip(slopes, inner, strict=True) if d != 0])
+
+
+@lru_cache(maxsize=2000)
+def _terms_by_symbol(total: sympy.Expr) -> dict[sympy.Symbol, list[sympy.Expr]]:
+    """So that all the derivatives of a long sum take one pass over its terms."""
+    holding: dict[sympy.Symbol, list[sympy.Expr]] = {}
+    for term in total.args:
+        for name in symbols_in(term):
+            holding.setdefault(name, []).append(term)
+    return holding
 
 
 def _chained(outer: sympy.Expr, inner: sympy.Expr) -> sympy.Expr:
@@ -111,6 +122,11 @@ def substitute(expression: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]
 
     A value is taken to have always held, so it also replaces each Lag of its symbol that has no value of its own.
     """
+    return substituting(values)(expression)
+
+
+def substituting(values: Mapping[sympy.Symbol, sympy.Expr]) -> Callable[[sympy.Expr], sympy.Expr]:
+    """`substitute` for many expressions, which visits only once what they share."""
 
     @cache
     def visit(node: sympy.Expr) -> sympy.Expr:
@@ -121,4 +137,4 @@ def substitute(expression: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]
         parts = tuple(map(visit, node.args))
         return node if parts == node.args else power(*parts) if is_power(node) else node.func(*parts)
 
-    return visit(expression)
+    return visit

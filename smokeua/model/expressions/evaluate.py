@@ -1,18 +1,21 @@
 """SymPy expressions as NumPy functions, without generating any source text."""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
+from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.expressions.functions import If, Log, is_power, written_out
+from smokeua.model.expressions.grouped import Grouped, Program
 from smokeua.model.expressions.lags import Lag
 from smokeua.model.expressions.overflow import computable
 from smokeua.model.expressions.series import Points
 
+_MOST_TO_CALL_SINGLY = 1000  # operations and results
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     sympy.Add: lambda *terms: reduce(np.add, terms),
     sympy.Mul: lambda *factors: reduce(np.multiply, factors),
@@ -25,6 +28,34 @@ def compile_numpy(expressions: Sequence[sympy.Expr], arguments: Sequence[sympy.S
 
     What is undefined or infinite comes out as NaN. A sub-expression that occurs twice is computed once.
     """
+    program = _program(expressions, arguments)
+    run = Grouped(program).of_columns if _is_long(program) else partial(_one_by_one, program)
+
+    def evaluate(*columns: ArrayLike) -> np.ndarray:
+        if len(columns) != len(arguments):
+            raise TypeError(f"expected {len(arguments)} arguments, got {len(columns)}")
+        return run([np.asarray(column, dtype=float) for column in columns])
+
+    return evaluate
+
+
+def compile_rows(
+    expressions: Sequence[sympy.Expr], arguments: Sequence[sympy.Symbol]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """The same as a function from (sample, argument) to (sample, expression), which is quicker for many arguments."""
+    program = _program(expressions, arguments)
+    if _is_long(program) or len(arguments) > _MOST_TO_CALL_SINGLY:
+        return Grouped(program).of_rows
+    if not arguments:
+        return lambda table: np.tile(_one_by_one(program, []), (len(table), 1))
+    return lambda table: _one_by_one(program, list(table.T))
+
+
+def _is_long(program: Program) -> bool:
+    return len(program.steps) + len(program.wanted) > _MOST_TO_CALL_SINGLY
+
+
+def _program(expressions: Sequence[sympy.Expr], arguments: Sequence[sympy.Symbol]) -> Program:
     slots = {argument: slot for slot, argument in enumerate(arguments)}
     constants: list[Any] = [None] * len(arguments)
     steps: list[tuple[int, Callable[..., Any], list[int]]] = []
@@ -42,23 +73,20 @@ def compile_numpy(expressions: Sequence[sympy.Expr], arguments: Sequence[sympy.S
         return slots[node]
 
     wanted = [slot_of(computable(sympy.S(expression))) for expression in expressions]
+    return Program(len(arguments), constants, steps, wanted)
 
-    def evaluate(*columns: ArrayLike) -> np.ndarray:
-        if len(columns) != len(arguments):
-            raise TypeError(f"expected {len(arguments)} arguments, got {len(columns)}")
-        # NumPy may round exp and power differently on strided data, which would make a row depend on its batch.
-        arrays = [np.asarray(column, dtype=float, order="C") for column in columns]
-        known = arrays + constants[len(arrays) :]
-        with np.errstate(all="ignore"):
-            for slot, function, inputs in steps:
-                known[slot] = function(*[known[source] for source in inputs])
-        result = np.empty((len(wanted), *np.broadcast_shapes(*{array.shape for array in arrays})))
-        for position, slot in enumerate(wanted):
-            result[position] = known[slot]
-        result[np.isinf(result)] = np.nan
-        return np.ascontiguousarray(np.moveaxis(result, 0, -1))
 
-    return evaluate
+def _one_by_one(program: Program, columns: Sequence[np.ndarray]) -> np.ndarray:
+    # NumPy may round exp and power differently on strided data, which would make a row depend on its batch.
+    known = [np.asarray(column, order="C") for column in columns] + program.constants[len(columns) :]
+    with np.errstate(all="ignore"):
+        for slot, function, inputs in program.steps:
+            known[slot] = function(*[known[source] for source in inputs])
+    result = np.empty((len(program.wanted), *np.broadcast_shapes(*{column.shape for column in columns})))
+    for position, slot in enumerate(program.wanted):
+        result[position] = known[slot]
+    result[np.isinf(result)] = np.nan
+    return np.ascontiguousarray(np.moveaxis(result, 0, -1))
 
 
 def constant(atom: sympy.Expr) -> Any:
@@ -79,16 +107,21 @@ def _operation(node: sympy.Expr) -> tuple[Callable[..., Any], Sequence[sympy.Exp
         below = [factor.base for factor in node.args if factor.is_Pow and factor.exp is sympy.S.NegativeOne]
         above = [factor for factor in node.args if not (factor.is_Pow and factor.exp is sympy.S.NegativeOne)]
         if above and below:
-            split = len(above)
-            return lambda *parts: reduce(np.divide, parts[split:], reduce(np.multiply, parts[:split])), above + below
+            return _quotient(len(above)), above + below
     return _ARITHMETIC.get(node.func) or node.func.numpy, node.args
+
+
+@cache
+def _quotient(above: int) -> Callable[..., Any]:
+    return lambda *parts: reduce(np.divide, parts[above:], reduce(np.multiply, parts[:above]))
 
 
 def why_undefined(expression: sympy.Expr, values: dict[sympy.Symbol, float]) -> str | None:
     """What stops `expression` from being a finite number at `values`, or None if nothing does."""
 
     def at(node: sympy.Expr) -> float:
-        return compile_numpy([node], list(values))(*values.values())[0]
+        used = list(symbols_in(node))
+        return compile_numpy([node], used)(*map(values.get, used))[0]
 
     node = written_out(expression)
     if not np.isnan(at(node)):

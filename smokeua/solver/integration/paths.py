@@ -6,7 +6,8 @@ import numpy as np
 import sympy
 
 from smokeua.model.derived.numeric import per_structure, solve_each
-from smokeua.model.expressions.calculus import derivative, jacobian, or_zero
+from smokeua.model.expressions.calculus import derivative, or_zero
+from smokeua.model.expressions.chained import ChainedJacobian
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.expressions.lags import Lag, lags_in
 from smokeua.model.model import Model, symbol
@@ -17,6 +18,7 @@ from smokeua.solver.status import Status
 _ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
 _FINEST_SPLIT = 64
 _NUMBERS_AT_ONCE = 2**18
+_MOST_TO_INVERT, _MOST_ITERATIONS = 40, 40  # states; passes
 
 
 def trace(
@@ -116,12 +118,33 @@ def states_and_adjoints(
             along = columns(samples, controls[:, steps], states[:, 2 * steps + point])
             entries = formulas.slopes(*along, halves[2 * steps + point])
             matrices[..., formulas.columns, formulas.rows] = widths[steps, None] * entries
+        if size > _MOST_TO_INVERT:
+            for step in reversed(steps):
+                adjoints[:, step] = _step_back(slopes[:, :, step - first], adjoints[:, step + 1, :, None])[..., 0]
+            continue
         known = identity + end / 6 + middle @ (identity / 3 + end / 12)
         unknown = identity - start / 6 - middle @ (identity / 3 - start / 12)
         backwards = solve_each(*(side.reshape(-1, *identity.shape) for side in (unknown, known))).reshape(known.shape)
         for step in reversed(steps):
             adjoints[:, step] = (backwards[:, step - first] @ adjoints[:, step + 1, :, None])[..., 0]
     return states, adjoints[..., :size]
+
+
+def _step_back(slopes: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """The same step for many states. Unless it is stiff, iteration finds it with no product of two matrices."""
+    start, middle, end = slopes
+    pushed = end @ later
+    earlier = known = later + pushed / 6 + middle @ (later / 3 + pushed / 12)
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_ITERATIONS):
+            pushed = start @ earlier
+            last, earlier = earlier, known + pushed / 6 + middle @ (earlier / 3 - pushed / 12)
+            if (np.abs(earlier - last) <= 1e-10 * (np.abs(known) + np.abs(later) + np.abs(earlier))).all():
+                if np.isfinite(earlier).all():
+                    return earlier
+                break
+    identity = np.eye(later.shape[1])
+    return solve_each(identity - start / 6 - middle @ (identity / 3 - start / 12), known)
 
 
 def discrete_adjoints(model: Model, samples: Samples, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
@@ -144,10 +167,14 @@ def discrete_adjoints(model: Model, samples: Samples, schedule: Schedule) -> tup
 class _Formulas:
     def __init__(self, model: Model) -> None:
         states: list[sympy.Symbol] = [symbol(name) for name in model.states]
-        slopes = jacobian([*model.equations.values(), or_zero(model.burden) + or_zero(model.spending)], states)
-        self.rows, self.columns = np.array(list(slopes), dtype=int).reshape(-1, 2).T
-        self.slopes = compile_numpy(list(slopes.values()), arguments(model))
+        running = or_zero(model.burden) + or_zero(model.spending)
+        self._jacobian = ChainedJacobian([*model.equations.values(), running], states)
+        self.rows, self.columns = self._jacobian.rows, self._jacobian.columns
+        self._formulas = compile_numpy(self._jacobian.formulas, arguments(model))
         self.terminal = compile_numpy([derivative(or_zero(model.terminal), x) for x in states], arguments(model))
+
+    def slopes(self, *along: np.ndarray) -> np.ndarray:
+        return self._jacobian.entries(self._formulas(*along))
 
 
 _formulas = per_structure(_Formulas)
