@@ -1,5 +1,6 @@
 """One job of the workflow: `python -m smokeua.workflow RULE STUDY WORDS...`. Its standard error is the rule's log."""
 
+import gc
 import io
 import os
 import signal
@@ -13,17 +14,21 @@ from pathlib import Path
 from typing import TextIO
 
 from smokeua.errors import InputError
-from smokeua.workflow import jobs
 from smokeua.workflow.environment import STARTED_VARIABLE
-from smokeua.workflow.folder import OutputFolder
+from smokeua.workflow.handover import hand_over
+from smokeua.workflow.preloading import use_one_thread
+
+OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 costs the compiler and Matplotlib a tenth of their time
 
 
 def main(rule: str, study: str, *words: str) -> int:
     # Python would hold an interrupt back until the compiler returns, and lose one that comes inside its callbacks.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    # The job's threads are dask's. More inside NumPy would oversubscribe, and make sums depend on the cores.
-    for library in ("OMP", "OPENBLAS", "MKL"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
+    use_one_thread()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    from smokeua.workflow import jobs
+    from smokeua.workflow.folder import OutputFolder
+
     warnings.showwarning = _show_warning
     began = time.monotonic()
     with redirect_stdout(_AlsoToLog(sys.stdout)):
@@ -85,4 +90,5 @@ def _show_warning(
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    status = hand_over(sys.argv[1:])
+    sys.exit(main(*sys.argv[1:]) if status is None else status)

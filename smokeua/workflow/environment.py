@@ -3,6 +3,8 @@
 STUDY_VARIABLE = "SMOKEUA_RUN_STUDY"  # the study that was named to `smokeua run`
 SNAPSHOT_VARIABLE = "SMOKEUA_RUN_SNAPSHOT"  # for cluster jobs, which read the Snakefile again
 STARTED_VARIABLE = "SMOKEUA_RUN_STARTED"  # the time in nanoseconds, by which a job knows that a later run has begun
+SERVER_VARIABLE = "SMOKEUA_RUN_SERVER"  # the socket of the process from which jobs are forked
+FORK_VARIABLE = "SMOKEUA_FORK"  # the user's: at 0, every job starts afresh
 # Not in the commands themselves: Snakemake would take a new path there for a reason to run everything again.
 PYTHON_VARIABLE = "SMOKEUA_RUN_PYTHON"
 

@@ -23,7 +23,9 @@ from smokeua.files.digest import digest
 from smokeua.workflow import environment
 from smokeua.workflow.configuration import Configuration, directive_files, is_module
 from smokeua.workflow.folder import RECORD, matching
+from smokeua.workflow.forking import Server
 from smokeua.workflow.ownership import LEDGER, check_inputs, check_outputs, folders_with_ledgers, note_written, written
+from smokeua.workflow.preloading import COMPILING
 from smokeua.workflow.record import remove_stamps, write_snapshot
 from smokeua.workflow.targets import Targets
 
@@ -80,6 +82,7 @@ class Execution(logging.Handler):
         self._directives = None if is_module(workflow) else directive_files(workflow)
         # The system frees this lock when its process dies, which is how a dead run is told from a live one.
         self._folder_lock = FileLock(targets.output / ".lock", thread_local=False)
+        self._server: Server | None = None
         self._clear_dead_locks()
         self._forget_incomplete_folders()
         for watcher in watchers:
@@ -97,6 +100,8 @@ class Execution(logging.Handler):
             watcher.event(record)
 
     def close(self) -> None:
+        if self._server:
+            self._server.close()
         if self._folder_lock.is_locked:
             with chdir(self._directory):
                 self._remove_partial_files()
@@ -124,6 +129,8 @@ class Execution(logging.Handler):
             if not (folder / LEDGER).exists() and (names := written(folder)):
                 note_written(folder, names)  # while the indexes that it is made from are still there
         write_snapshot(targets, afresh=True)
+        if self.workflow.local_exec and len(ours) > 1:
+            self._server = Server(self.workflow.cores > 1 and any(due[job].kind in COMPILING for job in ours))
         for watcher in watchers:
             watcher.started(targets, {dag.jobid(job): each for job, each in due.items()})
 

@@ -117,6 +117,7 @@ def become_job(request):
 def become_command(request):
     """In a process group of its own, with a server in that group for smokeua's jobs."""
     os.setsid()
+    os.environ["SMOKEUA_FORK"] = "0"  # its own server would import everything again
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     for number in (1, 2):
         os.dup2(os.open(request.output, os.O_WRONLY | os.O_APPEND), number)
