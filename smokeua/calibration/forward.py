@@ -14,7 +14,8 @@ from smokeua.model.derived.numeric import of_parameters
 from smokeua.model.derived.start import initial_states
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import TIME, symbol
-from smokeua.solver.integration.explicit import Effort, Explicit
+from smokeua.solver.integration.explicit import Effort
+from smokeua.solver.integration.stiff import Integrator
 from smokeua.solver.status import Status
 
 FARTHEST = 7.0  # a normal score beyond which a probability is too near 1 for a double
@@ -80,7 +81,7 @@ class Forward:
         self._rates = list(dict.fromkeys(each.value for each in self.series if each.since is not None))
         self._start = of_parameters(part, list(part.initial.values()))
         self._integrate = (
-            Explicit(part, [calibration.from_the_start(rate) for rate in self._rates]) if self._size else None
+            Integrator(part, [calibration.from_the_start(rate) for rate in self._rates]) if self._size else None
         )
         ends = [times for each in self.series for times in (each.times, each.since) if times is not None]
         self._times = np.unique(np.concatenate([[-calibration.model.run_in], *ends]))

@@ -67,7 +67,7 @@ def why_nothing_fits(forward: Forward, rng: np.random.Generator, accuracy: Accur
 
 def failure_words(status: Status) -> str:
     if status == Status.STIFF:
-        return "the model is too stiff to be run so many times: narrow the priors of its fastest rates"
+        return "the model needs too many time steps to be run so many times: narrow the priors of its fastest rates"
     return MESSAGES[status]
 
 

@@ -68,6 +68,6 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_a_lazy_import_that_closes_a_circle_would_be_found():
-    integrate, stiff = "smokeua.solver.integration.integrate", "smokeua.solver.integration.stiff"
-    assert stiff in IMPORTS[integrate]
-    assert set(circle_in(IMPORTS | {stiff: {integrate}})) == {integrate, stiff}
+    stiff, radau = "smokeua.solver.integration.stiff", "smokeua.solver.integration.radau"
+    assert radau in IMPORTS[stiff]
+    assert set(circle_in(IMPORTS | {radau: {stiff}})) == {stiff, radau}

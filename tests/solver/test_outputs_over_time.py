@@ -80,7 +80,7 @@ def test_each_kind_meets_its_closed_form(chain):
 def test_the_stiff_integrator_meets_them_too(chain):
     values = {"a": 3e6, "b": 0.3, "r": 0.05}
     result = smokeua.simulate(chain, pd.DataFrame([values])).isel(sample=0)
-    assert "stiff" in vars(compiled_system(chain))
+    assert "stiff" in vars(compiled_system(chain).integrator)
     for name, expected in closed_forms(**values).items():
         assert float(result[name]) == pytest.approx(expected, rel=1e-3 if name in ("when", "hump_time") else 1e-5), name
 

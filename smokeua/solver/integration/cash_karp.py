@@ -21,6 +21,7 @@ from smokeua.solver.integration.slots import (
     LATEST,
     LONGEST_STEP,
     NOW,
+    PACE,
     STATUS,
     STEPS_LEFT,
     TINY_STEP,
@@ -56,7 +57,7 @@ class _Judgement(NamedTuple):
 def unrolled_step(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr]) -> str:
     """The rates are written out for each stage, so that a small model stays in registers."""
     slots = Slots(model, len(rates), len(peaks))
-    step = _Step(model, Tape("attempt"), slots)
+    step = AdaptiveStep(model, Tape("attempt"), slots)
     olds, width = step.read(slots.quantities[: len(rates)]), step.width
     slopes: list[list[Term]] = [[] for _ in rates]
     for shares in STAGES:
@@ -89,7 +90,7 @@ def looped_step(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy
     *rows, new_row, rounding_row, notes = (slots.quantities.stop + row * length for row in range(len(STAGES) + 3))
     error_slot, fault_slot, verdict_slot = range(notes, notes + 3)
     tape = StoringTape("attempt", slots.parameters, notes + 3)
-    step = _Step(model, tape, slots)
+    step = AdaptiveStep(model, tape, slots)
 
     def stage(row: str, start: int) -> Point:
         *advances, time = (tape.read(row, start + slot) for slot in range(count, length))
@@ -138,8 +139,8 @@ def _has_corner(rate: sympy.Expr) -> bool:
     return rate.has(If, Min, Max, Abs)
 
 
-class _Step:
-    """What both forms share. It keeps no value, since none passes into or out of a loop."""
+class AdaptiveStep:
+    """What both forms and the stiff integrator share. It keeps no value, since none passes into or out of a loop."""
 
     def __init__(self, model: Model, tape: Tape, slots: Slots) -> None:
         self._model, self.tape, self._slots = model, tape, slots
@@ -155,6 +156,15 @@ class _Step:
     def width(self) -> Term:
         tape = self.tape
         return minimum(minimum(tape.read("lane", WIDTH), tape.constant(LONGEST_STEP)), tape.constant(END) - self.now)
+
+    @property
+    def later(self) -> Term:
+        end = self.tape.constant(END)
+        return where_less(self.width, end - self.now, self.now + self.width, end)
+
+    def if_busy(self, then: Term, otherwise: Term) -> Term:
+        unless_failed = where_less(0.0, self.tape.read("lane", STATUS), otherwise, then)
+        return where_less(self.now, self.tape.constant(END), unless_failed, otherwise)
 
     def point(self, states: Sequence[Term], time: Term) -> Point:
         inside = maximum(self.tape.constant(EARLIEST), minimum(self.tape.constant(LATEST), time))
@@ -188,9 +198,7 @@ class _Step:
         self, olds: Sequence[Term], news: Sequence[Term], peaks: Sequence[sympy.Expr], judgement: _Judgement
     ) -> Term:
         """Writes the peaks, the time, the next width and the status. The step is kept where the result is below 1."""
-        tape, now, width, (error, fault) = self.tape, self.now, self.width, judgement
-        end, (proposed, status, left) = tape.constant(END), self.read([WIDTH, STATUS, STEPS_LEFT])
-        later = where_less(width, end - now, now + width, end)
+        tape, now, later, (error, fault) = self.tape, self.now, self.later, judgement
         ends = [self.point(olds, now), self.point(news, later)] if peaks else []
         fields, changes = len(Peak._fields), list[tuple[int, Term, Term]]()
         for first, expression in zip(self._slots.peaks[::fields], peaks, strict=True):
@@ -199,21 +207,23 @@ class _Step:
             peak, too_long = peak_after_step(so_far, start, finish, now, later, tape.constant(TOLERANCE))
             changes += zip(places, so_far, peak, strict=True)
             error = error + too_long
-
-        def if_busy(then: Term, otherwise: Term) -> Term:
-            return where_less(now, end, where_less(0.0, status, otherwise, then), otherwise)
-
-        verdict = if_busy(error, float("inf"))
+        verdict = self.move_on(error, fault)
         for slot, old, new in changes:
             tape.write("lane", slot, where_less(verdict, 1.0, new, old), "a field of a peak")
-        tape.write("lane", NOW, where_less(verdict, 1.0, later, now), "time")
+        return verdict
+
+    def move_on(self, error: Term, fault: Term, out_of_steps: Term = float(Status.STIFF)) -> Term:
+        """The same but for the peaks."""
+        tape, now, width, if_busy = self.tape, self.now, self.width, self.if_busy
+        verdict, (proposed, status, left) = if_busy(error, float("inf")), self.read([WIDTH, STATUS, STEPS_LEFT])
+        tape.write("lane", NOW, reached := where_less(verdict, 1.0, self.later, now), "time")
 
         growth = maximum(minimum(5.0, 0.85 / apply("sqrt(sqrt({}))", error)), 0.2)
         # A step that the interval's end cut short says nothing against the longer one.
         following = maximum(where_less(verdict, 1.0, where_less(width, proposed, proposed, 0.0), 0.0), width * growth)
         tape.write("lane", WIDTH, if_busy(following, proposed), "next width")
-        tape.write("lane", STEPS_LEFT, if_busy(left - 1.0, left), "steps left")
+        tape.write("lane", STEPS_LEFT, if_busy(left - 1.0 + (reached - now) * tape.constant(PACE), left), "steps left")
         fault = where_less(verdict, 1.0, fault, 0.0)
         fault = where_less(following, now * 1e-15 + 1e-100, float(Status.UNBOUNDED), fault)
-        tape.write("lane", STATUS, if_busy(where_less(0.0, left, fault, float(Status.STIFF)), status), "status")
+        tape.write("lane", STATUS, if_busy(where_less(0.0, left, fault, out_of_steps), status), "status")
         return verdict

@@ -26,6 +26,7 @@ from smokeua.solver.integration.slots import (
     LATEST,
     LONGEST_STEP,
     NOW,
+    PACE,
     STATUS,
     STEPS_LEFT,
     TINY_STEP,
@@ -34,7 +35,7 @@ from smokeua.solver.integration.slots import (
     Slots,
 )
 
-MOST_STEPS = 200_000  # by then the stiff integrator is the quicker
+MOST_STEPS = 200_000
 # Rates are taken this share of the horizon inside an interval, and so from the right side of a jump at its end.
 INSIDE = 1e-13
 
@@ -44,6 +45,7 @@ _MOST_TO_UNROLL = 500  # parts of all rates. Past this, the loop over stages als
 class Effort(NamedTuple):
     fewest_steps: int = 500  # over the horizon, where a rate may pulse in time
     most_steps: int = MOST_STEPS
+    pace: int = 0  # so many more steps are earned bit by bit, over the horizon
 
 
 FULL_EFFORT = Effort()
@@ -76,18 +78,21 @@ def _is_positive_series(node: sympy.Expr) -> bool:
 class Explicit:
     def __init__(self, model: Model, integrands: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr] = ()) -> None:
         rates = [*model.equations.values(), *integrands]
-        quantities = Slots(model, len(rates), len(peaks)).quantities
         self._longest = cache(partial(longest_step, rates))
         self._stops = Breakpoints([] if model.discrete else rates, TIME, [symbol(name) for name in model.parameters])
         names = list(model.parameters), list(model.controls), model.states
-        is_large = sum(measure(rate)[0] for rate in rates) > _MOST_TO_UNROLL
         formulas = [*map(identity, rates)], [*map(identity, peaks)]
-        description = f"integrator {model.signed} {model.discrete} {is_large} {names} {formulas}"
+        self._compile(model, rates, peaks, f"{model.signed} {model.discrete} {names} {formulas}")
+        self._loop = compile_loop(_integrate_samples, _SIGNATURE)
+
+    def _compile(self, model: Model, rates: list[sympy.Expr], peaks: Sequence[sympy.Expr], description: str) -> None:
+        quantities = Slots(model, len(rates), len(peaks)).quantities
+        is_large = sum(measure(rate)[0] for rate in rates) > _MOST_TO_UNROLL
+        description = f"integrator {is_large} {description}"
         functions = ["attempt", "prepare"] if is_large else ["attempt"]
         self._kernels = compile_generated(description, functions, partial(_generate, model, rates, peaks, is_large))
         self._addresses = self._kernels[0].address, self._kernels[1].address if is_large else 0
         self._size, self._slots = len(quantities), lane_length(self._kernels[0]) if is_large else quantities.stop
-        self._loop = compile_loop(_integrate_samples, _SIGNATURE)
 
     def __call__(
         self,
@@ -105,7 +110,7 @@ class Explicit:
         """
         lane = rows(self._slots)
         lane[TOLERANCE], lane[TINY_STEP] = tolerance, 1e-12 * nodes[-1]
-        lane[LONGEST_STEP] = self._longest(effort) * nodes[-1]
+        lane[LONGEST_STEP], lane[PACE] = self._longest(effort) * nodes[-1], effort.pace / nodes[-1]
         result = np.empty((len(values), len(kept), self._size))
         status = np.empty(len(values), dtype=np.int8)
         stops = self._stops(values, nodes[-1], pulses=True)

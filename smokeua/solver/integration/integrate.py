@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,8 @@ from smokeua.model.model import Model
 from smokeua.solver.integration import readout
 from smokeua.solver.integration.cash_karp import FLOOR
 from smokeua.solver.integration.delayed import Delayed
-from smokeua.solver.integration.explicit import Explicit
+from smokeua.solver.integration.stiff import Integrator
 from smokeua.solver.status import Status
-
-if TYPE_CHECKING:
-    from smokeua.solver.integration.stiff import Stiff
 
 # Columns of `Run.outputs`.
 J, SPENDING, CASES = readout.J, readout.SPENDING, readout.CASES
@@ -126,7 +123,7 @@ def integrate(
 ) -> Run:
     """`schedule` covers all the model's controls. `tolerance` is the relative error allowed in a step.
 
-    Only samples that are `worth` it go on to the slow, stiff integrator.
+    Only samples that are `worth` it go on to a stiff integrator.
     """
     system, values, initial = compiled_system(model), samples.values, samples.initial
     times, schedule = system.readout.times, within_bounds(model, samples, schedule)
@@ -139,14 +136,11 @@ def integrate(
     places = np.union1d(read, kept)
     # An error ε in the height of a peak can move its time by √ε.
     strict = max(tolerance / 300, 1e-12) if system.readout.has_peak_times else tolerance
-    result, status = system.explicit(values, initial, schedule.nodes, schedule.controls, strict, places)
+    run = system.integrator if isinstance(system.integrator, Delayed) else partial(system.integrator, worth=worth)
+    result, status = run(values, initial, schedule.nodes, schedule.controls, strict, places)
     status[~(np.isfinite(initial) if model.signed else initial >= 0).all(axis=1)] = Status.BAD_START
     if model.bounds:
         status[~(np.diff(control_bounds(model, values)) >= 0).all(axis=(1, 2))] = Status.BAD_START
-    for sample in np.flatnonzero((status == Status.STIFF) & worth & (not model.lags)):
-        controls = schedule.of(slice(sample, sample + 1)).controls[0]
-        whole, status[sample] = system.stiff(values[sample], initial[sample], schedule.nodes, controls, tolerance)
-        result[sample] = whole[places]
 
     states = result[..., : len(model.states)]
     states[np.abs(states) <= FLOOR] = 0.0
@@ -169,15 +163,9 @@ class System:
     """A model's formulas, compiled."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self.readout = model, readout.Readout(model)
+        self.readout = readout.Readout(model)
         tracked = self.readout.integrands, self.readout.peaks
-        self.explicit = Delayed(model, *tracked, model.lags) if model.lags else Explicit(model, *tracked)
-
-    @cached_property
-    def stiff(self) -> "Stiff":
-        from smokeua.solver.integration.stiff import Stiff  # SciPy's integrators are slow to import, and seldom needed
-
-        return Stiff(self._model, self.readout.integrands, self.readout.peaks)
+        self.integrator = Delayed(model, *tracked, model.lags) if model.lags else Integrator(model, *tracked)
 
 
 compiled_system = per_structure(System)

@@ -68,7 +68,9 @@ def lags_along(
         return {}
     nodes = np.union1d(schedule.nodes, times)
     controls, every = within_bounds(model, samples, schedule).on(nodes).controls, np.arange(len(nodes))
-    result, status = compiled_system(model).explicit(samples.values, samples.initial, nodes, controls, tolerance, every)
+    result, status = compiled_system(model).integrator(
+        samples.values, samples.initial, nodes, controls, tolerance, every
+    )
     result[status != Status.CONVERGED] = np.nan
     lagged = result[:, np.searchsorted(nodes, times), -len(model.lags) :]
     return dict(zip(model.lags, np.moveaxis(lagged, 2, 0), strict=True))

@@ -1,4 +1,4 @@
-"""Where the explicit integrator keeps a sample's numbers in its lane."""
+"""Where an integrator keeps a sample's numbers in its lane."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,9 @@ from smokeua.solver.codegen.tape import Tape, Term
 from smokeua.solver.integration.peaks import Peak
 
 TOLERANCE, TINY_STEP, LONGEST_STEP, END, NOW, WIDTH, STEPS_LEFT, STATUS = range(8)
-EARLIEST, LATEST, FIRST_PARAMETER = range(8, 11)
+EARLIEST, LATEST = 8, 9
+PACE = 10  # the steps that a run earns for each unit of time that it covers
+FIRST_PARAMETER = 11
 
 
 class Slots:
