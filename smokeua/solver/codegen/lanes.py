@@ -110,6 +110,32 @@ class _Row:
         word = ir.IntType(64)
         return _Steps(self.builder, self.builder.ptrtoint(self._slot(first), word), word(count), word(size * LANES * 8))
 
+    def target(self, slot: int) -> _Target:
+        return _Target(self[slot])
+
+
+class _Target:
+    """The slots from an address on. Each lane has an address of its own, held as a double, and uses its own numbers."""
+
+    def __init__(self, addresses: Vector) -> None:
+        self.builder = builder = addresses.builder
+        each = (builder.extract_element(addresses.raw, lane) for lane in map(ir.IntType(32), range(LANES)))
+        self.firsts = [builder.inttoptr(builder.fptosi(one, ir.IntType(64)), _DOUBLE.as_pointer()) for one in each]
+
+    def _places(self, slot: int) -> Iterator[tuple[ir.Value, ir.Value]]:
+        for lane, first in enumerate(self.firsts):
+            yield ir.IntType(32)(lane), self.builder.gep(first, [ir.IntType(32)(slot * LANES + lane)])
+
+    def __getitem__(self, slot: int) -> Vector:
+        result = as_raw(0.0)
+        for lane, place in self._places(slot):
+            result = self.builder.insert_element(result, self.builder.load(place), lane)
+        return Vector(self.builder, result)
+
+    def __setitem__(self, slot: int, value: Vector) -> None:
+        for lane, place in self._places(slot):
+            self.builder.store(self.builder.extract_element(value.raw, lane), place)
+
 
 class _Steps:
     """Iterating emits a loop, and runs its body once."""

@@ -210,7 +210,7 @@ def _controls(model: Model, active: Sequence[str]) -> list[Control]:
 def _feeding(targets: list[sympy.Expr], rates: dict[str, sympy.Expr]) -> list[str]:
     found: set[str] = set()
     while targets:
-        reached = {name.name for name in symbols_in(targets.pop())} & rates.keys() - found
+        reached = {name.name for name in symbols_in(targets.pop()) if name.is_Symbol} & rates.keys() - found
         found |= reached
         targets += [rates[name] for name in reached]
     return [name for name in rates if name in found]

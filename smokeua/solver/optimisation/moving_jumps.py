@@ -5,11 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from smokeua.model.derived.numeric import per_structure
-from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate
-from smokeua.solver.integration.readout import arguments
 from smokeua.solver.newton.problem import Problem
+from smokeua.solver.optimisation.gauges import gauge
 
 _REACH, _PARTS = 8, 16  # so many steps on either side of a state's jump are split into so many parts
 _MOST_CROSSINGS = 40
@@ -37,7 +36,7 @@ class MovingJumps:
         self.nominal = np.union1d(self.periods, model.breakpoints)
         states = set(problem.variables[: len(problem.states)])
         gaps = [each.gap for each in problem.corners.found if each.is_jump and each.gap.free_symbols & states]
-        self._gaps = compile_numpy(gaps, arguments(model)) if gaps else None
+        self._gaps = gauge(model, gaps) if gaps else None
 
     def grids(
         self, blocks: Iterable[np.ndarray], nodes: np.ndarray, samples: Samples, schedule: Schedule

@@ -4,12 +4,11 @@ import numpy as np
 
 from smokeua.model.constraints import KEPT_WITHIN
 from smokeua.model.expressions.calculus import or_zero
-from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model
 from smokeua.solver.integration.feasibility import constraint_sizes
 from smokeua.solver.integration.integrate import J, Samples, Schedule, integrate, levels_of_effort
-from smokeua.solver.integration.readout import arguments
 from smokeua.solver.newton.problem import Problem
+from smokeua.solver.optimisation.gauges import gauge
 from smokeua.solver.optimisation.sweep import Swept
 
 _CEILING = 1e3  # times the largest J, for a miss of a constraint's whole size
@@ -34,9 +33,7 @@ class Pricing:
             return
         efforts = levels_of_effort(model, [control.name for control in problem.controls])
         runs = integrate(model, nominal.of(np.zeros(len(efforts.controls), dtype=int)), efforts, 1e-6)
-        self._costs = compile_numpy(
-            [or_zero(part) for part in (model.burden, model.spending, model.terminal)], arguments(model)
-        )
+        self._costs = gauge(model, [or_zero(part) for part in (model.burden, model.spending, model.terminal)])
         self._full_effort = efforts.controls[-1, 0]
         self._nominal_costs = self._first_costs(nominal)[0] or np.inf
         costs, shares = np.nan_to_num(runs.outputs[:, J]), runs.slack / constraint_sizes(model, nominal.values)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate, resting_schedule
-from smokeua.solver.integration.readout import arguments
+from smokeua.solver.optimisation.descent import Descent
+from smokeua.solver.optimisation.gauges import gauge
 from smokeua.solver.optimisation.sweep import Sweep, Swept
 
 _SHARES = 0.03 * 4.0 ** -np.arange(12)  # of the range of a corner's gap
@@ -20,7 +20,7 @@ class Rounding:
     They come from the nominal runs with the controls at rest and at their bounds, and so from the model alone.
     """
 
-    def __init__(self, model: Model, nominal: Samples, sweep: Sweep) -> None:
+    def __init__(self, model: Model, nominal: Samples, sweep: Sweep | Descent) -> None:
         self._sweep, corners = sweep, list(sweep.problem.corners.found)
         self.range = self.speed = np.zeros(0)
         if not corners:
@@ -29,7 +29,7 @@ class Rounding:
         levels = np.vstack([rest, np.transpose(list(model.controls.values()))])[:, None]
         runs = nominal.of(np.zeros(len(levels), dtype=int))
         states = integrate(model, runs, Schedule(nodes[[0, -1]], levels).on(nodes), 1e-6, path=True).states
-        function = compile_numpy([corner.gap for corner in corners], arguments(model))
+        function = gauge(model, [corner.gap for corner in corners])
         gaps = function(*columns(runs, levels, states), nodes)  # (run, time, corner)
         spread = np.fmax.reduce(gaps, axis=(0, 1)) - np.fmin.reduce(gaps, axis=(0, 1))
         self.range = np.where(spread > 0, spread, 1.0)

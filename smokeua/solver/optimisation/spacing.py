@@ -7,13 +7,12 @@ import sympy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from smokeua.model.constraints import KEPT_WITHIN
-from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.solver.integration.feasibility import constraint_sizes
 from smokeua.solver.integration.integrate import Samples, columns, integrate
 from smokeua.solver.integration.paths import split
-from smokeua.solver.integration.readout import arguments
 from smokeua.solver.newton.iteration import OUT_OF_REACH
 from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.gauges import gauge
 from smokeua.solver.optimisation.moving_jumps import through
 from smokeua.solver.optimisation.strategy import Strategy
 
@@ -50,7 +49,7 @@ class Spacing:
         return through(np.interp(marks, reached, self._schedule.nodes), self._jumps)
 
     def _along(self, expressions: list[sympy.Expr]) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        function = compile_numpy(expressions, arguments(self._model))
+        function = gauge(self._model, expressions)
         return lambda states, times: function(*columns(self._probes, self._schedule.controls, states), times)
 
     def _local_errors(self) -> np.ndarray:

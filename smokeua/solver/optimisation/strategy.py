@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smokeua.model.derived.numeric import nominal_values, per_structure
+from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.model import Model, symbol
+from smokeua.solver.descent.past import Past
 from smokeua.solver.integration.feasibility import constraint_sizes, is_feasible
 from smokeua.solver.integration.integrate import (
     J,
@@ -17,8 +18,9 @@ from smokeua.solver.integration.integrate import (
     resting_schedule,
 )
 from smokeua.solver.newton.iteration import OUT_OF_REACH
-from smokeua.solver.newton.problem import Problem, known_signs
 from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.descent import Descent
+from smokeua.solver.optimisation.methods import compiled_method
 from smokeua.solver.optimisation.minimum_principle import lower_hamiltonian
 from smokeua.solver.optimisation.moving_jumps import MovingJumps
 from smokeua.solver.optimisation.pricing import RAISED, Pricing
@@ -45,9 +47,12 @@ class Strategy:
 
     def __init__(self, model: Model, controls: tuple[str, ...], *, newton: bool = True) -> None:
         self.controls = tuple(name for name in model.controls if name in controls)
-        self.model, self.sweep = model, _compiled(model, self.controls, newton)
+        self.model, self.sweep = model, compiled_method(model, self.controls, newton)
         self.problem = problem = self.sweep.problem
-        self._parameters = [list(model.parameters).index(name) for name in problem.parameters]
+        self.descends = isinstance(self.sweep, Descent)
+        self.past = Past(model, self.sweep.problem.lags) if isinstance(self.sweep, Descent) else None
+        places = {name: place for place, name in enumerate(model.parameters)}
+        self._parameters = [places[name] for name in problem.parameters]
         self._states = [model.states.index(name) for name in problem.states if name in model.equations]
         # Each control's place in a schedule, and its column in an iterate.
         self._places = [list(model.controls).index(name) for name in self.controls]
@@ -99,6 +104,7 @@ class Strategy:
 
     def approach(self, samples: Samples, nodes: np.ndarray, start: Schedule) -> tuple[Schedule, np.ndarray]:
         """The same by the interior-point method, which finds where a constraint binds in far fewer iterations."""
+        assert isinstance(self.sweep, Sweep)
         inputs = self._rounding.widest(self._inputs(samples))
         limits = TOLERANCE, self._least_scale, self.pricing.usual_cost
         columns, iterations = self.sweep.approach(inputs, nodes, start.on(nodes).controls, *limits)
@@ -138,7 +144,7 @@ class Strategy:
 
     def _cross_corners(self, samples: Samples, iterate: Schedule, swept: Swept, tolerance: float) -> None:
         """Improves `iterate` and `swept` in place, where a control would do better beyond a corner or a jump."""
-        names = self.with_corners
+        names = [] if self.model.lags else self.with_corners  # it takes the adjoints of a model without delays
         rows, nodes = np.flatnonzero(swept.settled) if names else np.arange(0), iterate.nodes
         for _ in range(_MOST_CROSSINGS):
             if not rows.size:
@@ -183,7 +189,8 @@ class Strategy:
         sizes = constraint_sizes(self.model, samples.values)
         ceilings = raised * self.pricing.ceilings(samples)
         given = samples.values[:, self._parameters], sizes, ceilings, samples.initial[:, self._states]
-        return np.hstack([*given, totals, bounds.reshape(len(samples), 2 * len(problem.controls))])
+        past = [self.past(samples)] if self.past else []
+        return np.hstack([*given, totals, bounds.reshape(len(samples), 2 * len(problem.controls)), *past])
 
 
 def _overwrite(
@@ -192,15 +199,3 @@ def _overwrite(
     """`other`, `record` and `where` have a row for each of `rows`."""
     for kept, found in zip((iterate.controls, *swept), (other, *record), strict=True):
         kept[rows[where]] = found[where]
-
-
-def _compiled(model: Model, controls: tuple[str, ...], newton: bool) -> Sweep:
-    known, key = _sweeps(model), (controls, newton, tuple(known_signs(model).values()))
-    if key not in known:
-        known[key] = Sweep(Problem(model, controls), newton=newton)
-    return known[key]
-
-
-@per_structure
-def _sweeps(_: Model) -> dict[tuple, Sweep]:
-    return {}

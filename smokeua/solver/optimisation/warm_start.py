@@ -14,7 +14,7 @@ from smokeua.solver.status import Status
 WarmStart = Callable[[Samples], tuple[Schedule, np.ndarray | int]]
 
 _INTERIOR_WORK = 1.3  # an iteration of the interior-point method, in iterations of the sweep
-_NUDGE = 0.05
+_NUDGE, _MOST_NUDGED = 0.05, 64
 _REACH = 0.5  # of a nominal value: a tangent says little beyond that
 
 
@@ -49,7 +49,7 @@ def choose_warm_start(strategy: Strategy, probes: Samples, nominal: Schedule, co
     coarse_first: WarmStart = partial(strategy.sketch, nodes=coarse, start=nominal)
     options: list[tuple[WarmStart, float]] = [(fixed(nominal), 0), (_along_tangent(strategy, nominal), 0)]
     options.append((coarse_first, len(coarse)))
-    if strategy.problem.path:
+    if strategy.problem.path and not strategy.descends:
         options.append((Interior(strategy, nominal), _INTERIOR_WORK * len(nominal.nodes)))
     return min(options, key=work)[0]
 
@@ -57,9 +57,12 @@ def choose_warm_start(strategy: Strategy, probes: Samples, nominal: Schedule, co
 def _along_tangent(strategy: Strategy, nominal: Schedule) -> WarmStart:
     values = strategy.nominal.values[0]
     moving = np.flatnonzero(values)
+    if len(moving) > _MOST_NUDGED:  # a family's members are seldom all uncertain, and each counts for little
+        members = {name for family in strategy.model.families.values() for name in family.members}
+        moving = np.flatnonzero(values * [name not in members for name in strategy.model.parameters])[:_MOST_NUDGED]
     if not moving.size:
         return fixed(nominal)
-    nudges = _NUDGE * np.eye(len(values))[moving]
+    nudges = _NUDGE * (moving[:, None] == np.arange(len(values)))
     nudged = Samples.from_values(strategy.model, values * (1 + np.vstack([nudges, -nudges])))
     above, below = np.split(strategy.sketch(nudged, nominal.nodes, nominal)[0].controls, 2)
     centre, slopes = nominal.controls, (above - below) / (2 * _NUDGE)

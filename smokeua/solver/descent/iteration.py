@@ -1,0 +1,261 @@
+"""The loop, the same for every model, that descends until each sample's Pontryagin gap closes."""
+
+import numba
+import numpy as np
+
+from smokeua.solver.codegen.lanes import LANES, compiled_call
+from smokeua.solver.descent import layout as slots
+from smokeua.solver.descent import penalty
+from smokeua.solver.descent import quasi_newton as rows
+from smokeua.solver.descent.compiling import in_loop
+from smokeua.solver.descent.layout import PLACES, Places
+from smokeua.solver.descent.penalty import adopt_estimates, set_prices
+from smokeua.solver.descent.quasi_newton import MEMORY, find_direction, pontryagin_gap, propose, remember
+from smokeua.solver.descent.taps import point_lags
+from smokeua.solver.newton.iteration import OUT_OF_REACH, TOLERANCE
+from smokeua.solver.newton.problem import MARGIN
+
+MOST_ITERATIONS = 5000
+_ROUND_OFF = 1e-13  # of J
+_ENOUGH = 1e-4  # of the predicted fall in J
+_HOPELESS_STIFFNESS = 5.0  # RK4 multiplies an error by 14 in such a step
+_MOST_REJECTIONS = 20  # in a row
+# The gap bounds what J can still gain. It closes slowly where J hardly depends on a control, as on a singular arc. So
+# after so many iterations it may be this large, which is a tenth of the error that we promise.
+_PATIENCE, _LOOSE_GAP = 150, 1e-5
+
+_DECREMENT = 0.1  # times the tolerance: with less left to gain, a constrained solve has settled
+_RESIDUAL = 1e-5  # of a constraint's size, at the usual tolerance
+_NEAR_ENOUGH = 0.1  # of the dual gain: with less than this left to gain, the multipliers move
+_SLOW = 0.25  # an update that leaves more than this share of the residual makes the penalty heavier
+_HEAVIER, _HEAVIEST = 5.0, 1e9  # the last as a multiple of J
+_VIOLATION_RESIDUAL, _VIOLATION_DECREMENT, _VIOLATION_SLOW = 3e-3, 1e-6, 0.8
+
+# What the loop records of each sample.
+COST, SCALE, GAP, STIFFNESS, ITERATIONS, SETTLED, MERIT, RECORDED = range(8)
+
+_ROW, _TABLE, _BLOCK, _WHOLE = numba.float64[::1], numba.float64[:, ::1], numba.float64[:, :, ::1], numba.int64[:, ::1]
+SIGNATURE = numba.void(
+    *(numba.intp, numba.intp, _TABLE, _BLOCK, PLACES, _WHOLE, _WHOLE, _ROW, _WHOLE),
+    *(_TABLE, _BLOCK, _BLOCK, numba.float64, numba.float64, numba.float64, _BLOCK, _TABLE, _TABLE),
+)
+# What the loop keeps for each lane. SHARE is that of the direction, or 0 if the trial is the present schedule.
+_SHARE, _CHANGE, _WEIGHT, _LEFT_TO_GAIN, _EARLIER_RESIDUAL, _REJECTIONS, _STATE = range(7)
+
+
+def descend(
+    forward: int,
+    backward: int,
+    lane: np.ndarray,
+    steps: np.ndarray,
+    places: Places,
+    limits: np.ndarray,
+    lag_sources: np.ndarray,
+    nodes: np.ndarray,
+    variables: np.ndarray,
+    inputs: np.ndarray,
+    past: np.ndarray,
+    starts: np.ndarray,
+    tolerance: float,
+    least_scale: float,
+    weight: float,
+    last_steps: np.ndarray,
+    last_prices: np.ndarray,
+    record: np.ndarray,
+) -> None:
+    """Each lane holds one sample, and takes the next as soon as that is done. No lane reads another's numbers.
+
+    `variables` is (step, control): the steps of one period share a number. `inputs` end with the controls' bounds.
+    `last_steps` gets the first slots of each step, and `last_prices` the relaxations and the horizon's multipliers.
+    """
+    size = variables[-1, -1] + 1
+    vectors, pairs = np.zeros((LANES, rows.VECTORS, size)), np.empty((LANES, MEMORY, 2, size))
+    extras, work, measures = np.zeros((LANES, MEMORY)), np.zeros((MEMORY, 2)), np.zeros((LANES, penalty.MEASURES))
+    states, relaxations = np.zeros((LANES, _STATE)), np.zeros((LANES, places.constraints))
+    holding, counts = np.zeros((2, LANES), dtype=np.int64)
+    begun = finished = 0
+    while finished < len(inputs):
+        for at in range(LANES):
+            # An idle lane keeps its numbers, and at first gets some, since its taps must point somewhere.
+            if states[at, _WEIGHT] == 0 and (begun < len(inputs) or not finished):
+                holding[at], sample = begun, min(begun, len(inputs) - 1)
+                _begin(lane, steps, places, at, variables, inputs[sample], starts[sample % len(starts)], vectors[at])
+                if len(lag_sources):
+                    point_lags(lane, steps, nodes, places, lag_sources, past[sample], at)
+                states[at, _SHARE] = states[at, _REJECTIONS] = counts[at] = 0
+                states[at, _WEIGHT], states[at, _EARLIER_RESIDUAL] = weight or 1.0, np.inf
+                begun += 1
+            for step in range(len(steps)):
+                for control in range(places.controls):
+                    level = vectors[at, rows.TRIAL, variables[step, control]]
+                    steps[step, slots.FIRST_CONTROL + control * slots.CONTROL_CELL, at] = level
+        compiled_call(forward, lane, steps)
+        for at in range(LANES):
+            if holding[at] < len(inputs) and places.constraints:
+                set_prices(lane, steps, places, limits, at, states[at, _WEIGHT], relaxations[at], measures[at])
+        compiled_call(backward, lane, steps)
+
+        for at in range(LANES):
+            sample = holding[at]
+            if sample >= len(inputs):
+                continue
+            own, state, kept = vectors[at], states[at], record[sample]
+            _gather(steps, at, variables, slots.GRADIENT, own[rows.TRIAL_GRADIENT])
+            merit = lane[slots.COST, at] + measures[at, penalty.PENALTY]
+            if state[_SHARE] > 0:
+                kept[ITERATIONS] += 1
+                if not _is_accepted(own, state, kept[MERIT] - merit, kept[SCALE]):
+                    if state[_REJECTIONS] % (_MOST_REJECTIONS // 2) == 0:
+                        counts[at] = 0
+                        find_direction(own, pairs[at], extras[at], 0, kept[GAP] * kept[SCALE], work)
+                    _try(own, state)
+                    continue
+                counts[at] = remember(own, pairs[at], extras[at], counts[at])
+            for index in range(size):
+                own[rows.LEVEL, index], own[rows.GRADIENT, index] = (
+                    own[rows.TRIAL, index],
+                    own[rows.TRIAL_GRADIENT, index],
+                )
+            _gather(steps, at, variables, slots.CURVATURE, own[rows.CURVATURE])
+            kept[COST], kept[MERIT], gap = lane[slots.COST, at], merit, pontryagin_gap(own)
+            kept[SCALE] = max(lane[slots.MAGNITUDE, at] + measures[at, penalty.MAGNITUDE], least_scale)
+            kept[STIFFNESS] = np.sqrt(lane[slots.STIFFNESS, at])
+            kept[GAP] = np.nan if kept[STIFFNESS] > _HOPELESS_STIFFNESS else gap / kept[SCALE]
+            find_direction(own, pairs[at], extras[at], counts[at], gap, work)
+            state[_SHARE] = 1.0
+            _try(own, state)
+            state[_LEFT_TO_GAIN] = min(gap, -state[_CHANGE] / state[_SHARE]) if state[_SHARE] > 0 else gap
+
+            is_done, is_moving = _judge(state, kept, measures[at], relaxations[at], tolerance)
+            if is_done:
+                _finish(lane, steps, places, at, relaxations[at], last_steps[sample], last_prices[sample])
+                holding[at], state[_WEIGHT] = len(inputs), 0.0
+                finished += 1
+            elif is_moving:
+                adopt_estimates(lane, steps, places, at)
+                kept[ITERATIONS] += 1
+                state[_SHARE] = 0.0
+                _try(own, state)
+
+
+@in_loop
+def _begin(
+    lane: np.ndarray,
+    steps: np.ndarray,
+    places: Places,
+    at: int,
+    variables: np.ndarray,
+    inputs: np.ndarray,
+    start: np.ndarray,
+    vectors: np.ndarray,
+) -> None:
+    """`start` is an iterate without its relaxations."""
+    for index in range(places.inputs):
+        lane[slots.FIRST_INPUT + index, at] = inputs[index]
+    for index in range(vectors.shape[1]):
+        vectors[rows.MASS, index] = 0.0
+    for step in range(len(steps) - 1, -1, -1):
+        for control in range(places.controls):
+            index, bounds = variables[step, control], len(inputs) - 2 * (places.controls - control)
+            span = max(inputs[bounds + 1] - inputs[bounds], 1e-100)
+            low, high = inputs[bounds] + MARGIN * span, inputs[bounds + 1] - MARGIN * span
+            vectors[rows.LOW, index], vectors[rows.HIGH, index] = low, high
+            vectors[rows.TRIAL, index] = min(max(start[step, control], low), high)
+            vectors[rows.MASS, index] += steps[step, slots.WIDTH, at] / (lane[slots.HORIZON, at] * span * span)
+        for limit in range(places.path_limits):
+            cell = places.first_path_limit + limit * slots.LIMIT_CELL
+            steps[step, cell + slots.MULTIPLIER, at] = start[step, places.controls + limit]
+    for limit in range(places.final_limits):
+        cell = places.first_final_limit + limit * slots.LIMIT_CELL
+        lane[cell + slots.MULTIPLIER, at] = start[0, places.controls + places.path_limits + limit]
+
+
+@in_loop
+def _gather(steps: np.ndarray, at: int, variables: np.ndarray, slot: int, totals: np.ndarray) -> None:
+    for index in range(len(totals)):
+        totals[index] = 0.0
+    for step in range(len(steps)):
+        for control in range(variables.shape[1]):
+            totals[variables[step, control]] += steps[
+                step, slots.FIRST_CONTROL + control * slots.CONTROL_CELL + slot, at
+            ]
+
+
+@in_loop
+def _try(vectors: np.ndarray, state: np.ndarray) -> None:
+    """Sets the trial. The bounds can turn a long move uphill, and then a shorter one is taken."""
+    while True:
+        state[_CHANGE] = propose(vectors, state[_SHARE])
+        if state[_CHANGE] < 0 or not state[_SHARE] > 1e-20:
+            return
+        state[_SHARE] *= 0.5
+
+
+@in_loop
+def _is_accepted(vectors: np.ndarray, state: np.ndarray, fall: float, scale: float) -> bool:
+    """If it is not, the share shrinks to where a parabola has the lowest J."""
+    if abs(fall) <= _ROUND_OFF * scale:  # the gradients at both ends still tell what J cannot
+        fall = -0.5 * state[_CHANGE]
+        for index in range(vectors.shape[1]):
+            fall -= (
+                0.5 * vectors[rows.TRIAL_GRADIENT, index] * (vectors[rows.TRIAL, index] - vectors[rows.LEVEL, index])
+            )
+    if np.inf > fall > -_ENOUGH * state[_CHANGE]:
+        state[_REJECTIONS] = 0
+        return True
+    state[_REJECTIONS] += 1
+    lowest = state[_CHANGE] / (2 * (state[_CHANGE] + fall))
+    state[_SHARE] *= 0.0 if state[_REJECTIONS] >= _MOST_REJECTIONS else min(lowest, 0.5) if lowest > 0.02 else 0.02
+    return False
+
+
+@in_loop
+def _judge(
+    state: np.ndarray, record: np.ndarray, measures: np.ndarray, relaxations: np.ndarray, tolerance: float
+) -> tuple[bool, bool]:
+    """Whether the sample is done, and if not, whether its multipliers should move."""
+    gap, residual, left_to_gain = record[GAP], measures[penalty.RESIDUAL], state[_LEFT_TO_GAIN] / record[SCALE]
+    violation = 0.0  # the most that a path constraint gives way, if it is out of reach
+    for relaxation in relaxations:
+        violation = max(violation, relaxation if relaxation > OUT_OF_REACH else 0.0)
+    is_stuck, is_late = state[_REJECTIONS] >= _MOST_REJECTIONS, record[ITERATIONS] >= MOST_ITERATIONS
+
+    closed = gap <= tolerance or (gap <= _LOOSE_GAP and (is_stuck or record[ITERATIONS] >= _PATIENCE))
+    if len(relaxations):
+        # A heavy penalty magnifies the error in the gradient, and so in the gap, but not in what is left to gain.
+        decrement = max(_DECREMENT * tolerance, _VIOLATION_DECREMENT if violation else 0.0)
+        closed |= left_to_gain <= (max(decrement, 100 * TOLERANCE) if is_stuck or is_late else decrement)
+    allowed = _RESIDUAL * min(tolerance / TOLERANCE, 1e3) ** (2 / 3) + _VIOLATION_RESIDUAL * violation
+    is_kept = residual <= max(allowed, _RESIDUAL if is_late else 0.0)
+    if not np.isfinite(record[MERIT] + gap):
+        return True, False
+    record[SETTLED] = closed and is_kept
+    if record[SETTLED] or is_late or (is_stuck and is_kept):
+        return True, False
+    if is_kept or not (closed or is_stuck or state[_LEFT_TO_GAIN] <= _NEAR_ENOUGH * measures[penalty.DUAL_GAIN]):
+        return False, False
+    is_slow = residual > (_VIOLATION_SLOW if violation else _SLOW) * state[_EARLIER_RESIDUAL]
+    if is_slow and state[_WEIGHT] < _HEAVIEST * record[SCALE]:
+        state[_WEIGHT] *= _HEAVIER
+    state[_EARLIER_RESIDUAL], state[_REJECTIONS] = residual, 0
+    return False, True
+
+
+@in_loop
+def _finish(
+    lane: np.ndarray,
+    steps: np.ndarray,
+    places: Places,
+    at: int,
+    relaxations: np.ndarray,
+    last_steps: np.ndarray,
+    last_prices: np.ndarray,
+) -> None:
+    for step in range(len(steps)):
+        for slot in range(last_steps.shape[1]):
+            last_steps[step, slot] = steps[step, slot, at]
+    for constraint in range(places.constraints):
+        last_prices[constraint] = relaxations[constraint]
+    for limit in range(places.final_limits):
+        cell = places.first_final_limit + limit * slots.LIMIT_CELL
+        last_prices[places.constraints + limit] = lane[cell + slots.ESTIMATE, at]

@@ -1,0 +1,278 @@
+"""The source of two passes: one measures J and each constraint's excess, and one gives the gradient of their sum.
+
+The model's equations are written out once in each, inside a loop over the stages of RK4. So the code grows with the
+number of the model's terms, and no faster.
+"""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+
+import sympy
+
+from smokeua.model.derived.corners import STAGE_END, STAGE_START, STEP
+from smokeua.model.expressions.overflow import computable
+from smokeua.model.model import TIME, symbol
+from smokeua.solver.codegen.expressions import Point
+from smokeua.solver.codegen.reverse import gradient
+from smokeua.solver.codegen.tape import Tape, Term, Value, dot, is_zero, maximum, minimum
+from smokeua.solver.descent import layout as slots
+from smokeua.solver.descent.layout import Layout
+from smokeua.solver.descent.problem import DescentProblem
+from smokeua.solver.newton.kernel import if_finite
+from smokeua.solver.newton.problem import Inequality
+
+Vector = list[Term]
+Weighted = list[tuple[Term, Term]]
+
+
+def generate_passes(problem: DescentProblem) -> str:
+    return "\n\n".join([_Forward(problem).tape.source(), _Backward(problem).tape.source()])
+
+
+class _Moment:
+    """The model at one time. `lagged` has the value of each lag, and `cells` its row and slot."""
+
+    def __init__(
+        self, owner: "_Pass", state: Vector, times: dict[sympy.Symbol, Term], row: str, cells: list[int]
+    ) -> None:
+        problem, layout, tape = owner.problem, owner.layout, owner.tape
+        self.state, self.cells = state, [(row, cell) for cell in cells]
+        self.control = [] if row == "lane" else owner.read("step", layout.control)
+        states = dict(zip(problem.variables, state, strict=False))
+        controls = dict(zip(layout.controls, self.control, strict=False))
+        self.lagged: Vector = []
+        for lag, cell in zip(problem.lags, cells, strict=True):
+            known, own = owner.read(row, [cell + slots.KNOWN, cell + slots.OWN])
+            taps = _taps(cell)
+            earlier = [tape.read(f"{row}.target({tap + slots.ADDRESS})", slots.VALUE) for tap in taps]
+            shares = owner.read(row, [tap + slots.SHARE for tap in taps])
+            self.lagged.append(dot(shares, earlier, known + own * states.get(lag.symbol, 0.0)))
+        lags = dict(zip(map(computable, problem.lags), self.lagged, strict=True))
+        # The loop works out how far a constraint gives way.
+        unrelaxed = {problem.variables[variable]: 0.0 for variable in problem.relaxations.values()}
+        self.point = Point(owner.parameters | unrelaxed, controls, states | lags | times)
+
+    def excesses(self, inequalities: Sequence[Inequality]) -> Vector:
+        return [self.point(each.excess.value) for each in inequalities]
+
+
+class _Pass:
+    def __init__(self, name: str, problem: DescentProblem) -> None:
+        self.problem, self.layout, self.tape = problem, Layout(problem), Tape(name)
+        values = map(self.tape.constant, self.layout.inputs)
+        self.parameters: dict[sympy.Symbol, Term] = dict(zip(map(symbol, problem.inputs), values, strict=True))
+
+    def read(self, row: str, places: Sequence[int], offset: int = 0) -> Vector:
+        return [self.tape.read(row, slot + offset) for slot in places]
+
+    def write(self, row: str, places: Sequence[int], terms: Sequence[Term], meaning: str, offset: int = 0) -> None:
+        for index, (slot, term) in enumerate(zip(places, terms, strict=True)):
+            self.tape.write(row, slot + offset, term, f"{meaning} {index}")
+
+    def add(self, row: str, slot: int, term: Term, meaning: str) -> None:
+        """Reads and writes at once, since another name for the same slot may be added to next."""
+        if not is_zero(term):
+            self.tape.update(row, slot, lambda total: total + term, meaning)
+
+    def each_stage(self, *, backward: bool = False) -> AbstractContextManager[None]:
+        layout = self.layout
+        return self.tape.each_part("step", layout.first_stage, len(layout.method), layout.stage_size, backward=backward)
+
+    def at_stage(self, state: Vector) -> _Moment:
+        times = self.read("part", [slots.TIME, slots.SPAN_START, slots.SPAN_END])
+        return _Moment(self, state, self._times(*times), "part", self.layout.stage_lags)
+
+    def at_start(self, state: Vector) -> _Moment:
+        first = self.layout.first_stage
+        times = self.read("step", [slots.TIME, slots.SPAN_START, slots.SPAN_END], first)
+        return _Moment(self, state, self._times(*times), "step", [first + cell for cell in self.layout.stage_lags])
+
+    def at_end(self, state: Vector) -> _Moment:
+        start, width = self.read("step", [slots.START, slots.WIDTH])
+        times = self._times(start + width, start + width * (5 / 6), start + width)
+        return _Moment(self, state, times, "step", self.layout.end_lags)
+
+    def at_horizon(self, state: Vector) -> _Moment:
+        return _Moment(self, state, {TIME: self.tape.constant(slots.HORIZON)}, "lane", self.layout.final_lags)
+
+    def _times(self, time: Term, first: Term, last: Term) -> dict[sympy.Symbol, Term]:
+        return {TIME: time, STAGE_START: first, STAGE_END: last, STEP: self.tape.read("step", slots.WIDTH)}
+
+
+class _Forward(_Pass):
+    """It also clears every slot that the backward pass adds to."""
+
+    def __init__(self, problem: DescentProblem) -> None:
+        super().__init__("forward", problem)
+        tape, layout = self.tape, self.layout
+        self.write("lane", layout.running, [tape.constant(slot) for slot in layout.initial], "state")
+        sums = [slots.COST, slots.MAGNITUDE, *layout.running_sums.values()]
+        self.write("lane", sums, [0.0] * len(sums), "sum")
+        with tape.each_step():
+            self._begin_step()
+            with self.each_stage():
+                self._stage()
+            if problem.path:
+                start, end = (
+                    self.at_start(self.read("lane", layout.start)),
+                    self.at_end(self.read("lane", layout.running)),
+                )
+                excesses = start.excesses(problem.path) + end.excesses(problem.path_at_end)
+                self.write("step", layout.path_limits, excesses, "excess", slots.EXCESS)
+            inside = sum(map(abs, self.read("lane", layout.jumps)), 0.0)
+            tape.write("step", slots.JUMPED, minimum(1.0, inside), "share of a jump")
+        final = self.at_horizon(self.read("lane", layout.running))
+        self.write("lane", layout.final_limits, final.excesses(problem.final), "excess", slots.EXCESS)
+        self._pay(final.point(problem.terminal.value))
+
+    def _begin_step(self) -> None:
+        layout, state = self.layout, self.read("lane", self.layout.running)
+        self.write("lane", layout.start, state, "state at the start")
+        self.write("lane", layout.next_stage, state, "state at the first stage")
+        self.write("lane", layout.jumps, [0.0] * len(layout.jumps), "share of a jump")
+        self.write("step", layout.path_limits, [0.0] * len(layout.path_limits), "mean excess", slots.MEAN_EXCESS)
+        present = dict(zip(self.problem.variables, state, strict=False))
+        for name, level in zip(layout.controls, self.read("step", layout.control), strict=True):
+            if name in layout.running_sums:
+                present[name] = self.tape.read("lane", layout.running_sums[name])
+                total = present[name] + self.tape.read("step", slots.WIDTH) * level
+                self.tape.write("lane", layout.running_sums[name], total, "integral of a control")
+        for name, cell in layout.history.items():
+            self.write("step", [cell + slots.VALUE, cell + slots.GRADIENT], [present[name], 0.0], "history")
+        for cell in [*layout.control, *(layout.history[name] for name in layout.running_sums)]:
+            self.write("step", [slots.GRADIENT, slots.CURVATURE, slots.DRIFT], [0.0] * 3, "sum", cell)
+
+    def _stage(self) -> None:
+        problem, layout = self.problem, self.layout
+        stage = self.at_stage(self.read("lane", layout.next_stage))
+        weight, advance, lean = self.read("part", [slots.WEIGHT, slots.ADVANCE, slots.LEAN])
+        self.write("part", layout.stage_state, stage.state, "state")
+        for index, (name, expression) in enumerate(zip(problem.variables, problem.rates, strict=False)):
+            rate = stage.point(expression)
+            self.add("lane", layout.running[index], weight * rate, f"state {index}")
+            following = self.tape.read("lane", layout.start[index]) + advance * rate
+            self.tape.write("lane", layout.next_stage[index], following, f"state {index} at the next stage")
+            if name in layout.stage_rates:
+                self.write("part", [slots.VALUE, slots.GRADIENT], [rate, 0.0], "rate", layout.stage_rates[name])
+        self._pay(weight * stage.point(problem.cost))
+        for cell, excess in zip(layout.path_limits, stage.excesses(problem.path), strict=False):
+            self.add("step", cell + slots.MEAN_EXCESS, weight * excess / self.tape.read("step", slots.WIDTH), "mean")
+        for slot, share in zip(layout.jumps, problem.corners.shares.values(), strict=True):
+            self.add("lane", slot, lean * stage.point(share), "share of a jump")
+
+    def _pay(self, cost: Term) -> None:
+        self.add("lane", slots.COST, cost, "J")
+        self.add("lane", slots.MAGNITUDE, abs(cost), "J without cancellation")
+
+
+class _Backward(_Pass):
+    def __init__(self, problem: DescentProblem) -> None:
+        super().__init__("backward", problem)
+        tape, layout = self.tape, self.layout
+        final = self.at_horizon(self.read("lane", layout.running))
+        terminal = final.point(problem.terminal.value), tape.constant(slots.COST_SHARE)
+        prices = self.read("lane", layout.final_limits, slots.PRICE)
+        adjoint = self._pull(final, [terminal, *zip(final.excesses(problem.final), prices, strict=True)])
+        self.write("lane", layout.adjoint, adjoint, "adjoint")
+        self.write("lane", layout.later_state, final.state, "state")
+        tape.write("lane", slots.STIFFNESS, 0.0, "(step × rate)²")
+        for cell in layout.running_sums.values():
+            self.write("lane", [slots.GRADIENT, slots.CURVATURE], [0.0] * 2, "sum", cell)
+        with tape.each_step(backward=True):
+            self._begin_step()
+            with self.each_stage(backward=True):
+                self._stage()
+            self._take_from_later_lags()
+
+    def _begin_step(self) -> None:
+        problem, layout = self.problem, self.layout
+        later = adjoint = self.read("lane", layout.adjoint)
+        if count := len(problem.path):
+            start = self.at_start(self.read("step", layout.stage_state, layout.first_stage))
+            end = self.at_end(self.read("lane", layout.later_state))
+            self.write("lane", layout.later_state, start.state, "state")
+            later = _summed(later, self._pull_limits(end, problem.path_at_end, layout.path_limits[count:]))
+            adjoint = _summed(later, self._pull_limits(start, problem.path, layout.path_limits[:count]))
+            self.write("lane", layout.adjoint, adjoint, "adjoint")
+        self.write("lane", layout.later_adjoint, later, "adjoint at the end")
+        self.write("lane", layout.carried, [0.0] * len(adjoint), "adjoint of the next stage")
+
+    def _stage(self) -> None:
+        problem, layout, tape = self.problem, self.layout, self.tape
+        stage = self.at_stage(self.read("part", layout.stage_state))
+        weight, advance, lean = self.read("part", [slots.WEIGHT, slots.ADVANCE, slots.LEAN])
+        weighted: Weighted = [(stage.point(problem.cost), weight * tape.constant(slots.COST_SHARE))]
+        for name, rate, later, carried in zip(
+            problem.variables, problem.rates, layout.later_adjoint, layout.carried, strict=False
+        ):
+            by_lags = (
+                tape.read("part", layout.stage_rates[name] + slots.GRADIENT) if name in layout.stage_rates else 0.0
+            )
+            adjoint = dot([weight, advance], self.read("lane", [later, carried]), by_lags)
+            weighted.append((stage.point(rate), adjoint))
+        shares = self._pull(stage, weighted, lean)
+        self.write("lane", layout.carried, shares, "adjoint of the stage")
+        for index, (slot, share) in enumerate(zip(layout.adjoint, shares, strict=True)):
+            self.add("lane", slot, share, f"adjoint {index}")
+
+        squares = [abs(stage.point(first) * stage.point(second)) for first, second in problem.squared_rates]
+        fastest: Term = 0.0
+        for square in sorted(squares, key=lambda each: isinstance(each, Value) and not each.invariant):
+            fastest = maximum(fastest, square)
+        width = tape.read("step", slots.WIDTH)
+        stiffness = if_finite(fastest) * width * width
+        tape.update("lane", slots.STIFFNESS, lambda most: maximum(stiffness, most), "(step × rate)²")
+
+    def _take_from_later_lags(self) -> None:
+        problem, layout, tape = self.problem, self.layout, self.tape
+        for name, cell in layout.history.items():
+            if name not in layout.running_sums:
+                slot = layout.adjoint[problem.variables.index(name)]
+                self.add("lane", slot, tape.read("step", cell + slots.GRADIENT), "adjoint")
+                continue
+            for slot in (slots.GRADIENT, slots.CURVATURE):
+                later, own = tape.read("lane", layout.running_sums[name] + slot), layout.controls.index(name)
+                self.add(
+                    "step", layout.control[own] + slot, tape.read("step", slots.WIDTH) * later, "through the integral"
+                )
+                tape.write("lane", layout.running_sums[name] + slot, later + tape.read("step", cell + slot), "sum")
+
+    def _pull_limits(self, at: _Moment, inequalities: list[Inequality], cells: list[int]) -> Vector:
+        excesses = at.excesses(inequalities)
+        for excess, bend in zip(excesses, self.read("step", cells, slots.BEND), strict=True):
+            for cell, slope in zip(self.layout.control, gradient([(excess, 1.0)], at.control), strict=True):
+                self.add("step", cell + slots.CURVATURE, if_finite(bend * slope * slope), "curvature")
+        return self._pull(at, list(zip(excesses, self.read("step", cells, slots.PRICE), strict=True)))
+
+    def _pull(self, at: _Moment, weighted: Weighted, lean: Term = 0.0) -> Vector:
+        """Adds the weighted sum's derivatives to the controls and to what the lags read. Gives those by the states."""
+        problem, size, count = self.problem, len(at.state), len(at.control)
+        slopes = gradient(weighted, [*at.state, *at.control, *at.lagged])
+        adjoint = slopes[:size]
+        for cell, level, slope in zip(self.layout.control, at.control, slopes[size:], strict=False):
+            (curvature,) = gradient([(slope, 1.0)], [level])
+            for slot, term in ((slots.GRADIENT, slope), (slots.CURVATURE, curvature), (slots.DRIFT, lean * slope)):
+                self.add("step", cell + slot, if_finite(term), "control")
+        for lag, (row, cell), value, slope in zip(
+            problem.lags, at.cells, at.lagged, slopes[size + count :], strict=True
+        ):
+            terms = [(slots.GRADIENT, slots.SHARE, slope)]
+            if lag.symbol in self.layout.controls:
+                (curvature,) = gradient([(slope, 1.0)], [value])
+                terms += [(slots.CURVATURE, slots.SHARE, if_finite(curvature)), (slots.DRIFT, slots.MOMENT, slope)]
+            else:
+                own = problem.variables.index(lag.symbol)
+                adjoint[own] = adjoint[own] + self.tape.read(row, cell + slots.OWN) * slope
+            for tap in _taps(cell):
+                for slot, factor, term in terms:
+                    target = f"{row}.target({tap + slots.ADDRESS})"
+                    self.add(target, slot, self.tape.read(row, tap + factor) * term, "through a lag")
+        return adjoint
+
+
+def _taps(cell: int) -> range:
+    return range(cell + slots.FIRST_TAP, cell + slots.LAG_CELL, slots.TAP)
+
+
+def _summed(first: Vector, second: Vector) -> Vector:
+    return [a + b for a, b in zip(first, second, strict=True)]
