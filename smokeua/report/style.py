@@ -1,5 +1,6 @@
 """The look that every figure shares, and how a figure is saved."""
 
+import gc
 import math
 import textwrap
 import warnings
@@ -20,6 +21,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter, Locator, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 from PIL import Image
 
 from smokeua.files.csv_writer import write_csv
@@ -84,6 +86,20 @@ def styled() -> Iterator[None]:
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS | kept)
         yield
+
+
+@contextmanager
+def many_figures() -> Iterator[None]:
+    """Figures set off the garbage collector often, so it is spared the objects that were there before them."""
+    is_ours = not gc.get_freeze_count()
+    if is_ours:
+        gc.freeze()
+    try:
+        with styled():
+            yield
+    finally:
+        if is_ours:
+            gc.unfreeze()
 
 
 def _within(values: Iterable[float], low: float, high: float) -> list[float]:
@@ -207,13 +223,32 @@ def add_note(figure: Figure, text: str) -> None:
     figure.supxlabel(lines, x=0.006, ha="left", fontsize=5.8, color="#666666")
 
 
-def lay_out(figure: Figure) -> None:
-    """Place the panels once. Left to itself, Matplotlib would do it again for each file."""
+def lay_out(figure: Figure, for_good: bool = True) -> None:
+    """Place the panels. Unless that is `for_good`, Matplotlib does it again at every draw."""
     if engine := figure.get_layout_engine():
+        for ax in figure.axes if for_good else []:
+            _pin_labels(ax)
         engine.execute(figure)
         if [ax for ax in figure.axes if _break_title(ax)]:
             engine.execute(figure)
-        figure.set_layout_engine(None)
+        if for_good:
+            figure.set_layout_engine(None)
+
+
+def _pin_labels(ax: Axes) -> None:
+    """Left to itself, Matplotlib works out the ticks again for each label and spine, in every pass."""
+    figure: Any = ax.figure
+    for axis, place in ((ax.xaxis, (0.5, 0)), (ax.yaxis, (0, 0.5))):
+        across, inches = int(axis is ax.xaxis), np.zeros(2)
+        if axis.get_label_text():
+            sizes = [text.get_window_extent().size[across] for text in axis.get_majorticklabels() if text.get_text()]
+            tick = axis.majorTicks[0]
+            points = axis.labelpad + tick.get_tick_padding() + tick.get_pad() * bool(sizes)
+            inches[across] = -max(sizes, default=0) / figure.dpi - points / 72
+        axis.set_label_coords(*place, ax.transAxes + ScaledTranslation(inches[0], inches[1], figure.dpi_scale_trans))
+        axis.offsetText.set_visible(False)  # no formatter here has an offset
+    for spine in ax.spines.values():
+        spine.set_in_layout(False)
 
 
 def _break_title(ax: Axes) -> bool:
@@ -244,7 +279,7 @@ def save(figure: Figure, stem: Path, table: pd.DataFrame) -> None:
     """Write `stem`.png and `stem`.pdf, and the numbers drawn as `stem`.csv."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     lay_out(figure)
-    canvas = FigureCanvasAgg(figure)
+    canvas: Any = figure.canvas  # which has measured the texts already
     canvas.draw()
     warn_of_missing_letters(figure)
     _indexed(Image.fromarray(np.asarray(canvas.buffer_rgba()))).save(f"{stem}.png", dpi=(figure.dpi, figure.dpi))

@@ -15,7 +15,7 @@ from smokeua.report.figures.limits import limit_figures
 from smokeua.report.figures.sensitivity import MOST_PANELS
 from smokeua.report.figures.sheet import Sheet
 from smokeua.report.results import Results
-from smokeua.report.style import save, styled
+from smokeua.report.style import many_figures, save
 
 CAPTIONS = "captions.json"
 
@@ -85,7 +85,7 @@ def draw(results: Results, name: str) -> Chart | None:
     return sheet.drawn
 
 
-@styled()
+@many_figures()
 def save_figures(results: Results, folder: Path) -> None:
     captions = {}
     for name in [*figure_names(results.perspectives), *limit_figures(results)]:

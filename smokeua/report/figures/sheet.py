@@ -74,7 +74,7 @@ class NewFigure(Sheet):
         try:
             with styled():
                 yield
-                lay_out(figure)
+                lay_out(figure, for_good=False)
         except BaseException:
             pyplot.close(figure)
             raise
