@@ -11,6 +11,9 @@ Examples
 >>> axes = smokeua.plot.prcc(results, output=["R0", "J"], ax=[left, right])
 """
 
+import os
+
+from smokeua.report.figures import bifurcation as _bifurcation
 from smokeua.report.figures import calibration as _calibration
 from smokeua.report.figures import changes as _changes
 from smokeua.report.figures import decision as _decision
@@ -19,10 +22,11 @@ from smokeua.report.figures import outputs as _outputs
 from smokeua.report.figures import schedule as _schedule
 from smokeua.report.figures import sensitivity as _sensitivity
 from smokeua.report.figures.choosing import Names
-from smokeua.report.figures.render import Drawn, Stored, Where, render
+from smokeua.report.figures.render import Drawn, Stored, Where, render, render_paper
 
 __all__ = [
     "acceptability",
+    "bifurcation",
     "distributions",
     "fit",
     "fixed_plans",
@@ -37,6 +41,7 @@ __all__ = [
     "prcc_over_time",
     "ranks",
     "regret",
+    "replication",
     "residuals",
     "schedule",
     "settling",
@@ -693,3 +698,62 @@ def posterior(results: Stored, parameter: Names = None, *, ax: Where = None, leg
     >>> ax = smokeua.plot.posterior("results/line", parameter="b")
     """
     return render(_calibration.posterior, results, ax, legend, parameter)
+
+
+def bifurcation(results: Stored, *, ax: Where = None, legend: bool = True) -> Drawn:
+    """The stable and unstable equilibria against R0, from ``figures/bifurcation.csv`` in the model's folder.
+
+    Parameters
+    ----------
+    results : xarray.DataTree, str or path
+        What `smokeua.open_results` gives, or the folder that it takes.
+    ax : Axes, optional
+        By default, a new figure as in the report.
+    legend : bool, default True
+        Whether to draw the legend.
+
+    Returns
+    -------
+    Axes
+        The one that was drawn on.
+
+    Examples
+    --------
+    >>> ax = smokeua.plot.bifurcation("results/quitting")
+    """
+    return render(_bifurcation.of_results, results, ax, legend)
+
+
+def replication(
+    folder: str | os.PathLike[str],
+    figure: str = "strategies",
+    *,
+    panel: Names = None,
+    ax: Where = None,
+    legend: bool = True,
+) -> Drawn:
+    """One of a paper's simulations, as a study or ``smokeua reproduce`` repeated it.
+
+    Parameters
+    ----------
+    folder : str or path
+        The paper's folder, such as ``"results/papers/pang2019"``.
+    figure : str, default "strategies"
+        The name of a file in its ``figures/``, without the ending.
+    panel : str or list of str, optional
+        The titles of the panels to draw; for an elimination, their perspectives. By default, all.
+    ax : Axes or sequence of Axes, optional
+        One for each panel. By default, a new figure as in the report.
+    legend : bool, default True
+        Whether to draw the legend.
+
+    Returns
+    -------
+    Axes or array of Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> axes = smokeua.plot.replication("results/papers/pang2019", "strategies")
+    """
+    return render_paper(folder, figure, panel, ax, legend)

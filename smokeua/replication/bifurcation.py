@@ -5,42 +5,38 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from smokeua.model.derived.equilibria import all_equilibria, why_no_equilibrium
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.model import Model, symbol
 from smokeua.replication.indices import r0_indices
+from smokeua.replication.saving import save_figure
 from smokeua.replication.units import unit_of
-from smokeua.report.colours import GREY
-from smokeua.report.style import INK, PALETTE, add_legend, new_figure, save, styled, wrap
 
 _POINTS = 80
 _MOST_FOLDS = 4
-_KINDS = {1.0: ("stable", "-", PALETTE[0]), 0.0: ("unstable", (0, (4, 2)), PALETTE[4])}
 
 
-def draw_bifurcation(model: Model, stem: Path) -> tuple[bool, str]:
-    """Write `stem`.png, .pdf and .csv. Returns whether there was anything to draw, and the caption or why not."""
+def draw_bifurcation(model: Model, stem: Path) -> tuple[dict[str, Any] | None, str]:
+    """Write `stem`.png, .pdf and .csv. Returns the drawing if there is one, and the caption or why not."""
     if model.reproduction is None:
-        return False, "The model file has no 'reproduction' section, so there is no R0 to plot equilibria against."
+        return None, "The model file has no 'reproduction' section, so there is no R0 to plot equilibria against."
     if reason := why_no_equilibrium(model):
-        return False, reason
+        return None, reason
     parameter = transmission_parameter(model)
     if parameter is None:
-        return False, "No parameter changes R0 at the nominal values, so there is nothing to plot equilibria against."
+        return None, "No parameter changes R0 at the nominal values, so there is nothing to plot equilibria against."
     table, label = branches(model, parameter), model.about[parameter].label
     if not table["present"].any():
-        return False, f"No equilibrium found with {model.noun} in it, at the nominal values or as {label} varies."
-    with styled():
-        figure, [ax] = new_figure(height=2.6)
-        add_legend(figure, _plot(ax, model, table, label))
-        save(figure, stem, table.drop(columns="point"))
+        return None, f"No equilibrium found with {model.noun} in it, at the nominal values or as {label} varies."
+    assert model.smokers is not None
+    words = {"label": label, "noun": model.noun, "unit": unit_of(model, model.smokers)}
+    drawing = {"kind": "bifurcation", "nominal": model.parameters[parameter], **words}
+    save_figure(drawing, table, stem)
     persists = table["present"] & (table["stable"] == 1) & (table["R0"] < 0.999)
     backward = f" A stable equilibrium with {model.noun} also exists below R0 = 1." if persists.any() else ""
-    return True, (
+    return drawing, (
         f"The equilibria found without control as {label} varies, all else at its nominal value.{backward} "
         "Stability is local, from the Jacobian's eigenvalues."
     )
@@ -102,30 +98,3 @@ def _equilibria_along(model: Model, parameter: str, scan: np.ndarray) -> pd.Data
             "largest_real_part": found.eigenvalues[:, 0].real,
         }
     )
-
-
-def _plot(ax: Axes, model: Model, table: pd.DataFrame, label: str) -> dict[str, Line2D]:
-    legend = {}
-    for (_, stable), kind in table.fillna({"stable": -1}).groupby(["present", "stable"]):
-        name, dashes, colour = _KINDS.get(stable, ("neutral", ":", GREY))
-        # Equilibria of a kind are joined in order of size, while the scan is unbroken and their number stays the same.
-        at_point = kind.groupby("point")["point"]
-        kind = kind.assign(rank=at_point.cumcount(), count=at_point.transform("size"))
-        for _, branch in kind.groupby(["count", "rank"]):
-            for _, piece in branch.groupby((branch["point"].diff() != 1).cumsum()):
-                if len(piece) > 1 or stable in _KINDS:
-                    look: dict[str, Any] = {
-                        "color": colour,
-                        "linestyle": dashes,
-                        "marker": "." if len(piece) == 1 else "",
-                    }
-                    [legend[name]] = ax.plot(piece["R0"], piece["equilibrium_smokers"], **look)
-    nominal = table[table["value"] == model.parameters[table["parameter"].iloc[0]]]
-    if len(settled := nominal[nominal["stable"] == 1]):
-        [legend["nominal values"]] = ax.plot(settled["R0"], settled["equilibrium_smokers"], "o", color=INK)
-    legend["R₀ = 1"] = ax.axvline(1, color=GREY, linewidth=0.5, zorder=0)
-    assert model.smokers is not None
-    unit = f" ({known})" if (known := unit_of(model, model.smokers)) else ""
-    ax.set(xlabel=f"R₀, as {label} varies", ylabel=wrap(f"{model.noun} at equilibrium{unit}", 40))
-    ax.set_xlim(left=0)
-    return dict(sorted(legend.items(), key=lambda entry: entry[0] != "stable"))

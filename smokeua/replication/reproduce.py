@@ -15,7 +15,8 @@ from smokeua.replication.bifurcation import draw_bifurcation
 from smokeua.replication.claims import SHOWN, check_claims, count_verdicts, numbered_reasons, summarise
 from smokeua.replication.paper import Paper, load_paper
 from smokeua.replication.printed import RULE
-from smokeua.report.style import save, styled
+from smokeua.replication.saving import save_figure
+from smokeua.report.style import many_figures
 
 
 def reproduce(name_or_path: str | Path, folder: str | Path) -> None:
@@ -28,9 +29,9 @@ def write_folder(paper: Paper, claims: pd.DataFrame, folder: Path) -> None:
     index.unlink(missing_ok=True)  # written last, so that its presence vouches for the rest
     write_csv(claims, folder / "claims.csv")
     drawn, notes = _write_figures(paper, folder / "figures"), list(paper.file.notes)
-    has_branches, caption = draw_bifurcation(model, folder / "figures" / "bifurcation")
-    if has_branches:
-        drawn.append({"stem": "bifurcation", "title": "Equilibria against R0", "caption": caption})
+    branches, caption = draw_bifurcation(model, folder / "figures" / "bifurcation")
+    if branches:
+        drawn.append({"stem": "bifurcation", "title": "Equilibria against R0", "caption": caption, "drawing": branches})
     else:
         notes.append(caption)
     notes += paper.failures()
@@ -55,15 +56,15 @@ def write_folder(paper: Paper, claims: pd.DataFrame, folder: Path) -> None:
         partial.write_text(json.dumps(content, indent=1, ensure_ascii=False), encoding="utf-8")
 
 
-@styled()
-def _write_figures(paper: Paper, folder: Path) -> list[dict[str, str]]:
-    (figure, table), caption = figures.strategies(paper)
-    save(figure, folder / "strategies", table)
-    listed = [{"stem": "strategies", "title": "States and schedules", "caption": caption}]
-    for stem, drawing in paper.file.figures.items():
-        figure, table = figures.KINDS[drawing.kind](paper, drawing)
-        save(figure, folder / stem, table)
-        listed.append({"stem": stem, "title": drawing.title, "caption": drawing.caption})
+@many_figures()
+def _write_figures(paper: Paper, folder: Path) -> list[dict[str, Any]]:
+    (drawing, table), caption = figures.strategies(paper)
+    save_figure(drawing, table, folder / "strategies")
+    listed = [{"stem": "strategies", "title": "States and schedules", "caption": caption, "drawing": drawing}]
+    for stem, asked in paper.file.figures.items():
+        drawing, table = figures.KINDS[asked.kind](paper, asked)
+        save_figure(drawing, table, folder / stem)
+        listed.append({"stem": stem, "title": asked.title, "caption": asked.caption, "drawing": drawing})
     return listed
 
 

@@ -99,7 +99,7 @@ def open_results(folder: str | os.PathLike[str]) -> xr.DataTree:
                 nodes[path.stem] = _read(path)
     about = nodes["assumptions"].attrs
     attributes = {key: about[key] for key in ("name", "title", "smokeua_version") if key in about}
-    return ResultTree(xr.Dataset(attrs=attributes | {"folder": str(found)}), children=nodes)
+    return ResultTree(xr.Dataset(attrs=attributes | {"folder": str(found.absolute())}), children=nodes)
 
 
 def model_folder(folder: str | os.PathLike[str]) -> Path:

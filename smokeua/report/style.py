@@ -25,22 +25,9 @@ from matplotlib.transforms import ScaledTranslation
 from PIL import Image
 
 from smokeua.files.csv_writer import write_csv
-from smokeua.report.colours import INK, PALETTE, strategy_colours
+from smokeua.report.colours import INK, PALETTE
 from smokeua.report.fonts import FONTS, warn_of_missing_letters
 from smokeua.report.numbers import tick_labels
-
-__all__ = [
-    "INK",
-    "PALETTE",
-    "add_legend",
-    "add_note",
-    "log_scale",
-    "new_figure",
-    "save",
-    "strategy_colours",
-    "styled",
-    "wrap",
-]
 
 WIDTH = 7.2  # inches: two columns of a journal
 DPI = 220

@@ -176,7 +176,7 @@ def _worth_bars(ax: Axes, results: Results, now: xr.Dataset, worth: pd.DataFrame
     whiskers(ax, rows, worth["evppi"] - 2 * worth["evppi_error"], worth["evppi"] + 2 * worth["evppi_error"])
     ax.axvspan(0, np.nan_to_num(float(now["evppi_dummy"])), color=NOISE, linewidth=0, zorder=0)
     zero_line(ax)
-    label_rows(ax, labels, room=4, most=max(map(len, labels)))
+    label_rows(ax, labels, room=4, most=None)
     ax.set_title(f"At a willingness to pay of {results.terms.money(exact(float(now['wtp']), 3))}")
     ax.set_xlabel(with_aside("Value of information", results.terms.currency))
     ax.set_xlim(left=0)

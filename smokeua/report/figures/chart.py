@@ -80,9 +80,9 @@ class _RowNames(FixedFormatter):
     """Marks an axis whose rows a figure has named."""
 
 
-def label_rows(ax: Axes, labels: Sequence[str], room: int = 0, most: int = 24) -> None:
+def label_rows(ax: Axes, labels: Sequence[str], room: int = 0, most: int | None = 24) -> None:
     """Rows 0, 1, … from the top, with `room` for at least that many. A label keeps at `most` that many letters."""
-    short = [shortened(label, most) for label in labels]
+    short = [shortened(label, most or len(label)) for label in labels]
     names = [as_typed(label) for label in (short if len(set(short)) == len(set(labels)) else labels)]
     before = ax.yaxis.get_major_formatter()
     if isinstance(before, _RowNames) and list(before.seq) != names:

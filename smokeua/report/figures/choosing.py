@@ -14,7 +14,9 @@ class NothingToDraw(InputError):
     """The results lack what the figure shows. The report then goes without it."""
 
 
-def choose(argument: str, wanted: Names, offered: Iterable[object], usual: Iterable[str] | None = None) -> list[str]:
+def choose(
+    argument: str, wanted: Names, offered: Iterable[object], usual: Iterable[str] | None = None, of: str = "this figure"
+) -> list[str]:
     """The names that were asked for, in that order. By default the `usual` ones, or else all."""
     names = list(dict.fromkeys(map(str, offered)))
     if wanted is None:
@@ -28,13 +30,13 @@ def choose(argument: str, wanted: Names, offered: Iterable[object], usual: Itera
         if not isinstance(name, str) or name not in names:
             near = suggest(name, names)
             near = f"{near} " if near.startswith("Did") else ""
-            raise InputError(f"this figure has no {argument} '{name}'. {near}{valid}")
+            raise InputError(f"{of} has no {argument} '{name}'. {near}{valid}")
     return list(dict.fromkeys(map(str, asked)))
 
 
-def choose_one(argument: str, wanted: str | None, offered: Sequence[str]) -> str:
+def choose_one(argument: str, wanted: str | None, offered: Sequence[str], of: str = "this figure") -> str:
     """By default the first, or "" if there is none."""
-    names = choose(argument, wanted, offered, offered[:1])
+    names = choose(argument, wanted, offered, offered[:1], of)
     if len(names) > 1:
         raise InputError(f"{argument} should be one name, but is {wanted!r}. Draw the figure once for each.")
     return names[0] if names else ""

@@ -9,7 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from smokeua.errors import InputError
+from smokeua.report.figures import papers
 from smokeua.report.figures.chart import Chart
+from smokeua.report.figures.choosing import Names
 from smokeua.report.figures.sheet import Sheet, sheet_for
 from smokeua.report.opening import model_folder
 from smokeua.report.results import Results
@@ -19,16 +21,24 @@ Where = Axes | Sequence[Axes] | np.ndarray | None
 Drawn = Any  # an Axes, or an array of them
 
 
-def render(figure: Callable[..., Chart], stored: Stored | Results, ax: Where, legend: bool, *choices: Any) -> Drawn:
+def render(figure: Callable[..., object], stored: Stored | Results, ax: Where, legend: bool, *choices: Any) -> Drawn:
     results, sheet = _read(stored), sheet_for(ax, legend)
     with sheet.drawing():
         try:
             chart = sheet.drawn = figure(results, sheet, *choices)
         except InputError as error:
             raise type(error)(f"{results.name}: {error}") from None
-        sheet.note(f"{_subject(results, chart.perspective)} · {chart.basis.note}")
-        if chart.basis.solves_failed:
-            sheet.caution(f"{results.name}: {chart.basis.note}")
+        if isinstance(chart, Chart):
+            sheet.note(f"{_subject(results, chart.perspective)} · {chart.basis.note}")
+            if chart.basis.solves_failed:
+                sheet.caution(f"{results.name}: {chart.basis.note}")
+    return _returned(sheet, ax)
+
+
+def render_paper(folder: str | os.PathLike[str], figure: str, panel: Names, ax: Where, legend: bool) -> Drawn:
+    sheet = sheet_for(ax, legend)
+    with sheet.drawing():
+        papers.stored(sheet, folder, figure, panel)
     return _returned(sheet, ax)
 
 
