@@ -20,16 +20,18 @@ class Past:
 
     def __init__(self, model: Model, lags: Sequence[Lag]) -> None:
         self._model, self._names = model, [lag.symbol.name for lag in lags]
+        if not lags:
+            return
         self._delays = of_parameters(model, [lag.delay for lag in lags])
         self._resting = of_parameters(model, list(model.resting_expressions.values()))
         longest = self._delays(nominal_values(model)).max(initial=0)
-        self._reach = min(model.run_in, _LONGEST * longest or np.inf) if lags else 0.0
+        self._reach = min(model.run_in, _LONGEST * longest or np.inf)
         self._size = FIRST_VALUE + (_TIMES if self._reach else 1)
 
     def __call__(self, samples: Samples) -> np.ndarray:
-        model, rows = self._model, np.empty((len(samples), len(self._names), self._size))
         if not self._names:
             return np.empty((len(samples), 0))
+        model, rows = self._model, np.empty((len(samples), len(self._names), self._size))
         rows[..., DELAY], rows[..., REACH] = np.nan_to_num(self._delays(samples.values)).clip(0), self._reach
         states = self._run_in(samples) if self._reach else samples.initial[:, None]
         values = dict(zip(model.states, np.moveaxis(states, 2, 0), strict=True))

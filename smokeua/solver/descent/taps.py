@@ -4,16 +4,27 @@ A lagged state follows the cubic that RK4 leaves in each step. A lagged control 
 that the stage stands for, so that J changes smoothly with the delay.
 """
 
+import numba
 import numpy as np
 
 from smokeua.solver.codegen.lanes import LANES
 from smokeua.solver.descent import layout as slots
 from smokeua.solver.descent.compiling import in_loop
-from smokeua.solver.descent.layout import Places
+from smokeua.solver.descent.layout import PLACES, Places
 
 # A lag's row of the past: its delay; how far back its values reach; and those, at even times up to the start.
 DELAY, REACH, FIRST_VALUE = range(3)
 _TO_DRIFT = 2.4  # turns the gradient's first moment over RK4's three spans into its drift
+
+_TABLE, _BLOCK = numba.float64[:, ::1], numba.float64[:, :, ::1]
+SIGNATURE = numba.void(_TABLE, _BLOCK, numba.float64[::1], PLACES, numba.int64[:, ::1], _BLOCK)
+
+
+def point_lanes(
+    lane: np.ndarray, steps: np.ndarray, nodes: np.ndarray, places: Places, sources: np.ndarray, past: np.ndarray
+) -> None:
+    for at in range(LANES):
+        point_lags(lane, steps, nodes, places, sources, past[at], at)
 
 
 @in_loop

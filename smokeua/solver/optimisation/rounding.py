@@ -4,7 +4,7 @@ import numpy as np
 
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples, Schedule, columns, integrate, resting_schedule
-from smokeua.solver.optimisation.descent import Descent
+from smokeua.solver.optimisation.descent_sweep import DescentSweep
 from smokeua.solver.optimisation.gauges import gauge
 from smokeua.solver.optimisation.sweep import Sweep, Swept
 
@@ -20,7 +20,7 @@ class Rounding:
     They come from the nominal runs with the controls at rest and at their bounds, and so from the model alone.
     """
 
-    def __init__(self, model: Model, nominal: Samples, sweep: Sweep | Descent) -> None:
+    def __init__(self, model: Model, nominal: Samples, sweep: Sweep | DescentSweep) -> None:
         self._sweep, corners = sweep, list(sweep.problem.corners.found)
         self.range = self.speed = np.zeros(0)
         if not corners:

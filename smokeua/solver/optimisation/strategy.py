@@ -19,7 +19,7 @@ from smokeua.solver.integration.integrate import (
 )
 from smokeua.solver.newton.iteration import OUT_OF_REACH
 from smokeua.solver.optimisation.attempt import Attempt
-from smokeua.solver.optimisation.descent import Descent
+from smokeua.solver.optimisation.descent_sweep import DescentSweep
 from smokeua.solver.optimisation.methods import compiled_method
 from smokeua.solver.optimisation.minimum_principle import lower_hamiltonian
 from smokeua.solver.optimisation.moving_jumps import MovingJumps
@@ -49,8 +49,8 @@ class Strategy:
         self.controls = tuple(name for name in model.controls if name in controls)
         self.model, self.sweep = model, compiled_method(model, self.controls, newton)
         self.problem = problem = self.sweep.problem
-        self.descends = isinstance(self.sweep, Descent)
-        self.past = Past(model, self.sweep.problem.lags) if isinstance(self.sweep, Descent) else None
+        self.descends = isinstance(self.sweep, DescentSweep)
+        self.past = Past(model, self.sweep.problem.lags if isinstance(self.sweep, DescentSweep) else [])
         places = {name: place for place, name in enumerate(model.parameters)}
         self._parameters = [places[name] for name in problem.parameters]
         self._states = [model.states.index(name) for name in problem.states if name in model.equations]
@@ -189,8 +189,7 @@ class Strategy:
         sizes = constraint_sizes(self.model, samples.values)
         ceilings = raised * self.pricing.ceilings(samples)
         given = samples.values[:, self._parameters], sizes, ceilings, samples.initial[:, self._states]
-        past = [self.past(samples)] if self.past else []
-        return np.hstack([*given, totals, bounds.reshape(len(samples), 2 * len(problem.controls)), *past])
+        return np.hstack([*given, totals, bounds.reshape(len(samples), 2 * len(problem.controls)), self.past(samples)])
 
 
 def _overwrite(

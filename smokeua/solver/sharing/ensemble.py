@@ -1,6 +1,7 @@
 """All samples under one schedule on one grid: their costs and penalties, and the gradient of a weighted sum."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from smokeua.solver.codegen.lanes import LANES, rows
 from smokeua.solver.integration.feasibility import constraint_sizes
 from smokeua.solver.integration.integrate import Samples, control_bounds
 from smokeua.solver.newton.problem import MARGIN, size_symbol
+from smokeua.solver.optimisation.descent_sweep import DescentSweep
 from smokeua.solver.optimisation.rounding import Rounding
 from smokeua.solver.optimisation.strategy import Strategy
 from smokeua.solver.sharing import loop, passes
+from smokeua.solver.sharing.staged import Staged
 
 _BOUND_ROUNDING = 2e-3  # of a control's range, where a sample's own bound cuts the schedule off
 
@@ -36,10 +39,7 @@ class Ensemble:
         model, problem = strategy.model, strategy.problem
         self.nodes, self.count = nodes, len(samples)
         self._slots = slots = passes.Slots(problem)
-        self._kernels = compile_generated(
-            f"shared {problem.describe()}", ["forward", "backward"], lambda: passes.generate_passes(problem)
-        )
-        self._loop = compile_loop(loop.run_blocks, loop.SIGNATURE)
+        self._run_blocks = _runner(strategy, slots, samples, nodes)
         self._blocks = np.arange(-(-self.count // LANES))
         self._lanes = rows(len(self._blocks), slots.lane_size)
         self._steps = rows(len(nodes) - 1, slots.step_size)
@@ -117,5 +117,20 @@ class Ensemble:
 
     def _run(self, levels: np.ndarray, weight: float, blocks: np.ndarray, *, backward: bool, update: bool) -> None:
         self._lanes[:, passes.WEIGHT], self._steps[:, self._slots.control] = weight, levels[..., None]
-        addresses = self._kernels[0].address, self._kernels[1].address if backward else 0
-        self._loop(*addresses, self._lanes, self._steps, self._multipliers, blocks, update)
+        self._run_blocks(self._lanes, self._steps, self._multipliers, blocks, backward, update)
+
+
+def _runner(strategy: Strategy, slots: passes.Slots, samples: Samples, nodes: np.ndarray) -> Callable[..., None]:
+    if isinstance(strategy.sweep, DescentSweep):
+        return Staged(strategy.sweep, slots, nodes, strategy.past(samples))
+    problem = strategy.problem
+    kernels = compile_generated(
+        f"shared {problem.describe()}", ["forward", "backward"], lambda: passes.generate_passes(problem)
+    )
+    run_blocks = compile_loop(loop.run_blocks, loop.SIGNATURE)
+
+    def run(*arguments: Any) -> None:
+        *arrays, backward, update = arguments
+        run_blocks(kernels[0].address, kernels[1].address if backward else 0, *arrays, update)
+
+    return run

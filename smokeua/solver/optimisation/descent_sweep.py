@@ -12,7 +12,7 @@ from smokeua.solver.newton.problem import MARGIN
 from smokeua.solver.optimisation.sweep import Swept
 
 
-class Descent:
+class DescentSweep:
     """Its inputs are those of a `Sweep`, followed by the sample's `Past`."""
 
     newton = True  # its results are checked, unlike the textbook's
