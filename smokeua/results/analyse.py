@@ -28,6 +28,7 @@ from smokeua.results.study_constraints import study_constraints
 from smokeua.results.study_decision import complete_samples, study_decision
 from smokeua.results.study_plans import with_advice
 from smokeua.study.store.netcdf import CACHE_BYTES, Provenance, open_results, write_dataset, write_parts
+from smokeua.study.store.precision import rounded_economics
 from smokeua.study.study import DESIGNS, Entry
 
 ROWS_AT_ONCE = 25_000
@@ -59,7 +60,7 @@ def analyse(
     }
     for design, record in health.items():
         parts = _parts(entry, shards[design], willingness_to_pay, record)
-        write_parts(parts, folder / f"{design}.nc", provenance)
+        write_parts((rounded_economics(part, design) for part in parts), folder / f"{design}.nc", provenance)
 
     with ExitStack() as stack:
         opened = {design: stack.enter_context(_uncached(folder / f"{design}.nc")) for design in health}

@@ -28,6 +28,7 @@ from smokeua.workflow.ownership import LEDGER, check_inputs, check_outputs, fold
 from smokeua.workflow.preloading import COMPILING
 from smokeua.workflow.record import remove_stamps, write_snapshot
 from smokeua.workflow.targets import Targets
+from smokeua.workflow.thin_shards import forget_lost_shards, restore_shards
 
 SNAKEMAKE_LOCKS = Path(".snakemake", "locks")
 
@@ -85,6 +86,7 @@ class Execution(logging.Handler):
         self._server: Server | None = None
         self._clear_dead_locks()
         self._forget_incomplete_folders()
+        forget_lost_shards(targets)
         for watcher in watchers:
             watcher.planned(targets)
 
@@ -128,6 +130,7 @@ class Execution(logging.Handler):
         for folder in folders_with_ledgers(targets):
             if not (folder / LEDGER).exists() and (names := written(folder)):
                 note_written(folder, names)  # while the indexes that it is made from are still there
+        restore_shards(targets, {job.wildcards.model for job in ours if due[job].kind == "analyse"})
         write_snapshot(targets, afresh=True)
         if self.workflow.local_exec and len(ours) > 1:
             self._server = Server(self.workflow.cores > 1 and any(due[job].kind in COMPILING for job in ours))

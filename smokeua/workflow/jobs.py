@@ -82,6 +82,7 @@ def record(study: Path) -> None:
 def analyse(study: Path, key: str) -> None:
     from smokeua.results import analyse as pipeline
     from smokeua.study.store.netcdf import load_tree, write_tree
+    from smokeua.workflow.thin_shards import thin_shards
 
     targets, entry = _read(study)
     name = entry.name
@@ -90,6 +91,7 @@ def analyse(study: Path, key: str) -> None:
     pipeline.analyse(_calibrated(targets, entry), targets.folder(name), shards, nominal, _provenance(study, entry))
     for file in targets.calibration_files(name):
         write_tree(load_tree(file), targets.folder(name) / f"{CALIBRATION}.nc", _provenance(study, entry))
+    thin_shards(targets)
     _log(f"Wrote {', '.join(file.name for file in targets.analysis_files(name))} in {targets.folder(name)}.")
 
 

@@ -62,11 +62,11 @@ def refuse_to_replace(paths: Iterable[Path]) -> None:
 
 def is_result(path: Path) -> bool:
     """Whether smokeua wrote this NetCDF file."""
-    return _holds(path, b"smokeua_version")
+    return holds(path, b"smokeua_version")
 
 
 def is_report(path: Path) -> bool:
-    return _holds(path, b"Made by smokeua")
+    return holds(path, b"Made by smokeua")
 
 
 def check_inputs(folder: OutputFolder, inputs: Iterable[Path]) -> None:
@@ -116,17 +116,17 @@ def left_over(folder: OutputFolder) -> list[Path]:
 
 def _written_without_ledger(folder: Path) -> list[str]:
     """What smokeua 0.1.0 wrote, going by the indexes that it kept."""
-    if _holds(folder / "versions.txt", b"smokeua==") and (folder / "study.yaml").is_file():
+    if holds(folder / "versions.txt", b"smokeua==") and (folder / "study.yaml").is_file():
         from smokeua.files.yaml_file import read_yaml
 
         entries = read_yaml(folder / "study.yaml").data["models"]
         named = [value for keys in entries for value in keys.values() if isinstance(value, str) and "/" in value]
         return ["versions.txt", "study.yaml", *named, *(value.rpartition("#")[0] for value in named)]
-    if _holds(folder / "paper.json", b'"claims"'):
+    if holds(folder / "paper.json", b'"claims"'):
         index = json.loads((folder / "paper.json").read_bytes())
         tables = [f"tables/{table['stem']}.csv" for table in index["tables"]]
         return ["paper.json", "claims.csv", *tables, *_figure_files(figure["stem"] for figure in index["figures"])]
-    if _holds(folder / "figures" / "captions.json", b"{"):
+    if holds(folder / "figures" / "captions.json", b"{"):
         stems = [*json.loads((folder / "figures" / "captions.json").read_bytes()), "bifurcation"]
         tables = [f"tables/{name}.csv" for name in _TABLES_WITHOUT_LEDGER.split()]
         return ["figures/captions.json", "figures/bifurcation.txt", *tables, *_figure_files(stems)]
@@ -137,7 +137,7 @@ def _figure_files(stems: Iterable[str]) -> list[str]:
     return [f"figures/{stem}.{suffix}" for stem in stems for suffix in ("png", "pdf", "csv")]
 
 
-def _holds(path: Path, text: bytes) -> bool:
+def holds(path: Path, text: bytes) -> bool:
     if not path.is_file() or not path.stat().st_size:
         return False
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:

@@ -15,7 +15,7 @@ _MODULES = {
     "calibrate": f"{_READING} smokeua.study.sampling.posterior",
     "solve_nominal": _SOLVING,
     "solve": f"{_SOLVING} distributed",
-    "analyse": f"{_SOLVING} sklearn.tree",
+    "analyse": f"{_SOLVING} smokeua.study.store.thinning sklearn.tree",
     "draw": _DRAWING,
     "reproduce": _DRAWING,
     "report": f"{_READING} smokeua.report.write smokeua.report.page",

@@ -14,6 +14,7 @@ from smokeua.study.running.chunks import ChunkSolver
 from smokeua.study.running.solving import prepare
 from smokeua.study.sampling.designs import design_size, draw
 from smokeua.study.store.netcdf import Provenance, write_parts
+from smokeua.study.store.precision import rounded_solves
 from smokeua.study.study import Entry
 
 CHUNK_SIZE = 2048  # rows: enough that a call's overhead is lost in its solves
@@ -62,7 +63,8 @@ def solve_shard(
         entry, design, rows.start, rows.stop, threads=threads, chunk_size=chunk_size, scheduler=scheduler
     )
     label = f"{entry.name}, {design} rows {rows.start + 1:,} to {rows.stop:,}"
-    write_parts(_with_progress(parts, label, len(rows)), path, provenance)
+    stored = (rounded_solves(part, design) for part in parts)
+    write_parts(_with_progress(stored, label, len(rows)), path, provenance)
 
 
 def _on_threads(

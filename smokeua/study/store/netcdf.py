@@ -144,6 +144,7 @@ def _define_variable(file: netCDF4.Dataset, name: str, variable: xr.Variable, is
         fill_value=np.nan if variable.dtype.kind == "f" and not is_label else None,
         compression="zlib" if dimensions else None,
         complevel=1,
+        shuffle=name != "value",  # the rows of a Sobol block repeat whole numbers
         chunksizes=block or None,
         chunk_cache=CACHE_BYTES,
     )
