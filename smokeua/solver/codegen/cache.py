@@ -64,12 +64,12 @@ def compile_loop(function: Callable[..., None], signature: object) -> Callable[.
 
 
 def _cached(description: str, build: Callable[[Path], T]) -> T:
-    key = digest(_environment(), description, length=24)
+    key = digest(machine(), description, length=24)
     with _lock:
         if key not in _loaded:
             with aside(COMPILING):
                 try:
-                    _loaded[key] = _build_in(_shared_folder() / key, build)
+                    _loaded[key] = _build_in(shared_folder() / key, build)
                 except OSError:  # read-only or full: compile for this process alone
                     _loaded[key] = _build_in(_private_folder() / key, build)
         return _loaded[key]
@@ -116,7 +116,7 @@ def _import(path: Path) -> ModuleType:
 
 
 @cache
-def _environment() -> str:
+def machine() -> str:
     config: Any = numba.config
     host = llvmlite.binding.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features()
     return repr((host, config.CPU_NAME, config.CPU_FEATURES, sys.version, numba.__version__))
@@ -140,7 +140,7 @@ def _reached(name: str) -> str:
     return digest(Path(module.__file__ or "").read_bytes(), numbers, *map(_reached, imported))
 
 
-def _shared_folder() -> Path:
+def shared_folder() -> Path:
     return Path(os.environ.get("SMOKEUA_CACHE") or platformdirs.user_cache_path("smokeua")).absolute()
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Run, Samples
-from smokeua.solver.optimisation.grid import Grid, choose_grid
+from smokeua.solver.optimisation.grid import Grid
 from smokeua.solver.optimisation.search import Search
 from smokeua.solver.optimisation.solutions import Solutions
+from smokeua.solver.optimisation.stored_grids import grid_key, stored_grid
 from smokeua.solver.optimisation.strategy import Strategy
 from smokeua.solver.status import count_ends
 
@@ -45,12 +46,12 @@ _lock = threading.Lock()
 def optimiser(model: Model, strategy: str, steps: int | None = None, newton: bool = True) -> Optimiser:
     """Built once a process, however many threads ask."""
     controls = model.strategies[strategy]
-    ranges = tuple((model.about[name].low, model.about[name].high) for name in model.parameters)
-    key = (model.structure, model.horizon, tuple(model.parameters.values()), ranges, controls, steps, newton)
+    key = (*grid_key(model, controls, steps), newton)
     with _lock:
         if key not in _optimisers:
             if len(_optimisers) >= _REMEMBERED:
                 _optimisers.clear()
-            grid = choose_grid(Strategy(model, controls), steps)
-            _optimisers[key] = Optimiser(Strategy(model, controls, newton=newton), grid)
+            usual = Strategy(model, controls)
+            grid = stored_grid(usual, steps)
+            _optimisers[key] = Optimiser(usual if newton else Strategy(model, controls, newton=False), grid)
         return _optimisers[key]

@@ -1,0 +1,83 @@
+"""Keeps chosen grids on disk, beside the compiled kernels, so that no job or later process chooses one again."""
+
+import io
+import pickle
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from smokeua.files.atomic import replacing
+from smokeua.files.digest import digest
+from smokeua.model.model import Model
+from smokeua.solver.codegen.cache import machine, shared_folder
+from smokeua.solver.optimisation.grid import Grid, choose_grid
+from smokeua.solver.optimisation.strategy import Strategy
+
+MOST_FILES, MOST_BYTES = 2000, 500_000_000  # a loop over nominal values makes a grid for each
+_CHECKSUM = 32  # letters
+
+
+def grid_key(model: Model, controls: tuple[str, ...], steps: int | None) -> tuple:
+    """All of a model that decides a grid."""
+    ranges = tuple((model.about[name].low, model.about[name].high) for name in model.parameters)
+    members = tuple(name for family in model.families.values() for name in family.members)
+    return model.structure, model.horizon, tuple(model.parameters.values()), ranges, members, controls, steps
+
+
+def stored_grid(strategy: Strategy, steps: int | None = None) -> Grid:
+    """That of `choose_grid`. A file that is damaged, or cannot be read or written, only costs time."""
+    key = digest(machine(), _code(), grid_key(strategy.model, strategy.controls, steps), length=32)
+    path = shared_folder() / "grids" / f"{key}.grid"
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if stored[:_CHECKSUM] == _checksum(key, stored[_CHECKSUM:]):
+            with suppress(OSError):
+                path.touch()  # the least recently used go first
+            return _Reader(stored[_CHECKSUM:], strategy).load()
+    _Writer(file := io.BytesIO()).dump(choose_grid(strategy, steps))
+    with suppress(OSError):
+        with replacing(path) as partial:
+            partial.write_bytes(_checksum(key, file.getvalue()) + file.getvalue())
+        _prune(path.parent)
+    # Read back even now, since the layout of an array can change the last bit of a sum.
+    return _Reader(file.getvalue(), strategy).load()
+
+
+class _Writer(cloudpickle.Pickler):
+    """A warm start is a function, and may hold the strategy or its model. Those are stored as references."""
+
+    def persistent_id(self, value: Any) -> str | None:
+        return "strategy" if isinstance(value, Strategy) else "model" if isinstance(value, Model) else None
+
+
+class _Reader(pickle.Unpickler):
+    def __init__(self, content: bytes, strategy: Strategy) -> None:
+        super().__init__(io.BytesIO(content))
+        self._referred = {"strategy": strategy, "model": strategy.model}
+
+    def persistent_load(self, name: str) -> Any:
+        return self._referred[name]
+
+
+def _checksum(key: str, content: bytes) -> bytes:
+    return digest(key, content, length=_CHECKSUM).encode()
+
+
+def _prune(folder: Path) -> None:
+    files = sorted(((path.stat(), path) for path in folder.glob("*.grid")), key=lambda file: -file[0].st_mtime_ns)
+    size = 0
+    for count, (status, path) in enumerate(files, 1):
+        size += status.st_size
+        if count > MOST_FILES or size > MOST_BYTES:
+            path.unlink(missing_ok=True)
+
+
+@cache
+def _code() -> str:
+    package = Path(__file__).parents[2]
+    paths = sorted(path for part in ("model", "solver") for path in (package / part).rglob("*.py"))
+    return digest(*map(Path.read_bytes, paths), *map(version, ("cloudpickle", "llvmlite", "numpy", "scipy", "sympy")))
