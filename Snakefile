@@ -1,9 +1,1 @@
-STUDY = "config/config.yaml"
-
-
-include: "workflow/study.smk"
-
-
-rule all:
-    input:
-        study_targets.results,
+include: "workflow/Snakefile"

@@ -39,7 +39,7 @@ def run(
     verbose |= "--verbose" in (words or [])  # after the first of the words, the parser passes every option on
     if options and not options[0].startswith("-") and options[0] not in TARGETS:
         _choose(Path(options.pop(0)), options)
-    elif not Path("Snakefile").is_file() and not any(map(_SETS_SNAKEFILE.fullmatch, options)):
+    elif not _has_snakefile() and not any(map(_SETS_SNAKEFILE.fullmatch, options)):
         if not Path("study.yaml").is_file():
             raise InputError(
                 "This folder has no Snakefile and no study.yaml. Name a study file, or run 'smokeua init'."
@@ -64,6 +64,10 @@ def run(
         raise
     finally:
         display.end(status)
+
+
+def _has_snakefile() -> bool:
+    return any(Path(folder, "Snakefile").is_file() for folder in (".", "workflow"))
 
 
 def _choose(study: Path, options: list[str]) -> None:

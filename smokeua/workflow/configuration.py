@@ -29,8 +29,9 @@ class Configuration:
     overrides: Mapping[str, Any]
 
     @classmethod
-    def of_snakefile(cls, workflow: Any, named: str | Path | None, config: Mapping[str, Any]) -> "Configuration":
+    def of_snakefile(cls, workflow: Any, named: Any, config: Mapping[str, Any]) -> "Configuration":
         """For `study.smk` to call. `named` is the `STUDY` of the Snakefile that includes it."""
+        named = _as_path(named)
         if not is_module(workflow):
             folder, settings = Path(workflow.main_snakefile).parent, workflow.config_settings
             named = os.environ.get(STUDY_VARIABLE, named)
@@ -60,6 +61,15 @@ class Configuration:
         differing -= set(version_pins()) if differing else set()
         made_with = ", ".join(sorted(differing))
         return [f"Numbers may differ: {self.files[0]} was made with {made_with}."] if differing else []
+
+
+def _as_path(named: Any) -> str | Path | None:
+    """A study beside a Snakefile in a git repository is out of reach. Its importer has a copy, as its `config`."""
+    from snakemake.sourcecache import LocalSourceFile, SourceFile
+
+    if isinstance(named, LocalSourceFile):
+        return Path(os.path.normpath(Path(named.path).absolute()))
+    return None if isinstance(named, SourceFile) else named
 
 
 def is_module(workflow: Any) -> bool:

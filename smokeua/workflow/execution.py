@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 from smokeua.errors import InputError
 from smokeua.files.atomic import remove_partial_files, replacing
 from smokeua.files.digest import digest
-from smokeua.workflow import environment
+from smokeua.workflow import conda, environment
 from smokeua.workflow.configuration import Configuration, directive_files, is_module
 from smokeua.workflow.folder import RECORD, matching
 from smokeua.workflow.forking import Server
@@ -54,10 +54,11 @@ watchers: list[Watcher] = []
 
 def targets_of(workflow: Any, names: Mapping[str, Any]) -> Targets:
     """For `study.smk` to call, with its global names. Nothing in the output folder changes until there is work."""
-    os.environ[environment.PYTHON_VARIABLE] = sys.executable
     variable = f"{environment.SNAPSHOT_VARIABLE}_{digest(names.get('__name__'))}"  # one for each module
     logger = logging.getLogger("snakemake.logging")
     with _exit_on_error():
+        python = conda.adopt_environment() if conda.is_asked_for(workflow) else sys.executable
+        os.environ[environment.PYTHON_VARIABLE] = python
         configuration = Configuration.of_snakefile(workflow, names.get("STUDY"), names["config"])
         if not workflow.is_main_process:
             snapshot = os.environ.get(variable)

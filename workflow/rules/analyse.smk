@@ -8,7 +8,7 @@ rule adopt:
     log:
         LOGS / "{model}" / "adopt-{key}.log",
     conda:
-        own_environment
+        "../envs/smokeua.yaml"
     localrule: True
     priority: 1
     message:
@@ -37,7 +37,7 @@ for number, (designs, names) in enumerate(study_targets.names_by_designs().items
         wildcard_constraints:
             model=one_of(names),
         conda:
-            own_environment
+            "../envs/smokeua.yaml"
         priority: 1
         resources:
             mem_mb=lambda wildcards, attempt: attempt * study_targets.analysis_mb(wildcards.model),
@@ -58,7 +58,7 @@ rule record:
     log:
         LOGS / "record.log",
     conda:
-        own_environment
+        "../envs/smokeua.yaml"
     localrule: True
     message:
         "Recording the study"

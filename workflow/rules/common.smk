@@ -1,7 +1,4 @@
 import re
-import sys
-
-from snakemake.settings.types import DeploymentMethod
 
 from smokeua.calibration.keys import CHAINS
 from smokeua.workflow.environment import job_command
@@ -19,11 +16,6 @@ MODEL_STUDY = ancient(study_targets.study_file("{model}"))
 
 def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
-
-
-def own_environment(wildcards):
-    """Jobs need smokeua itself, so they run where snakemake is installed. Only --sdm conda asks to activate that."""
-    return sys.prefix if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method else None
 
 
 def posterior_of(wildcards):

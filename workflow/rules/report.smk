@@ -19,7 +19,7 @@ rule draw:
     params:
         key=study_targets.drawing_key,
     conda:
-        own_environment
+        "../envs/smokeua.yaml"
     resources:
         mem_mb=base_mb,
         runtime=base_minutes,
@@ -40,7 +40,7 @@ rule reproduce:
     log:
         LOGS / "papers" / "{paper}.log",
     conda:
-        own_environment
+        "../envs/smokeua.yaml"
     resources:
         mem_mb=base_mb,
         runtime=base_minutes,
@@ -70,7 +70,7 @@ rule report:
     log:
         LOGS / "report.log",
     conda:
-        own_environment
+        "../envs/smokeua.yaml"
     resources:
         mem_mb=base_mb,
         runtime=base_minutes,

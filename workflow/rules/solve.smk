@@ -7,7 +7,7 @@ rule calibrate:
     log:
         LOGS / "{model}" / "calibration-{key}.log",
     conda:
-        own_environment
+        "../envs/smokeua.yaml"
     priority: 4
     threads: CHAINS
     resources:
@@ -29,7 +29,7 @@ rule solve_nominal:
     log:
         LOGS / "{model}" / "nominal-{key}.log",
     conda:
-        own_environment
+        "../envs/smokeua.yaml"
     # No solve needs another. But whichever job comes first compiles its model, and these compile one model each.
     priority: 3
     resources:
@@ -54,7 +54,7 @@ rule solve:
         seed=study_targets.study.seed,
         rows=lambda wildcards: [shard_of(wildcards).rows.start, shard_of(wildcards).rows.stop],
     conda:
-        own_environment
+        "../envs/smokeua.yaml"
     priority: 2
     threads: shard_threads
     resources:

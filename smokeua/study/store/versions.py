@@ -1,6 +1,6 @@
 """Which code made a result: digests of our own source, and the versions of the libraries."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -44,9 +44,15 @@ def solver_identity() -> dict[str, str]:
 
 
 def library_versions(names: Iterable[str] = LIBRARIES) -> dict[str, str]:
-    return {name: _version(name) for name in names}
+    return {name: _assumed.get(name) or _version(name) for name in names}
 
 
+def assume_versions(versions: Mapping[str, str]) -> None:
+    """For a process whose jobs run in another environment: before it takes any key, it names their libraries."""
+    _assumed.update(versions)
+
+
+_assumed: dict[str, str] = {}
 _version = cache(version)  # each look-up searches the installation
 
 
