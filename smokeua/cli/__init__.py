@@ -9,6 +9,7 @@ from smokeua import __version__
 from smokeua.cli.cea import cea
 from smokeua.cli.check import check
 from smokeua.cli.init import init
+from smokeua.cli.output import printable
 from smokeua.cli.prcc import prcc
 from smokeua.cli.reproduce import reproduce
 from smokeua.cli.run import PASSING_OPTIONS_ON, run
@@ -46,5 +47,5 @@ def main() -> None:
     try:
         app(prog_name="smokeua")
     except InputError as error:
-        typer.echo(str(error), err=True)
+        typer.echo(printable(str(error)), err=True)
         sys.exit(2)

@@ -1,6 +1,6 @@
 """What `smokeua run` shows: progress, warnings, and at the end the findings or the cause of a failure.
 
-It learns from Snakemake's events which jobs run, and from their logs how far they are, so it works on a cluster too.
+It learns from Snakemake's events which jobs run, and from their logs how far they are.
 """
 
 import logging
@@ -12,60 +12,30 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import chdir, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
 
+from smokeua.cli import closing
 from smokeua.cli.output import printable
+from smokeua.cli.stages import STAGES, Stage
+from smokeua.progress import clock, is_turned_off
 from smokeua.workflow.ownership import left_over
 
 if TYPE_CHECKING:
     from smokeua.workflow.execution import DueJob
     from smokeua.workflow.targets import Targets
 
-STAGES = {
-    "calibrate": "Calibrating",
-    "solve_nominal": "Compiling, and nominal solves",
-    "solve": "Solving samples",
-    "analyse": "Analysing",
-    "draw": "Drawing",
-    "reproduce": "Checking the papers",
-    "report": "Writing the report",
-    "": "Your own rules",
-}
 MOST_WARNINGS = 8
 MOST_CAUSES = 3
 LINES_OF_A_LONG_STAGE = 3  # in a pipe, before its last
 SECONDS_BETWEEN_LINES = 30
-_SOLVED = re.compile(r": (\d+)% solved in \d+ s(?:; failed solves: ([\d,]+))?$", re.MULTILINE)
-
-
-@dataclass
-class _Stage:
-    """`shares` and `failures` are by job: how much of it is done, and how many of its solves failed."""
-
-    title: str
-    task: TaskID
-    jobs: "dict[int, DueJob]"
-    shares: dict[int, float] = field(default_factory=dict)
-    failures: dict[int, int] = field(default_factory=dict)
-    lines: int = 0
-
-    @property
-    def total(self) -> int:
-        return sum(job.solves or 1 for job in self.jobs.values())
-
-    @property
-    def done(self) -> int:
-        return int(sum(share * (self.jobs[number].solves or 1) for number, share in self.shares.items()))
-
-    def __str__(self) -> str:
-        if not any(job.solves for job in self.jobs.values()):
-            return f"{self.done} of {self.total}"
-        return f"{self.done:,} of {self.total:,} solves, {sum(self.failures.values()):,} failed"
+WIDEST_TEXT = 100
 
 
 class Display:
@@ -78,22 +48,15 @@ class Display:
         if not verbose:
             os.dup2(self._early.fileno(), 2)
         self._console = Console(file=self._output, highlight=False, markup=False, emoji=False, soft_wrap=True)
-        self._progress = Progress(
-            TextColumn("{task.description}"),
-            BarColumn(16),
-            TextColumn("{task.fields[state]}"),
-            TimeRemainingColumn(compact=True),
-            console=self._console,
-            transient=True,
-            redirect_stdout=False,
-            redirect_stderr=False,
-            speed_estimate_period=600,
-            disable=verbose or not self._console.is_interactive,
+        self._is_live = self._output.isatty() and self._console.is_interactive and not is_turned_off()
+        self._live = Live(
+            console=self._console, auto_refresh=False, transient=True, redirect_stdout=False, redirect_stderr=False
         )
+        self._rows, self._updated = 0, self._began
         self._lock, self._ended = threading.RLock(), threading.Event()
         self._studies: list[Targets] = []
         self._jobs: dict[int, DueJob] = {}
-        self._stages: list[_Stage] = []
+        self._stages: list[Stage] = []
         self._running: set[int] = set()
         self._failed: dict[int, str] = {}  # with the names of their rules
         self._complaints: list[str] = []  # Snakemake's own
@@ -104,6 +67,7 @@ class Display:
 
     def say(self, text: str) -> None:
         self._has_said = True
+        self._rows += closing.rows(text)
         print(printable(text), file=self._errors)
 
     def planned(self, targets: "Targets") -> None:
@@ -124,9 +88,10 @@ class Display:
         self._print(f"Running {len(jobs)} {'job' if len(jobs) == 1 else 'jobs'}. Snakemake's output is in {self._log}.")
         for kind, title in STAGES.items():
             if own := {number: job for number, job in jobs.items() if job.kind == kind}:
-                self._stages.append(_Stage(title, self._progress.add_task(title, state=""), own))
+                self._stages.append(Stage(title, own))
+        if self._is_live:
+            self._live.start()
         self._update()
-        self._progress.start()
         threading.Thread(target=self._follow, daemon=True).start()
 
     def event(self, record: logging.LogRecord) -> None:
@@ -144,14 +109,16 @@ class Display:
                 self._running.discard(number)
             elif event == "error":
                 self._complaints.append(text.strip())
+        if text.startswith("Creating conda environment") and not self._verbose and self._log is None:
+            self._print("Creating a conda environment. That takes some minutes, once.")
         self._is_idle |= text.startswith("Nothing to be done")
         self._is_interrupted |= text.startswith(("Terminating processes on user request", "Will exit after finishing"))
 
     def end(self, status: int) -> None:
         self._ended.set()
         with self._lock, chdir(self._directory):  # with --directory, Snakemake has left it by now
-            if self._progress.live.is_started:  # some versions of Rich would print an empty line
-                self._progress.stop()
+            if self._live.is_started:  # some versions of Rich would print an empty line
+                self._live.stop()
             if self._log is None and not (self._is_idle and status == 0):
                 if not (self._has_said and status == 2):
                     self._early.seek(0)
@@ -183,27 +150,33 @@ class Display:
                 self._update()
 
     def _update(self, finished: int | None = None) -> None:
+        earlier, self._updated = self._updated, time.monotonic()
         for stage in self._stages:
-            was_done = stage.done == stage.total
-            for number in self._running & stage.jobs.keys():
-                text = _read(stage.jobs[number].log) if stage.jobs[number].kind else ""
-                self._warn(text)
-                percent, failed = [("0", ""), *_SOLVED.findall(text)][-1]
-                stage.shares[number] = 1 if number == finished else min(int(percent), 99) / 100
-                stage.failures[number] = int(failed.replace(",", "") or 0)
-            self._progress.update(stage.task, total=stage.total, completed=stage.done, state=str(stage))
-            is_overdue = self._progress.disable and time.monotonic() - self._last_line > SECONDS_BETWEEN_LINES
-            if stage.done == stage.total and not was_done:
-                self._progress.update(stage.task, visible=False)
-                self._print_stage(stage)
-            elif is_overdue and (stage.lines + 1) / (LINES_OF_A_LONG_STAGE + 1) < stage.done / stage.total < 1:
+            was_done, running = stage.share == 1, self._running & stage.jobs.keys()
+            stage.busy += (self._updated - earlier) * bool(running)
+            for number in running:
+                log = _read(stage.jobs[number].log) if stage.jobs[number].kind else ""
+                self._warn(log)
+                stage.read(number, log, is_finished=number == finished)
+            is_overdue = not self._is_live and self._updated - self._last_line > SECONDS_BETWEEN_LINES
+            if stage.share == 1 and not was_done:
+                self._print_stage(str(stage))
+            elif is_overdue and running and (stage.lines + 1) / (LINES_OF_A_LONG_STAGE + 1) < stage.share < 1:
                 stage.lines += 1
-                self._print_stage(stage)
+                self._print_stage(f"{stage}, {stage.timing}")
+        if self._live.is_started:
+            self._live.update(self._bars(), refresh=True)
 
-    def _print_stage(self, stage: _Stage) -> None:
+    def _bars(self) -> Table:
+        bars = Table.grid(padding=(0, 2))
+        for stage in (stage for stage in self._stages if stage.share < 1):
+            text = Text(f"{stage}, {stage.timing}", "" if stage.shares else "dim", no_wrap=True)
+            bars.add_row(ProgressBar(1, stage.share, width=6 if self._console.width < WIDEST_TEXT else 20), text)
+        return bars
+
+    def _print_stage(self, text: str) -> None:
         self._last_line = time.monotonic()
-        minutes, seconds = divmod(round(self._last_line - self._began), 60)
-        self._print(f"{minutes:3}:{seconds:02}  {stage.title}: {stage}")
+        self._print(f"{clock(self._last_line - self._began):>6}  {text}")
 
     def _warn(self, log: str) -> None:
         for line in re.findall(r"^((?:Warning|Note)\b.*)\n", log, re.MULTILINE):
@@ -216,22 +189,32 @@ class Display:
             self._print("Nothing to be done: the results are up to date.")
         for targets in self._studies:
             is_whole = all(file.exists() for file in targets.results)
+            last = f"The report is {targets.report_file}" if is_whole else f"The files are in {targets.output}"
+            if targets.record_stamp.exists() and (paths := ", ".join(map(str, left_over(targets)))):
+                last = f"Left over from an earlier study, and not part of this one: {paths}\n{last}"
             if is_whole:
-                self._print(f"\n{_read(targets.report_stamp)}\n")
-            if targets.record_stamp.exists() and (paths := left_over(targets)):
-                self._print(f"Left over from an earlier study, and not part of this one: {', '.join(map(str, paths))}")
-            self._print(f"The report is {targets.report_file}" if is_whole else f"The files are in {targets.output}")
+                findings = printable(_read(targets.report_stamp))
+                for line in ("", *closing.fitted(findings, self._rows + 2 + closing.rows(last)), ""):
+                    self._print_finding(line)
+            self._print(last)
+
+    def _print_finding(self, line: str) -> None:
+        """A pipe gets it on one line, for grep."""
+        if self._output.isatty():
+            parts = closing.wrapped(line, min(self._console.width, WIDEST_TEXT))
+            self._print("\n".join(parts), "" if line.startswith(" ") else "bold")
+        else:
+            self._print(line)
 
     def _explain(self) -> None:
         """Each cause once, however many jobs it stopped."""
-        printed = re.findall(r"^Error: (.*)", _read(self._log), re.MULTILINE)  # for a log that could not be written
         causes: dict[str, Path | None] = {}
         for number, rule in self._failed.items():
-            if not (job := self._jobs.get(number)) or not job.kind:
-                causes[f"the rule {rule} failed."] = (job and job.log) or self._log
+            log = job.log if (job := self._jobs.get(number)) else None
+            if job and job.kind:  # the run's log has the cause if the job's own could not be written
+                causes.setdefault(closing.cause_of_our_job(_read(log), _read(self._log)), log)
             else:
-                found = re.findall(r"^Error: (.*)", _read(job.log), re.MULTILINE) or printed
-                causes.setdefault(found[-1] if found else _NO_MESSAGE, job.log)
+                causes[closing.cause_of_other_job(rule, _read(log))] = log or self._log
         if not causes and self._complaints:
             causes["\n".join(self._complaints[0].splitlines()[-8:])] = self._log
         for cause, log in list(causes.items())[:MOST_CAUSES]:
@@ -240,14 +223,9 @@ class Display:
             self.say(f"The run failed. Snakemake's output is in {self._log}.")
         self.say("The finished work is kept. Once the cause is mended, give the same command to go on.")
 
-    def _print(self, text: str) -> None:
-        self._console.print(printable(text))
-
-
-_NO_MESSAGE = (
-    "a job ended without a message, as when it is killed for its memory or its time. "
-    "Give fewer --cores, or a smaller 'shard_size'."
-)
+    def _print(self, text: str, style: str = "") -> None:
+        self._rows += closing.rows(text)
+        self._console.print(printable(text), style=style if self._output.isatty() else None)
 
 
 def _read(path: Path | None) -> str:

@@ -24,7 +24,7 @@ def run(
         list[str] | None, typer.Argument(metavar="[STUDY] [SNAKEMAKE OPTIONS]", show_default=False)
     ] = None,
     verbose: Annotated[
-        bool, typer.Option("--verbose", help="Show Snakemake's output, and not only in logs/run.log.")
+        bool, typer.Option("--verbose", help="Show Snakemake's output, which otherwise goes to logs/run.log.")
     ] = False,
 ) -> None:
     """Run a study to its report, or finish one that was interrupted.

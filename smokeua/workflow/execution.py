@@ -133,7 +133,7 @@ class Execution(logging.Handler):
                 note_written(folder, names)  # while the indexes that it is made from are still there
         restore_shards(targets, {job.wildcards.model for job in ours if due[job].kind == "analyse"})
         write_snapshot(targets, afresh=True)
-        if self.workflow.local_exec and len(ours) > 1:
+        if self.workflow.local_exec and len(ours) > 1 and not conda.is_asked_for(self.workflow):
             self._server = Server(self.workflow.cores > 1 and any(due[job].kind in COMPILING for job in ours))
         for watcher in watchers:
             watcher.started(targets, {dag.jobid(job): each for job, each in due.items()})

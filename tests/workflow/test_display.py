@@ -15,7 +15,11 @@ FAILING = "name: half\nhorizon: 1\nparameters: {k: 1}\ninitial: {x: 1}\nequation
 
 def test_a_pipe_gets_a_few_plain_lines_that_end_with_the_findings(finished_small):
     output = finished_small.output
-    assert len(output.splitlines()) <= 30 and "\x1b" not in output and "jobid" not in output
+    assert (
+        sum(len(line) // 80 + 1 for line in output.splitlines()) <= 30
+        and "\x1b" not in output
+        and "jobid" not in output
+    )
     assert "Solving samples: 40 of 40 solves, 0 failed" in output and output.count("Warning on push: ") == 1
     assert re.search(r"\npush.*\n(  .*\n)*  .*At a willingness to pay of 1, the best strategy", output)
     assert output.endswith("\nThe report is results/report.html\n")
@@ -35,10 +39,10 @@ def test_with_nothing_to_do_the_findings_are_repeated_and_verbose_shows_snakemak
     assert "Job stats" in output and output.endswith(findings)
 
 
-def test_a_terminal_gets_one_live_display_with_the_solves_the_failures_and_the_time_left(new_project):
+def test_a_terminal_gets_one_live_display_with_the_solves_the_failures_and_the_time(new_project):
     project = new_project("samples: {lhs: 20, sobol: 0}\nmodels: [half.yaml]")
     project.write("half.yaml", FAILING)
-    project.environment |= {"TERM": "xterm", "COLUMNS": "100"}
+    project.environment |= {"TERM": "xterm", "COLUMNS": "80"}
     ours, theirs = pty.openpty()
     process = project.start("smokeua", "run", "solves", terminal=os.ttyname(theirs))
     shown = os.read(ours, 1)
@@ -49,7 +53,7 @@ def test_a_terminal_gets_one_live_display_with_the_solves_the_failures_and_the_t
     os.close(ours)
     project.finish(process)
     text = re.sub(r"\x1b\[[\d;?]*\w", "", shown.decode())
-    assert re.search(r"Solving samples .* 0 of 20 solves, 0 failed +(--|\d\d):", text)
+    assert re.search(r"Solving samples: 0 of 20 solves, 0 failed, \d:\d\d so far", text)
     assert "Solving samples: 20 of 20 solves, 10 failed" in text
     assert b"\x1b[2K" in shown and shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l")  # the cursor is back
 
@@ -68,5 +72,7 @@ def test_the_failure_of_a_users_rule_or_snakefile_is_shown_too(small):
     small.write("Snakefile", f'{start}rule mine:\n    output: "x"\n    shell: "echo no such genome; exit 3"\n')
     output = small.run(status=1)
     assert "Error: the rule mine failed" in output and "results/logs/run.log" in output
+    small.edit("Snakefile", 'shell: "echo no such genome;', 'log: "mine.log"\n    shell: "echo no such genome > {log};')
+    assert "failed. Its log ends:\n  no such genome\n  There is more in mine.log." in small.run(status=1)
     small.write("Snakefile", f"{start}undefined_name\n")
     assert "NameError" in small.run(status=1)

@@ -126,7 +126,7 @@ def test_editing_the_code_reruns_what_depends_on_it(project, tmp_path, file, due
     checkout = Path(smokeua.__file__).parents[1]
     for folder in ("smokeua", "workflow", "config"):
         shutil.copytree(checkout / folder, tmp_path / folder)
-    project.snakefile = shutil.copy(checkout / "Snakefile", tmp_path)
+    project.snakefile = tmp_path / "workflow" / "Snakefile"
     project.server, project.environment["PYTHONPATH"] = None, str(tmp_path)
     with (tmp_path / "smokeua" / file).open("a") as source:
         source.write("EDITED = True\n")

@@ -2,7 +2,6 @@
 # The versions are exact, since they decide the names of the results before the environment exists.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - dask-core==2026.8.0
