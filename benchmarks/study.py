@@ -1,5 +1,6 @@
 """The time around the solver: starting, compiling, scaling, and the default study"""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -37,9 +38,9 @@ def run() -> None:
         _default_study(folder)
 
 
-def _measure(command: list, cache: Path) -> tuple[float, float, str]:
+def _measure(command: list, cache: Path, **variables: str) -> tuple[float, float, str]:
     """Seconds, the GB of the largest process, and what was printed."""
-    environment = os.environ | {"SMOKEUA_CACHE": str(cache), "MPLCONFIGDIR": str(cache / "matplotlib")}
+    environment = os.environ | variables | {"SMOKEUA_CACHE": str(cache), "MPLCONFIGDIR": str(cache / "matplotlib")}
     with tempfile.TemporaryFile("w+") as log:
         ended = []
 
@@ -86,16 +87,45 @@ def _scaling(folder: Path) -> None:
     )
 
 
-def _default_study(folder: Path) -> None:
-    command = [_BIN / "snakemake", "--snakefile", ROOT / "Snakefile", "--cores", "2"]
-    command += ["--configfile", ROOT / "config" / "config.yaml", "--config", f"output={folder / 'results'}"]
-    seconds, memory, _ = _measure(command, folder / "empty")
-    solves = failed = 0
-    for path in (folder / "results").glob("*/diagnostics.nc"):
+def _default_study(folder: Path, commit: str | None = None) -> None:
+    """With `commit`, the same for that version: a share of its time holds on any machine."""
+    seconds, memory, _ = _run_default(ROOT, folder / "today")
+    results, solves, failed = folder / "today" / "results", 0, 0
+    for path in results.glob("*/diagnostics.nc"):
         counts = xr.load_dataset(path).drop_sel(strategy="none")
         solves, failed = solves + int(counts.solves.sum()), failed + int(counts.failed.sum())
     result = f"{seconds:.0f} s; {memory:.2f} GB; {failed} of {solves:,}"
     print_row(["Default study on 2 cores, empty caches; largest process; failed solves", result])
-    seconds, _, printed = _measure(command, folder / "empty")
+    print_row(["Its results", f"{_megabytes(results):.0f} MB"])
+    idle, _, printed = _run_default(ROOT, folder / "today")
     assert "Nothing to be done" in printed
-    print_row(["`snakemake` with nothing to do", f"{seconds:.1f} s"])
+    print_row(["`smokeua run` with nothing to do", f"{idle:.1f} s"])
+    if commit:
+        source = folder / "source"
+        source.mkdir()
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+        subprocess.run(["tar", "-x"], cwd=source, input=archive, check=True)
+        before = _run_default(source, folder / "before")[0]
+        size = _megabytes(folder / "before" / "results")
+        print_row([f"The default study at {commit}; its results", f"{before:.0f} s; {size:.0f} MB"])
+        print_row(
+            ["Today's time and size as shares of those", f"{seconds / before:.0%}; {_megabytes(results) / size:.0%}"]
+        )
+
+
+def _run_default(source: Path, folder: Path) -> tuple[float, float, str]:
+    """With the package in `source`, which has its bytecode as an installed one does."""
+    compileall.compile_dir(source / "smokeua", quiet=1)
+    folder.mkdir(exist_ok=True)
+    command = [sys.executable, "-m", "smokeua", "run", source / "config" / "config.yaml", "--cores", "2"]
+    return _measure([*command, "--config", f"output={folder / 'results'}"], folder / "cache", PYTHONPATH=str(source))
+
+
+def _megabytes(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+
+
+if __name__ == "__main__":
+    print_row(["Measure", "Result"], header=True)
+    with tempfile.TemporaryDirectory() as name:
+        _default_study(Path(name), *sys.argv[1:2])
