@@ -92,5 +92,15 @@ def _entry_rows(entry: "Entry") -> Iterator[Row]:
             math.nan,
             f"a group of {len(members)}: {', '.join(members[:8])}{', …' * (len(members) > 8)}",
         )
+    for position, advice in enumerate(entry.advice, 1):
+        criteria = ", ".join(f"{each.wanted} {each.text}" for each in advice.criteria)
+        words = f"{advice.choose} over {', '.join(advice.over)}: {criteria}"
+        yield (
+            "advice",
+            f"advice {position}",
+            "",
+            math.nan,
+            words + f" ({advice.perspective})" * bool(advice.perspective),
+        )
     for time, levels in () if entry.schedule is None else entry.schedule.iterrows():
         yield "schedule", "schedule from", "", time, ", ".join(f"{name} = {u:.10g}" for name, u in levels.items())

@@ -66,9 +66,9 @@ def picture(path: Path, title: str, caption: str) -> Picture:
     return Picture(title, caption, f"data:image/png;base64,{base64.b64encode(content).decode()}", width, height)
 
 
-def chip(results: Results, strategy: str) -> Markup:
+def chip(results: Results, strategy: str, label: str = "") -> Markup:
     """A strategy's label after a dot in its colour. A winner is "" where no strategy is feasible."""
     if not strategy:
         return Markup(NO_WINNER)
     html = Markup('<span class="strategy" style="--colour:{}">{}</span>')
-    return html.format(results.colours[strategy], results.strategy(strategy))
+    return html.format(results.colours[strategy], label or results.strategy(strategy))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from smokeua.files.csv_writer import write_csv
-from smokeua.report import advice, basis, calibration, constraints
+from smokeua.report import advice, basis, calibration, constraints, verdicts
 from smokeua.report.basis import Basis
 from smokeua.report.results import SERIES, Results, by_output, present, tidy
 
@@ -75,6 +75,8 @@ def _rules(results: Results) -> Made:
 _CURVES = ("expected_net_benefit", "rank", "ceac", "ceac_error")
 TABLES: dict[str, Callable[[Results], Made]] = {
     "parameters": _parameters,
+    "advice": verdicts.shares,
+    "advice_samples": verdicts.by_sample,
     "calibrated": calibration.parameters,
     "fit": calibration.series,
     "nominal": _nominal,

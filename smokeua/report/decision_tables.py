@@ -114,8 +114,16 @@ def rules(results: Results, perspective: str) -> list[Block]:
     columns = ["Rule", "Usual winner", "Coverage", "Density"]
     return [
         Text(sentence),
-        Table("Where the advice fails", columns, rows, (0, 1), note + basis.for_decision(results).note),
+        Table("Where it loses", columns, rows, (0, 1), note + basis.for_decision(results).note),
     ]
+
+
+def why_plans(results: Results) -> list[Block]:
+    sentence = (
+        "So far each sample has had its own optimal schedule, as if the planner knew its parameters. Here every sample "
+        "gets the schedule that is optimal at the nominal values."
+    )
+    return [Text(sentence)]
 
 
 def plans(results: Results, perspective: str) -> list[Block]:

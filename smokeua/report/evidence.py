@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from smokeua.files.slug import slug
-from smokeua.report import advice, calibration, constraints, decision_tables, model_tables
+from smokeua.report import advice, calibration, constraints, decision_tables, model_tables, verdicts
 from smokeua.report.blocks import Block, Points, Section, Table, Text, picture
 from smokeua.report.figures.limits import limit_figures
 from smokeua.report.methods import methods
@@ -21,7 +21,8 @@ def model_sections(results: Results) -> list[Section]:
     captions = json.loads((folder / "captions.json").read_text(encoding="utf-8"))
 
     def figures(*names: str) -> list[Block]:
-        drawn = [(name, captions[name]) for name in names if name in captions]
+        """Each appears once, in the first section that asks for it."""
+        drawn = [(name, captions.pop(name)) for name in names if name in captions]
         return [picture(folder / f"{name}.png", words["title"], words["caption"]) for name, words in drawn]
 
     def each(*items: str | Callable[[Results, str], list[Block]]) -> list[Part]:
@@ -37,15 +38,15 @@ def model_sections(results: Results) -> list[Section]:
     def both(*blocks: Block) -> Part:
         return "", list(blocks)
 
-    plans = each(decision_tables.plans, "fixed_plans", "regret")
-    why_plans = Text(
-        "So far each sample has had its own optimal schedule, as if the planner knew its parameters. Here every sample "
-        "gets the schedule that is optimal at the nominal values."
-    )
-    outputs = [*figures("paths", "distributions"), *model_tables.outputs(results), *model_tables.equilibrium(results)]
+    drivers = next((name for name in _driver_figures(results) if name in captions), "")
+    main = [*each("plane"), both(*figures("schedule", "fit", "paths", drivers))]
+    plans = [both(*decision_tables.why_plans(results)), *each(decision_tables.plans, "fixed_plans", "regret")]
+    outputs = [*figures("distributions"), *model_tables.outputs(results), *model_tables.equilibrium(results)]
     sections = {
+        ("main", "The main figures"): main,
+        ("verdicts", "Whether the advice holds"): [both(*verdicts.tables(results))],
         ("calibration", "What the data say"): [
-            both(*calibration.opening(results), *figures("fit"), *calibration.series_table(results)),
+            both(*calibration.opening(results), *calibration.series_table(results)),
             both(*figures("residuals", "posterior"), *calibration.parameter_table(results)),
         ],
         ("constraints", "Whether the constraints can be kept"): [
@@ -54,16 +55,16 @@ def model_sections(results: Results) -> list[Section]:
         ],
         ("choice", "Which strategy"): [
             both(*constraints.on_the_choice(results)),
-            *each("plane", decision_tables.frontier, "acceptability", "ranks"),
+            *each(decision_tables.frontier, "acceptability", "ranks"),
         ],
         ("advice", "One schedule for all samples"): [
-            both(*advice.opening(results), *figures("schedule"), *advice.table(results)),
+            both(*advice.opening(results), *advice.table(results)),
             *each(advice.benefits),
         ],
         ("change", "What would change the choice"): each(
             "switching", decision_tables.switching, decision_tables.rules, "losses", "information"
         ),
-        ("plans", "The price of not knowing"): [both(why_plans), *plans, both(*figures("regret"))] * results.has_curves,
+        ("plans", "The price of not knowing"): [*plans, both(*figures("regret"))] * results.has_curves,
         ("outputs", "What the model does"): [both(*outputs, *_bifurcation(folder))],
         ("drivers", "What drives the outputs"): [
             both(*calibration.on_indices(results)),
@@ -79,6 +80,11 @@ def model_sections(results: Results) -> list[Section]:
         ("methods", "Methods, to adapt"): [both(Text(methods(results)))],
     }
     return [Section(*name, parts) for name, parts in sections.items() if any(blocks for _, blocks in parts)]
+
+
+def _driver_figures(results: Results) -> tuple[str, ...]:
+    """In the order in which they can stand for what drives the outputs. PRCC passes over calibrated parameters."""
+    return ("sobol", "prcc", "indices") if results.calibrated else ("prcc", "sobol", "indices")
 
 
 def _bifurcation(folder: Path) -> list[Block]:

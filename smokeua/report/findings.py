@@ -10,7 +10,7 @@ from markupsafe import Markup, escape
 
 from smokeua.analysis.feasibility import feasible
 from smokeua.analysis.statistics import probability_error
-from smokeua.report import advice, calibration, constraints
+from smokeua.report import advice, calibration, constraints, verdicts
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
 from smokeua.report.numbers import chance, counted, dates, exact, how_often, interval, listed, number, percent
@@ -64,6 +64,7 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
     topics.insert(
         0 if calibration.problems(results) else len(topics), ("Fit to the data", calibration.finding(results))
     )
+    topics = [*verdicts.findings(results), *topics]
     return [Finding(topic, Markup(" ").join(parts)) for topic, parts in topics if any(parts)]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smokeua.report import advice, calibration, constraints
+from smokeua.report import advice, calibration, constraints, verdicts
 from smokeua.report.basis import assumed_spread
 from smokeua.report.numbers import counted, exact, listed
 from smokeua.report.results import Results
@@ -16,6 +16,7 @@ def methods(results: Results) -> str:
             *_sampling(results),
             *_sensitivity(results),
             *_decision(results),
+            *verdicts.method(results),
             *advice.method(results),
             *constraints.method(results),
         ]

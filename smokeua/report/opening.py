@@ -22,6 +22,7 @@ _HOLDS = {
     "summary": "means, medians and intervals",
     "sensitivity": "normalised indices, PRCC and Sobol indices",
     "decision": "which strategy, how sure, and what would change that",
+    "advice": "whether the advice holds, and where it fails",
     "constraints": "how often they are kept, and what other limits buy",
     "plans": "one schedule for all samples",
     "paths": "bands and PRCC over time",

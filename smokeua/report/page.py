@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from smokeua import __version__
-from smokeua.report import advice, basis, calibration
+from smokeua.report import advice, basis, calibration, verdicts
 from smokeua.report.evidence import model_sections, paper
 from smokeua.report.findings import findings
 from smokeua.report.model_tables import nominal_failures
@@ -32,6 +32,7 @@ def render(models: Sequence[Results], paper_folders: Sequence[Path]) -> str:
         papers=[paper(folder) for folder in paper_folders],
         warnings=[f"{results.name}: {warning}" for results in models for warning in warnings(results)],
         fit_problems=[f"{results.name}: {each}" for results in models for each in calibration.problems(results)],
+        verdicts_note=_verdicts_note(models),
         deciding=bool(deciding),
         perspectives=list(dict.fromkeys(name for results in deciding for name in results.perspectives)),
         assumed_wtp=any(results.wtp_is_ours for results in deciding),
@@ -52,6 +53,14 @@ def warnings(results: Results) -> list[str]:
             f"{basis.design_name(results, worst['design'])}). The results leave those samples out, and may be biased."
         )
     return [*sentences, *advice.warnings(results)]
+
+
+def _verdicts_note(models: Sequence[Results]) -> str:
+    """What the first table rests on, said once where the models share it."""
+    notes = {results.name: verdicts.rests_on(results).note for results in models if results.advice}
+    if len(set(notes.values())) > 1:
+        return " ".join(f"{name}: {note}" for name, note in notes.items())
+    return "".join(f"{'For each model: ' * (len(notes) > 1)}{note}" for note in set(notes.values()))
 
 
 def _net_benefit(results: Results, perspective: str) -> str:
@@ -77,6 +86,7 @@ def _model(results: Results) -> dict[str, Any]:
         "name": results.name,
         "title": results.about["title"],
         "citation": results.about["citation"],
+        "verdicts": verdicts.rows(results),
         "findings": {view: findings(results, view) for view in results.perspectives or [""]},
         "perspectives": {name: _net_benefit(results, name) for name in results.perspectives},
         "note": f"{counted(len(results.uncertain), 'uncertain parameter')} · {rests_on.note}",

@@ -78,6 +78,7 @@ class Results:
         self.constraint_names = _labels(self.nominal, "constraint")
         self.constraints = self._load("constraints") if self.constraint_names else xr.Dataset()
         self.plans = self._load("plans") if self._has("plans") else xr.Dataset()
+        self.advice = self._load("advice") if self._has("advice") else xr.Dataset()
         self.colours = strategy_colours(self.strategies)
         self._words = self.assumptions[["label", "meaning", "unit"]].to_dataframe().to_dict("index")
         for name in [BLOCK, *self.calibration["posterior"].data_vars] if self.calibration else []:

@@ -24,6 +24,7 @@ from smokeua.results.assumptions import assumptions, omissions
 from smokeua.results.calibrated import for_parameters, without_their_prcc
 from smokeua.results.descriptions import described
 from smokeua.results.extra_solves import make_extra_solves, read_extra_solves, write_extra_solves
+from smokeua.results.study_advice import study_advice
 from smokeua.results.study_constraints import study_constraints
 from smokeua.results.study_decision import complete_samples, study_decision
 from smokeua.results.study_plans import with_advice
@@ -88,6 +89,8 @@ def analyse(
         }
         if threshold is not None and not omitted["decision"]:
             results["decision"] = study_decision(entry, threshold, nominal, extra.scans, lhs)
+        if entry.advice:
+            results["advice"] = study_advice(entry, nominal.expand_dims("sample"), lhs)
         if model.constraints:
             results["constraints"] = study_constraints(entry, extra.limits, lhs)
         if entry.wants_plan:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from smokeua.calibration.problem import Calibration
     from smokeua.model.model import Model
+    from smokeua.study.advice import Advice
     from smokeua.study.sampling.distributions import Distribution
 
 DESIGNS = ("lhs", "sobol")
@@ -37,6 +38,7 @@ class Entry:
     risk: float | None = None  # the worst share of the samples, whose regret one schedule for all is to minimise
     asks_for_plan: bool = False  # for one schedule for all samples, even without constraints
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    advice: tuple[Advice, ...] = ()
     steps: int | None = None
     schedule: pd.DataFrame | None = None
     reason_without_sobol: str | None = None
@@ -112,6 +114,7 @@ class Entry:
             list(self.groups.items()),
             self.reason_without_sobol,
             self.notes,
+            self.advice,
             self.bundled,
         )
 

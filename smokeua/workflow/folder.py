@@ -14,6 +14,7 @@ from smokeua.files.digest import digest
 from smokeua.study.study import DESIGNS
 
 ANALYSES = ("assumptions", "nominal", "summary", "sensitivity", "decision", "paths", "diagnostics")
+ADVICE = "advice"
 CALIBRATION = "calibration"
 CONSTRAINTS = "constraints"
 PLANS = "plans"
@@ -52,7 +53,7 @@ class OutputFolder:
         return self.output / "papers" / paper
 
     def result_files(
-        self, name: str, optional: Iterable[str] = (*DESIGNS, CONSTRAINTS, PLANS, CALIBRATION)
+        self, name: str, optional: Iterable[str] = (*DESIGNS, CONSTRAINTS, PLANS, CALIBRATION, ADVICE)
     ) -> list[Path]:
         return [self.folder(name) / f"{stem}.nc" for stem in (*ANALYSES, *optional)]
 

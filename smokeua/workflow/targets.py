@@ -12,7 +12,7 @@ from smokeua.study.reading.study_file import standalone_files
 from smokeua.study.sampling.designs import design_size
 from smokeua.study.store.versions import stage_key
 from smokeua.study.study import DESIGNS, Entry, Study
-from smokeua.workflow.folder import CALIBRATION, CONSTRAINTS, PLANS, OutputFolder
+from smokeua.workflow.folder import ADVICE, CALIBRATION, CONSTRAINTS, PLANS, OutputFolder
 
 SHARD_SIZE = 100_000  # rows
 SOLVES_PER_THREAD = 50_000
@@ -113,14 +113,14 @@ class Targets(OutputFolder):
     def _optional_results(self, name: str) -> tuple[str, ...]:
         entry = self.entries[name]
         wanted = {CALIBRATION: entry.calibrated, CONSTRAINTS: entry.model.constraints, PLANS: entry.wants_plan}
-        return *self.shard_files(name), *filter(wanted.get, wanted)
+        return *self.shard_files(name), *filter(wanted.get, wanted), *[ADVICE] * bool(entry.advice)
 
     def names_by_designs(self) -> dict[tuple[str, ...], list[str]]:
         """The entries grouped by the optional files that their analysis writes, the most first."""
         groups = defaultdict(list)
         for name in self.entries:
             groups[self._optional_results(name)].append(name)
-        return dict(sorted(groups.items(), key=lambda group: -len(group[0])))
+        return dict(sorted(groups.items(), key=lambda group: -len({*group[0]} - {ADVICE})))
 
     @property
     def analysed(self) -> list[Path]:

@@ -15,7 +15,7 @@ from smokeua import InputError
 from smokeua.files.yaml_file import read_yaml
 from smokeua.model.reading.load import bundled_models
 from smokeua.study.reading.study_file import load_study, standalone_files
-from smokeua.study.reading.study_keys import EntryKeys, StudyFile, Uncertainty, json_schema
+from smokeua.study.reading.study_keys import AdviceKeys, EntryKeys, StudyFile, Uncertainty, json_schema
 
 ROOT = Path(__file__).parents[2]
 STUDY = """\
@@ -68,7 +68,8 @@ def test_the_schema_takes_our_studies_and_refuses_mistakes(write):
 @pytest.mark.parametrize("page", ["config/README.md", "docs/study-file.md"])
 def test_every_key_is_documented(page):
     text = (ROOT / page).read_text(encoding="utf-8")
-    keys = [*StudyFile.model_fields, *EntryKeys.model_fields, *(Uncertainty.model_fields if "docs" in page else ())]
+    sections = [StudyFile, EntryKeys, *([Uncertainty, AdviceKeys] if "docs" in page else [])]
+    keys = [field.alias or name for section in sections for name, field in section.model_fields.items()]
     assert [key for key in keys if f"`{key}`" not in text] == []
 
 
@@ -299,7 +300,7 @@ _VALUES = st.recursive(
 
 
 @settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.sampled_from(list(EntryKeys.model_fields)), _VALUES)
+@given(st.sampled_from([field.alias or name for name, field in EntryKeys.model_fields.items()]), _VALUES)
 def test_any_value_is_taken_or_refused_with_its_place(key, value):
     try:
         study = load_study(overrides={"models": [{"model": "quit.yaml", key: value}]})
@@ -313,6 +314,6 @@ def test_the_documented_studies_load(write):
     page = (ROOT / "docs/study-file.md").read_text(encoding="utf-8")
     names = [write(name, text) for name, text in re.findall(r"```\w+\n# file: (\S+)\n(.*?)```", page, re.DOTALL)]
     entries = [load_study(name).entries[0] for name in names if name.endswith(".yaml")]
-    assert [len(entry.uncertain) for entry in entries] == [5, 4, 3]
+    assert [len(entry.uncertain) for entry in entries] == [5, 4, 3, 18]
     planned = load_study(overrides={"models": [{"model": "pang2019", "schedule": "plan.csv"}]})
     assert planned.entries[0].schedule.u2.tolist() == [2, 1, 0]

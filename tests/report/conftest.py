@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from smokeua.model.reading.load import bundled_models
 from smokeua.report.write import draw_model, write_report
 from smokeua.results.analyse import analyse, solve_nominal
 from smokeua.study.reading.study_file import load_study
@@ -26,8 +27,14 @@ def run_entry(entry, folder):
 @pytest.fixture(scope="session")
 def analysed(tmp_path_factory):
     """The result folder of one entry of the study, really solved, and made only when a test asks for it."""
-    study, output = load_study(STUDY), tmp_path_factory.mktemp("results")
-    return cache(lambda name: run_entry(study.entry(name), output / name))
+    read, output = cache(load_study), tmp_path_factory.mktemp("results")
+
+    @cache
+    def run(name):
+        study = read(STUDY.with_name("papers.yaml") if name in bundled_models() else STUDY)
+        return run_entry(study.entry(name), output / name)
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ import shutil
 import pytest
 import xarray as xr
 
+from smokeua.model.reading.load import bundled_models
 from smokeua.replication.reproduce import reproduce
 from smokeua.report.numbers import number
 from smokeua.report.write import write_report
@@ -89,12 +90,39 @@ def test_a_users_text_appears_as_typed(visit, report):
 def test_a_reader_chooses_the_model_and_keeps_the_section(visit, report):
     page = visit(report(*EVERY_KIND))
     assert page.locator(".model:visible h2").inner_text().startswith("Evidence: close")
-    page.get_by_role("link", name="Assumptions").click()
+    page.get_by_role("heading", name="Assumptions").click()
+    page.evaluate("document.querySelector('#model-1-assumptions').scrollIntoView()")
     page.get_by_label("Model", exact=True).select_option(label="cascade")
     assert page.locator(".model:visible h2").inner_text().strip() == "Evidence: cascade"
     assert 0 < page.get_by_role("heading", name="Assumptions").bounding_box()["y"] < 200
     page.get_by_role("link", name="See the evidence").nth(1).click()
     assert page.locator(".model:visible h2").inner_text().startswith("Evidence: failing")
+
+
+@pytest.mark.parametrize("size", [(1280, 720), (360, 740)])
+def test_the_first_screen_is_the_table_of_verdicts(visit, analysed, tmp_path, size):
+    folders = [shutil.copytree(analysed(name), tmp_path / name) for name in bundled_models()]
+    for folder in folders:  # this needs no figures
+        (folder / "figures").mkdir(exist_ok=True)
+        (folder / "figures" / "captions.json").write_text("{}", encoding="utf-8")
+    write_report(folders, [], tmp_path / "report.html")
+    page = visit(tmp_path / "report.html", viewport={"width": size[0], "height": size[1]})
+    box = page.locator(".verdicts").bounding_box()
+    assert box["x"] + box["width"] <= size[0] and box["y"] + box["height"] <= size[1]
+    shares = [share for folder in folders for share in xr.load_dataset(folder / "advice.nc")["share"].values]
+    shown = [float(text.removesuffix("%")) / 100 for text in page.locator(".verdicts strong").all_inner_texts()]
+    assert shown == pytest.approx(shares, abs=5e-4)
+    page.get_by_role("link", name="smouni2023").click()
+    assert 0 < page.locator("#findings-4").bounding_box()["y"] < 200
+
+
+def test_a_few_figures_come_first_and_every_other_unfolds(visit, report, drawn):
+    page = visit(report(*EVERY_KIND))
+    assert 2 <= page.locator("img:visible").count() <= 5
+    while (folded := page.locator(".model:visible .section:not([open]) > summary")).count():
+        folded.first.click()
+    drawn_names = [path.stem for path in (drawn("close") / "figures").glob("*.png")]
+    assert page.locator("img:visible").count() == sum(not name.endswith("_total") for name in drawn_names)
 
 
 def test_the_page_opens_with_a_warning_only_if_solves_failed(visit, report):
@@ -107,6 +135,7 @@ def test_the_page_opens_with_a_warning_only_if_solves_failed(visit, report):
 def test_every_kind_of_model_fits_a_phone_and_shows_its_figures(visit, report):
     page = visit(report(*EVERY_KIND), viewport={"width": 360, "height": 700})
     page.get_by_label("Model", exact=True).select_option("all")
+    page.locator(".section").evaluate_all("sections => sections.forEach(section => section.open = true)")
     assert page.locator(".model:visible").count() == len(EVERY_KIND)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert page.locator("img").evaluate_all("images => images.length > 50 && images.every(i => i.naturalWidth > 500)")
@@ -116,6 +145,8 @@ def test_every_kind_of_model_fits_a_phone_and_shows_its_figures(visit, report):
 def test_a_printed_page_has_no_controls_and_no_table_past_its_edge(visit, report):
     page = visit(report(*EVERY_KIND), viewport={"width": 670, "height": 1000})  # A4 within its margins
     page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator(".section:not([open])").count() == 0
     assert page.locator("select:visible, input:visible").count() == 0
     assert len(ranking(page)) == 4
     assert page.evaluate("document.documentElement.scrollWidth") <= 670

@@ -118,7 +118,7 @@ def test_a_new_sobol_size_leaves_the_latin_hypercube_solved(project):
 @pytest.mark.parametrize(
     ("file", "due"),
     [
-        ("solver/optimisation/sweep.py", {"solve_nominal": 2, "solve": 3, "analyse": 1, "analyse_lhs": 1}),
+        ("solver/optimisation/sweep.py", {"solve_nominal": 2, "solve": 3, "analyse": 1, "analyse_lhs_advice": 1}),
         ("report/style.py", {}),
     ],
 )
@@ -176,7 +176,7 @@ def test_the_manual_gives_the_rule_graph(new_project):
     page = (Path(__file__).parents[2] / "docs" / "contributing.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(\w+)` \| (.*?) \|", page.partition("## The rule graph")[2].partition("\n## ")[0], re.M)
     listed = {(start, end) for end, needs in rows for start in re.findall(r"`(\w+)`", needs)}
-    assert listed == {edge for edge in edges if not {"all", "analyse_lhs"} & set(edge)}
+    assert listed == {edge for edge in edges if not {"all", "analyse_lhs_advice"} & set(edge)}
 
 
 def test_the_workflow_passes_the_linter(new_project):

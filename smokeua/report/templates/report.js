@@ -12,7 +12,7 @@ function showModel(id) {
 
 function sectionInView() {
   const line = document.querySelector("nav").offsetHeight + 60;
-  return [...document.querySelectorAll(".model:not([hidden]) section")].find((section) => {
+  return [...document.querySelectorAll(".model:not([hidden]) .section[open]")].find((section) => {
     const box = section.getBoundingClientRect();
     return box.top <= line && box.bottom > line;
   });
@@ -22,7 +22,9 @@ function sectionInView() {
 modelChoice.addEventListener("change", () => {
   const key = sectionInView()?.dataset.section;
   showModel(modelChoice.value);
-  (document.getElementById(`${modelChoice.value}-${key}`) ?? document.getElementById("evidence")).scrollIntoView();
+  const section = document.getElementById(`${modelChoice.value}-${key}`);
+  if (section) section.open = true;
+  (section ?? document.getElementById("evidence")).scrollIntoView();
 });
 
 // A model that lacks the chosen perspective shows its own first.
@@ -37,6 +39,7 @@ perspectiveChoice.addEventListener("change", () => {
 
 function follow(hash) {
   const target = document.getElementById(hash.slice(1));
+  if (target?.matches(".section")) target.open = true;
   if (!target?.closest(".model")?.hidden) return;
   showModel(target.closest(".model").id);
   target.scrollIntoView();
@@ -80,7 +83,7 @@ window.addEventListener("hashchange", () => follow(location.hash));
 
 // Paper cannot be unfolded.
 window.addEventListener("beforeprint", () => {
-  for (const table of document.querySelectorAll("details.table")) table.open = true;
+  for (const part of document.querySelectorAll("details.table, details.section")) part.open = true;
 });
 
 document.body.classList.add("live");

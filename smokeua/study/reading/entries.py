@@ -13,6 +13,7 @@ from smokeua.files.numerals import readings
 from smokeua.files.yaml_file import Document
 from smokeua.model.factors import factors, with_factors
 from smokeua.model.reading.load import bundled_models, load_with_tables
+from smokeua.study.reading.advice_keys import read_advice
 from smokeua.study.reading.calibration_keys import with_calibration
 from smokeua.study.reading.design_keys import with_correlations, with_sizes
 from smokeua.study.reading.draft import Draft, require_uncertain
@@ -69,6 +70,7 @@ def _entry(draft: Draft, study: StudyFile) -> Entry:
         schedule=schedule,
         bundled=keys.model if keys.model in bundled_models() else None,
     )
+    entry = read_advice(draft, entry)
     if keys.calibration:
         draft.mistakes.stop()  # it needs every prior
     entry = with_sizes(draft, with_correlations(draft, with_calibration(draft, entry)), study.samples)

@@ -55,7 +55,8 @@ def load_study(*paths: str | Path, overrides: Mapping[str, Any] | None = None) -
     folder = folders.get(_last_to_give(layers, ["models"]).source, Path())
     with Mistakes() as mistakes:
         merged = _Merged(data, layers[-1].source, layers=layers)
-        for key in [key for key in data if key in EntryKeys.model_fields and key not in StudyFile.model_fields]:
+        of_an_entry = {field.alias or name for name, field in EntryKeys.model_fields.items()}
+        for key in [key for key in data if key in of_an_entry and key not in StudyFile.model_fields]:
             mistakes.add(merged.error([key], f"'{key}' belongs to one model. Put it in an entry of the list 'models'."))
             del data[key]
         document, keys = merged.valid_part(StudyFile, mistakes)

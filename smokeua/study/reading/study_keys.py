@@ -162,6 +162,63 @@ Uncertain = dict[
 ]
 
 
+def _as_list(data: Any) -> Any:
+    return data if isinstance(data, list) else [data]
+
+
+def _long_advice(data: Any) -> Any:
+    return data if isinstance(data, dict) else {"choose": data}
+
+
+OneOrMore = Annotated[Names, BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
+
+
+class AdviceKeys(Section):
+    """That one strategy does better than others, by every criterion given. The default is the highest net_benefit."""
+
+    advice = {
+        other: f"Did you mean '{key}'?"
+        for key, others in {
+            "choose": "strategy best recommend",
+            "over": "against than versus beats",
+            "lowest": "least fewest min minimise minimize",
+            "highest": "most max maximise maximize",
+        }.items()
+        for other in others.split()
+    } | dict.fromkeys(("by", "criterion"), "Give the criterion under 'lowest' or 'highest', as in 'lowest: J'.")
+
+    choose: Text
+    """The strategy that is recommended."""
+    over: OneOrMore | None = None
+    """The strategies that it should beat. The default is all others."""
+    lowest: OneOrMore = Field(default=[], max_length=10)
+    """What it should have lowest: outputs, states at the horizon, or expressions in them."""
+    highest: OneOrMore = Field(default=[], max_length=10)
+    """What it should have highest."""
+    perspective: Text | None = None
+    """Which costs count in net_benefit, icer and cost. The default is the model's first."""
+    says: Text | None = None
+    """The advice in a few words, for the report's first table."""
+    place: Text | None = None
+    """Where its source says so."""
+    note: Text | None = None
+    """What a reader should know of this test."""
+
+
+_OneAdvice = Annotated[AdviceKeys, BeforeValidator(_long_advice, json_schema_input_type=AdviceKeys | str)]
+AdviceList = Annotated[
+    list[_OneAdvice],
+    Field(max_length=10),
+    BeforeValidator(_as_list, json_schema_input_type=list[AdviceKeys | str] | AdviceKeys | str),
+]
+
+
+class AdviceFile(Section):
+    """What a bundled paper recommends."""
+
+    recommended: AdviceList = Field(alias="advice")
+
+
 class EntryKeys(Section):
     """One model, and what is uncertain about it."""
 
@@ -195,6 +252,8 @@ class EntryKeys(Section):
     """Only these, and none."""
     willingness_to_pay: Annotated[float, Field(ge=0), _NUMERIC] | None = None
     """For one case averted, in the units of the objective."""
+    recommended: AdviceList | None = Field(default=None, alias="advice")  # a Section has its own `advice`
+    """What is recommended, to be tested in every sample. The default for a bundled model is its paper's."""
     confidence: ShareOfSamples | None = None
     """The share of the samples in which a strategy or a schedule must keep the constraints. The default is 0.95."""
     risk: ShareOfSamples | None = None
