@@ -38,18 +38,18 @@ def test_a_failure_names_its_cause_and_has_no_numbers(model_of, start, rate, cau
         assert bad[output].isnull().all()
 
 
-def test_a_sweep_that_is_too_stiff_says_so_and_gives_no_plan(model_of):
+def test_a_solve_that_fails_at_the_nominal_values_gives_no_plan(model_of):
     model = model_of(
-        "horizon: 100",
-        "parameters: {k: 1e5}",
-        "initial: {x: 2}",
-        "equations: {x: k*(1 - x - u*x)}",
-        "controls: {u: [0, 1]}",
-        "objective: {burden: x, spending: u^2}",
+        "horizon: 1",
+        "parameters: {k: 0.2}",
+        "initial: {x: 1}",
+        "equations: {x: -k - u/10}",
+        "controls: {u: [0, 100]}",
+        "objective: {burden: 1000*x, spending: u^2}",
     )
     tailored, nominal = (smokeua.solve(model, plan=plan).isel(sample=0) for plan in ("tailored", "nominal"))
-    assert tailored.J[0] == pytest.approx(100, rel=1e-6)
-    assert "unstable" in tailored.status.values[1]
+    assert tailored.J[0] == pytest.approx(900, rel=1e-6)
+    assert "turned negative" in tailored.status.values[1]
     assert "no schedule" in nominal.status.values[1]
     assert np.isnan([tailored.J[1], nominal.J[1]]).all()
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy
 
+from smokeua.model.derived.numeric import per_structure
 from smokeua.model.expressions.calculus import derivative
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import Model, symbol
@@ -22,6 +23,13 @@ if TYPE_CHECKING:
 _HEAD_START = 500  # at a tolerance of 1e-7
 _PACE, _PACE_FOR_EACH_CHANGE = 4000, 40  # steps over the horizon. A change of the controls stirs the fast states up.
 _STABLE = 3.7  # step × rate, for the explicit pair
+
+
+@per_structure
+def own_slopes(model: Model) -> Callable[..., np.ndarray]:
+    """Each rate's derivative by its own state, from the `arguments` of a run."""
+    slopes = [derivative(rate, symbol(name)) for name, rate in model.equations.items()]
+    return compile_numpy(slopes, arguments(model))
 
 
 class Integrator:
@@ -77,12 +85,7 @@ class Integrator:
         levels = np.stack([controls[:, 0], controls.min(axis=1), controls.max(axis=1)], axis=1)
         states = reached[:, : len(self._model.states)]
         along = *values.T[..., None, None], *np.moveaxis(levels, 2, 0)[..., None], *states.T[..., None, None]
-        return np.nan_to_num(-self._own_slopes(*along, horizon * np.array([1e-3, 0.5, 1]))).max(axis=(1, 2, 3))
-
-    @cached_property
-    def _own_slopes(self) -> Callable[..., np.ndarray]:
-        slopes = [derivative(rate, symbol(name)) for name, rate in self._model.equations.items()]
-        return compile_numpy(slopes, arguments(self._model))
+        return np.nan_to_num(-own_slopes(self._model)(*along, horizon * np.array([1e-3, 0.5, 1]))).max(axis=(1, 2, 3))
 
     @cached_property
     def _is_small(self) -> bool:

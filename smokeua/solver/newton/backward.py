@@ -3,7 +3,6 @@
 That step is a change of each control, with its feedback on the states.
 """
 
-from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.tape import Term, maximum, minimum, where_less
 from smokeua.solver.newton import layout as slots
 from smokeua.solver.newton.kernel import Places, if_finite
@@ -135,10 +134,9 @@ class Backward(Riccati):
         loss: Term = 0.0
         if self.problem.discrete or self.problem.held == len(self.problem.controls):
             return loss
-        points: list[Point] = [*step.stages[:3], step.at_end]
         for inequality, first, last in zip(self.problem.path, start.prices, end.prices, strict=True):
-            before, one, other, after = (point(inequality.excess.value) for point in points)
-            mean = (before + after) * (1 / 6) + (one + other) * (1 / 3)
+            before, after = (point(inequality.excess.value) for point in (step.stages[0], step.at_end))
+            mean = step.mean(inequality.excess.value)
             # A limit on the states alone can rightly bind at one instant, so only its bend within the step counts.
             on_states = all(i < self.size or i in self.problem.relaxations.values() for i in inequality.excess.slopes)
             seen = (before + after) * 0.5 if on_states else maximum(before, after)

@@ -9,6 +9,7 @@ from smokeua.solver.newton import layout as slots
 from smokeua.solver.newton.layout import Layout
 from smokeua.solver.newton.penalty import Penalty
 from smokeua.solver.newton.problem import MARGIN, Problem, ceiling_symbol
+from smokeua.solver.newton.radau_step import kind_of_step
 from smokeua.solver.newton.rk4_step import Step, Vector
 
 Places = set[tuple[int, int]]
@@ -49,7 +50,8 @@ class Kernel:
         self.tape.update("lane", slot, lambda most: maximum(term, most), meaning)
 
     def step(self, state: Vector, control: Vector) -> Step:
-        return Step(self.problem, self.parameters, state, control, *self.read("step", [slots.START, slots.WIDTH]))
+        start, width = self.read("step", [slots.START, slots.WIDTH])
+        return kind_of_step(self.problem)(self.problem, self.parameters, state, control, start, width)
 
     def if_free(self, control: int, then: Term, otherwise: Term) -> Term:
         """`then` in a step in which the control can change: any, or the first of its period."""

@@ -61,11 +61,12 @@ class Problem:
         held: How many controls have a period. The sweep carries those from step to step, like states.
         variables: The symbols of the states, then of the controls.
         inputs: The names of what is fixed in a sample: widths of corners, `parameters`, sizes and ceilings.
+        implicit: Whether its steps are, as a stiff model needs.
         path, final: The inequalities that hold in every step, and at the horizon.
     """
 
-    def __init__(self, model: Model, controls: Sequence[str]) -> None:
-        self.discrete = model.discrete
+    def __init__(self, model: Model, controls: Sequence[str], *, implicit: bool = False) -> None:
+        self.discrete, self.implicit = model.discrete, implicit
         resting = {symbol(name): value for name, value in model.resting_expressions.items() if name not in controls}
         cost = substitute(or_zero(model.burden) + or_zero(model.spending), resting)
         terminal = substitute(or_zero(model.terminal), resting)
@@ -107,7 +108,15 @@ class Problem:
 
     def describe(self) -> str:
         """All that the generated code depends on."""
-        parts = (self.states, self.controls, self.inputs, self.discrete, self._only_at_start, self.uneven)
+        parts = (
+            self.states,
+            self.controls,
+            self.inputs,
+            self.discrete,
+            self.implicit,
+            self._only_at_start,
+            self.uneven,
+        )
         return repr(parts) + sympy.srepr([self.cost, self._terminal, *self.rates, *self._excesses.values()])
 
     @property
@@ -135,7 +144,8 @@ class Problem:
     @cached_property
     def squared_rates(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
         """Pairs whose products say how fast a state moves alone, or two that drive each other, in any units."""
-        among = {} if self.discrete else jacobian(self._typed_rates, self.variables[: len(self.states)])
+        is_stable = self.discrete or self.implicit
+        among = {} if is_stable else jacobian(self._typed_rates, self.variables[: len(self.states)])
         return [(slope, among[j, i]) for (i, j), slope in among.items() if i <= j and (j, i) in among]
 
     @cached_property

@@ -73,6 +73,11 @@ class Step:
             self.cost = self.cost + weight * self.stages[-1](problem.cost)
         self.at_end = point(self.end, _RK4[-1])
 
+    def mean(self, expression: sympy.Expr) -> Term:
+        """Over the step, by Simpson's rule."""
+        before, one, other, after = (point(expression) for point in (*self.stages[:3], self.at_end))
+        return (before + after) * (1 / 6) + (one + other) * (1 / 3)
+
     def reverse(self, adjoint: Vector, cost_share: Term = 1.0) -> tuple[Matrix, Matrix]:
         """The step run backwards from the `adjoint` at its end, with `cost_share` as the adjoint of its cost.
 

@@ -13,6 +13,7 @@ from smokeua.solver.optimisation.moving_jumps import through
 from smokeua.solver.optimisation.optima import CONCAVE, Rivals, choose_rivals, distinct_optima, each_row, spread_starts
 from smokeua.solver.optimisation.probes import NEAR, probes_within
 from smokeua.solver.optimisation.spacing import Spacing
+from smokeua.solver.optimisation.stiffness import with_layers
 from smokeua.solver.optimisation.strategy import Strategy
 from smokeua.solver.optimisation.sweep import TOLERANCE
 from smokeua.solver.optimisation.warm_start import WarmStart, choose_warm_start, fixed
@@ -85,7 +86,10 @@ def _spaced(
 def _even_nodes(strategy: Strategy, count: int) -> np.ndarray:
     if strategy.model.discrete:
         return np.arange(strategy.model.horizon + 1)
-    return through(np.linspace(0, strategy.model.horizon, count + 1), strategy.jumps.nominal)
+    nodes = np.linspace(0, strategy.model.horizon, count + 1)
+    if strategy.problem.implicit:
+        nodes = with_layers(nodes, strategy.model, strategy.controls, strategy.problem.states)
+    return through(nodes, strategy.jumps.nominal)
 
 
 def _pilot(strategy: Strategy) -> Attempt | None:

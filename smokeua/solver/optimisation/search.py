@@ -39,9 +39,9 @@ class Search:
         self._idle_objective = self._objective(uncontrolled)
         self.solutions = Solutions(uncontrolled, strategy.rest)
 
-    def solve(self) -> None:
+    def solve(self, chosen: np.ndarray | bool = True) -> None:
         nodes = self._grid.nodes
-        for places in self._blocks(np.flatnonzero(self._uncontrolled.status != Status.BAD_START), nodes):
+        for places in self._blocks(np.flatnonzero(chosen & (self._uncontrolled.status != Status.BAD_START)), nodes):
             if not self._strategy.sweep.newton:
                 self._record(places, self._sweep(places, nodes, self._strategy.as_iterate(self._strategy.rest)))
                 continue

@@ -14,9 +14,11 @@ from smokeua.solver.newton.iteration import OUT_OF_REACH
 from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.gauges import gauge
 from smokeua.solver.optimisation.moving_jumps import through
+from smokeua.solver.optimisation.stiffness import STABLE_STEP
 from smokeua.solver.optimisation.strategy import Strategy
 
-_STIFFNESS = 2.2  # step × rate, with room for samples that are faster than the probes
+_IN_LAYERS = 0.5  # steps for each halving of the distance from an end
+_OF_STATES = 1e-2  # under constraints, an error in a state counts as this much of one in J
 _OVERSHOOT = 0.7 * KEPT_WITHIN
 _REACH = 1 / 50  # of the horizon: other samples switch a little earlier or later than the probes do
 
@@ -37,8 +39,11 @@ class Spacing:
         roughness = np.mean((np.gradient(controls, axis=1) / size) ** 2, axis=(0, 2))
         shapes = [_shares(np.cbrt(error)) for error in (trial.step_loss, roughness)]
         self._for_controls = _shares(np.maximum(np.maximum(*shapes), 0.5 / len(self._widths)))
-        self._for_states = _shares(self._local_errors() ** (1 / 5))
-        for_stability = self._widths * self._fastest_rates() / _STIFFNESS
+        if self._problem.implicit:
+            self._for_states, for_stability = _shares(self._implicit_errors(strategy, trial) ** (1 / 6)), self._layers()
+        else:
+            self._for_states = _shares(self._local_errors() ** (1 / 5))
+            for_stability = self._widths * self._fastest_rates() / STABLE_STEP
         self._fewest = np.maximum(for_stability, _widened(np.sqrt(self._overshoots(trial) / _OVERSHOOT)))
 
     def nodes(self, counts: np.ndarray, steps: int | None = None) -> np.ndarray:
@@ -63,6 +68,17 @@ class Spacing:
         errors = np.abs(end - self._states[:, 1:]) / (np.abs(self._states).max(axis=1, keepdims=True) + 1e-300)
         swept = [self._model.states.index(name) for name in self._problem.states if name in self._model.equations]
         return np.nan_to_num(errors[..., swept]).max(axis=(0, 2), initial=0)
+
+    def _implicit_errors(self, strategy: Strategy, trial: Attempt) -> np.ndarray:
+        """As shares of J. Its adjoints know nothing of the constraints, so under those the states count too."""
+        in_cost, in_states = strategy.step_errors(self._probes, trial.iterate)
+        errors = (in_cost / trial.swept.scale[:, None]).max(axis=0, initial=0)
+        return errors + _OF_STATES * bool(self._model.constraints) * in_states.max(axis=(0, 2), initial=0)
+
+    def _layers(self) -> np.ndarray:
+        """Keeps some of the trial's ever shorter steps at both ends."""
+        nodes = self._schedule.nodes
+        return _IN_LAYERS * (np.minimum(nodes[:-1], nodes[-1] - nodes[1:]) < 1.5 * self._widths)
 
     def _overshoots(self, trial: Attempt) -> np.ndarray:
         """By what share of its size a path constraint that binds is higher in the middle of a step than at its ends."""

@@ -30,7 +30,8 @@ def grid_key(model: Model, controls: tuple[str, ...], steps: int | None) -> tupl
 
 def stored_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     """That of `choose_grid`. A file that is damaged, or cannot be read or written, only costs time."""
-    key = digest(machine(), _code(), grid_key(strategy.model, strategy.controls, steps), length=32)
+    own = grid_key(strategy.model, strategy.controls, steps), strategy.problem.implicit
+    key = digest(machine(), _code(), *own, length=32)
     path = shared_folder() / "grids" / f"{key}.grid"
     with suppress(OSError):
         stored = path.read_bytes()

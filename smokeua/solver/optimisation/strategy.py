@@ -18,6 +18,7 @@ from smokeua.solver.integration.integrate import (
     resting_schedule,
 )
 from smokeua.solver.newton.iteration import OUT_OF_REACH
+from smokeua.solver.newton.step_errors import step_errors
 from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.descent_sweep import DescentSweep
 from smokeua.solver.optimisation.methods import compiled_method
@@ -45,9 +46,9 @@ class Strategy:
     A schedule has all the model's controls. A sweep starts from an iterate, which has the `Sweep`'s own columns.
     """
 
-    def __init__(self, model: Model, controls: tuple[str, ...], *, newton: bool = True) -> None:
+    def __init__(self, model: Model, controls: tuple[str, ...], *, newton: bool = True, implicit: bool = False) -> None:
         self.controls = tuple(name for name in model.controls if name in controls)
-        self.model, self.sweep = model, compiled_method(model, self.controls, newton)
+        self.model, self.sweep = model, compiled_method(model, self.controls, newton, implicit)
         self.problem = problem = self.sweep.problem
         self.descends = isinstance(self.sweep, DescentSweep)
         self.past = Past(model, self.sweep.problem.lags if isinstance(self.sweep, DescentSweep) else [])
@@ -109,6 +110,10 @@ class Strategy:
         limits = TOLERANCE, self._least_scale, self.pricing.usual_cost
         columns, iterations = self.sweep.approach(inputs, nodes, start.on(nodes).controls, *limits)
         return Schedule(nodes, columns), iterations
+
+    def step_errors(self, samples: Samples, iterate: Schedule) -> tuple[np.ndarray, np.ndarray]:
+        """Those of implicit steps: in J, as (sample, step), and as shares of the states, (sample, step, state)."""
+        return step_errors(self.problem, self._rounding.widest(self._inputs(samples)), iterate.nodes, iterate.controls)
 
     def as_iterate(self, schedule: Schedule) -> Schedule:
         if self._is_plain:

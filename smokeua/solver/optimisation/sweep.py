@@ -41,7 +41,7 @@ class Sweep:
 
     def __init__(self, problem: Problem, *, newton: bool = True) -> None:
         self.problem, self.newton, self._layout = problem, newton, Layout(problem)
-        self.method = "Newton sweep" if newton else "textbook sweep"
+        self.method = "implicit " * problem.implicit + ("Newton sweep" if newton else "textbook sweep")
         self.columns = len(problem.controls) + sum(problem.multipliers)
         self.kernels = compile_generated(
             f"sweep {newton} {problem.describe()}",

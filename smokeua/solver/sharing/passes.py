@@ -8,6 +8,7 @@ from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.tape import Tape, Term, maximum, minimum, where_less
 from smokeua.solver.newton.kernel import if_finite
 from smokeua.solver.newton.problem import Inequality, Problem
+from smokeua.solver.newton.radau_step import kind_of_step
 from smokeua.solver.newton.rk4_step import Step, Vector
 
 # Slots of the lane that the passes read.
@@ -83,7 +84,7 @@ class _Pass:
             (below, leaving_low), (above, leaving_high) = ((0.0, 0.0),) * 2 if own.bounds else ends
             control.append(level + below - above)
             follows.append(1.0 - leaving_low - leaving_high)
-        step = Step(self.problem, self.parameters, state, control, start, width)
+        step = kind_of_step(self.problem)(self.problem, self.parameters, state, control, start, width)
 
         share, margins = width * (0.5 / self.tape.constant(HORIZON)), self.constants(slots.margins)
         # No schedule can move the starting state, so there a margin could be out of reach.
