@@ -12,8 +12,11 @@ from smokeua.calibration.observations import Series
 from smokeua.calibration.problem import Calibration, Prior
 from smokeua.model.derived.numeric import of_parameters
 from smokeua.model.derived.start import initial_states
+from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.expressions.evaluate import compile_numpy
+from smokeua.model.expressions.lags import lags_in
 from smokeua.model.model import TIME, symbol
+from smokeua.solver.integration.delayed import Delayed
 from smokeua.solver.integration.explicit import Effort
 from smokeua.solver.integration.stiff import Integrator
 from smokeua.solver.status import Status
@@ -80,9 +83,11 @@ class Forward:
         self._part = part = calibration.observed_part
         self._rates = list(dict.fromkeys(each.value for each in self.series if each.since is not None))
         self._start = of_parameters(part, list(part.initial.values()))
-        self._integrate = (
-            Integrator(part, [calibration.from_the_start(rate) for rate in self._rates]) if self._size else None
-        )
+        integrands = [calibration.from_the_start(rate) for rate in self._rates]
+        self._lags = lags_in([*part.equations.values(), *(f for each in self.series for f in (each.value, each.noise))])
+        self._integrate: Delayed | Integrator | None = None
+        if self._size:
+            self._integrate = Delayed(part, integrands, (), self._lags) if self._lags else Integrator(part, integrands)
         ends = [times for each in self.series for times in (each.times, each.since) if times is not None]
         self._times = np.unique(np.concatenate([[-calibration.model.run_in], *ends]))
         self._formulas = [(_compiled(each.value), _compiled(each.noise)) for each in self.series]
@@ -91,7 +96,7 @@ class Forward:
 
     @property
     def _size(self) -> int:
-        return len(self._part.states) + len(self._rates)
+        return len(self._part.states) + len(self._rates) + len(self._lags)
 
     def _blocks(self, scores: np.ndarray) -> Iterator[np.ndarray]:
         """Few enough runs at a time to bound the memory that their paths take."""
@@ -120,6 +125,7 @@ class Forward:
             states = {
                 name: paths[:, nodes, at] for at, name in enumerate(map(symbol, self._part.states)) if name in used
             }
+            states |= {lag: paths[:, nodes, at] for at, lag in enumerate(self._lags, -len(self._lags))}
             here = known | states | {TIME: series.times, **series.columns}
             if series.since is None:
                 result = value(here)
@@ -146,14 +152,14 @@ class Forward:
         return np.concatenate(totals), np.concatenate(statuses)
 
     def _run(self, given: Mapping[str, np.ndarray], count: int, accuracy: Accuracy) -> tuple[np.ndarray, np.ndarray]:
-        """The states, then the totals since the start, as (run, time, quantity)."""
+        """The states, the totals since the start and the lags, as (run, time, quantity)."""
         model, part = self.calibration.model, self._part
         values = _table(part.parameters, given, count)
         if model.starts_at_equilibrium:
             initial = initial_states(model, _table(model.parameters, given, count))
         else:
             initial = self._start(values)
-        if self._integrate and len(self._times) > 1:
+        if self._integrate and (len(self._times) > 1 or self._lags):
             nodes = self._times + model.run_in
             no_controls, every = np.empty((1, len(nodes) - 1, 0)), np.arange(len(nodes))
             paths, status = self._integrate(
@@ -183,6 +189,6 @@ def _table(nominal: Mapping[str, float], given: Mapping[str, np.ndarray], count:
 
 def _compiled(expression: sympy.Expr) -> Callable[[Mapping[sympy.Symbol, object]], np.ndarray]:
     """Its result has only the dimensions that its own names have, which keeps a constant sd cheap."""
-    names = sorted(expression.free_symbols, key=str)
+    names = sorted(symbols_in(expression), key=str)
     function = compile_numpy([expression], names)
     return lambda known: function(*(known[name] for name in names))[..., 0]

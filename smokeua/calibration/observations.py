@@ -22,6 +22,7 @@ from smokeua.model.clock import fault_in_steps
 from smokeua.model.derived.next_generation import at_rest
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.expressions.families import Binding, numbered
+from smokeua.model.expressions.lags import lags_in
 from smokeua.model.expressions.parser import parse_expression
 from smokeua.model.expressions.series import Series as Interpolated
 from smokeua.model.model import TIME, Model, symbol
@@ -197,8 +198,11 @@ def _formula(
     headings = {split_unit(heading)[0]: at for at, heading in enumerate(table.headings) if heading != "t"}
     in_data = {heading: symbol(_IN_DATA + heading) for heading in headings}
 
+    kinds = dict.fromkeys(model.parameters, "parameter") | dict.fromkeys(model.states, "state") | {"t": "time"}
+    kinds |= dict.fromkeys(model.controls, "control")
+
     def parsed(text: str | float, known: Mapping[str, sympy.Expr]) -> sympy.Expr:
-        return at_rest(model, parse_expression(text, known, model.indices, binding))
+        return at_rest(model, parse_expression(text, known, model.indices, binding, kinds))
 
     # A column is often named after the state that it measures, which is what a value then means by that name.
     value = parsed(given.total if given.value is None else given.value, {**in_data, **names})  # type: ignore[arg-type]
@@ -209,6 +213,8 @@ def _formula(
             raise InputError(f"'{heading}' is both a parameter and a column of the data. Rename one.")
         if value.has(each) and given.value is None:
             raise InputError(f"a total runs between the rows, so it cannot use the column '{heading}'. Use a series.")
+    if model.discrete and lags_in([value, noise]):
+        raise InputError("a model with 'next' cannot have a lag. Add a state that holds the earlier value.")
     label = numbered(given.label, binding) or name
     return _Formula(name, label, kind, value, given.value is None, noise, column, used)
 

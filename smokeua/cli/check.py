@@ -166,9 +166,9 @@ def _complex(number: complex, digits: int) -> str:
 
 
 def _none_found(model: "Model", found: "Equilibria") -> str:
-    from smokeua.model.derived.equilibria import depends_on_time, why_no_equilibrium
+    from smokeua.model.derived.equilibria import depends_on_history, depends_on_time, why_no_equilibrium
 
-    if depends_on_time(model):
+    if depends_on_time(model) or depends_on_history(model):
         return why_no_equilibrium(model)
     if not len(found.present):
         return "No equilibrium found."
@@ -202,5 +202,7 @@ def _print_equilibria(model: "Model", found: "Equilibria") -> None:
         print_table(pd.DataFrame(zip(*columns, strict=True), columns=["", *_names(model, found)]))
         if model.discrete:
             print("The eigenvalues are those of one step: it is stable where all have a modulus below 1.")
+        if model.lags:
+            print("There each lag equals its state. The eigenvalues are the rightmost roots, with the delays.")
     if note := _none_found(model, found):
         print(note)

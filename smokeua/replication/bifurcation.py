@@ -38,7 +38,11 @@ def draw_bifurcation(model: Model, stem: Path) -> tuple[dict[str, Any] | None, s
     backward = f" A stable equilibrium with {model.noun} also exists below R0 = 1." if persists.any() else ""
     return drawing, (
         f"The equilibria found without control as {label} varies, all else at its nominal value.{backward} "
-        "Stability is local, from the Jacobian's eigenvalues."
+        + (
+            "Stability is local, with the delays."
+            if model.lags
+            else "Stability is local, from the Jacobian's eigenvalues."
+        )
     )
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from smokeua.model.derived.next_generation import at_rest, free_states, linearis
 from smokeua.model.derived.notation import Text
 from smokeua.model.derived.numeric import nominal_values, of_parameters, written_start
 from smokeua.model.derived.perspectives import counting_twice
-from smokeua.model.expressions.calculus import substitute, symbols_in
+from smokeua.model.derived.steady import single_delay, steady, terms_with_lags
+from smokeua.model.expressions.calculus import substitute, substituting, symbols_in
 from smokeua.model.expressions.evaluate import compile_numpy, value_of
-from smokeua.model.expressions.functions import If
+from smokeua.model.expressions.functions import If, Max
 from smokeua.model.expressions.parser import number
 from smokeua.model.expressions.series import Points
 from smokeua.model.model import TIME, Model, symbol
@@ -30,11 +32,34 @@ _SPARED = re.compile("avert|avoid|prevent|saved|gain|free", re.IGNORECASE)
 
 def diagnose(model: Model) -> list[str]:
     """A warning for each sign."""
-    warnings = [*_negative_states(model), *_unused_names(model), *_misplaced_costs(model), *_doubtful_dates(model)]
+    warnings = [*_negative_states(_steady(model)), *_overdrawn_states(model)]
+    warnings += [*_unused_names(model), *_misplaced_costs(model), *_doubtful_dates(model)]
     warnings += _doubtful_economics(model)
     if model.reproduction is not None:
         warnings += [*_moving_free_state(model), *_doubtful_r0(model)]
     return warnings
+
+
+def _steady(model: Model) -> Model:
+    return replace(model, equations={x: steady(rate) for x, rate in model.equations.items()}) if model.lags else model
+
+
+def _overdrawn_states(model: Model) -> Iterator[str]:
+    """Lagged outflows that look back before the start take out people whom the starting values must hold."""
+    if model.signed or not model.lags or model.starts_at_equilibrium:
+        return
+    nominal, states, short = nominal_values(model), set(map(symbol, model.states)), []
+    at_start = substituting({symbol(x): start for x, start in model.initial.items()} | {TIME: number(-model.run_in)})
+    for state, rate in model.equations.items():
+        terms = terms_with_lags(at_rest(model, rate))
+        due = sympy.Add(*[Max(0, -delay * term) for term in terms if (delay := single_delay(term, states))])
+        held, taken = of_parameters(model, [model.initial[state], at_start(due)])(nominal)[0]
+        short += [f"{state} starts at {held:.4g} but loses {taken:.4g}"] * bool(taken > held * (1 + 1e-9))
+    if short:
+        yield (
+            f"{_some(short)} by lags that look back before the start, where each state holds its starting value. "
+            "Start it with those who are on their way, or write the lag as if(t < d, 0, lag(..., d))."
+        )
 
 
 def _negative_states(model: Model) -> Iterator[str]:
@@ -136,7 +161,7 @@ def _misplaced_costs(model: Model) -> Iterator[str]:
         )
     start = written_start(model, nominal_values(model))[0]
     known = {**model.parameters, **dict(zip(model.states, start, strict=True)), **model.resting_controls}
-    spent = compile_numpy([spending], [TIME, *map(symbol, known)])
+    spent = compile_numpy([steady(spending)], [TIME, *map(symbol, known)])
     for name, (low, high) in model.controls.items():
         rest = model.resting_controls[name]
         resting, at_high = spent(0.0, *(known | {name: np.array([rest, high])}).values())[:, 0]
@@ -215,5 +240,5 @@ def _doubtful_r0(model: Model) -> Iterator[str]:
             f"Without its new_cases, the equation of {row} falls as {column} rises, so R0 may be wrong. "
             "Check that new_cases repeats the terms of the equations exactly."
         )
-    if any(TIME in symbols_in(at_rest(model, model.equations[infected[state]])) for state in parts.states):
+    if any(TIME in symbols_in(steady(at_rest(model, model.equations[infected[state]]))) for state in parts.states):
         yield "The equations depend on time. R0 is taken at t = 0, and is no threshold."

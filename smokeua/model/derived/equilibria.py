@@ -7,12 +7,15 @@ from functools import lru_cache
 import numpy as np
 import sympy
 
-from smokeua.model.derived.flow import flow_of
+from smokeua.model.derived.delay_roots import delay_roots
+from smokeua.model.derived.flow import Totals, flow_of
 from smokeua.model.derived.next_generation import at_rest, free_states
 from smokeua.model.derived.numeric import nominal_values, per_structure, written_start
 from smokeua.model.derived.roots import RootSearch, newton, wash_in
+from smokeua.model.derived.steady import once_started, steady
 from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.expressions.evaluate import compile_rows
+from smokeua.model.expressions.lags import lags_in
 from smokeua.model.model import TIME, Model, symbol
 
 _JACOBIAN_ENTRIES = 200_000  # held at once
@@ -36,6 +39,7 @@ class Equilibria:
     """(row, state), largest real part first. NaN stands in for the 0 of each conserved total and unsettled state.
 
     In discrete time they are those of the step from one state to the next, largest modulus first.
+    With delays they are the rightmost roots of the characteristic equation, as far as those can be found accurately.
     """
     stable: np.ndarray
     """1 or 0. NaN where the largest real part is 0, or in discrete time the largest modulus 1: no verdict."""
@@ -54,16 +58,30 @@ class Equilibria:
 
 @per_structure
 def depends_on_time(model: Model) -> bool:
-    return any(TIME in symbols_in(at_rest(model, rate)) for rate in model.equations.values())
+    return any(TIME in symbols_in(once_started(at_rest(model, rate))) for rate in model.equations.values())
+
+
+@lru_cache(maxsize=32)
+def depends_on_history(model: Model) -> bool:
+    """Whether a total is conserved only together with those who are on their way through a delay."""
+    if not lags_in(model.equations.values()) or depends_on_time(model):
+        return False
+    nominal = nominal_values(model)
+    _, totals = next(flow_of(model).by_totals(nominal[0], written_start(model, nominal)[0, _columns(model)], nominal))
+    return not delay_roots(model).conserves(totals, nominal[0], model.horizon)
 
 
 def why_no_equilibrium(model: Model) -> str:
     """Why a study of this model has no smokers at equilibrium, or "" if it has."""
     if depends_on_time(model):
         return "The equations depend on time, so the model has no equilibrium."
+    if depends_on_history(model):
+        return (
+            "Where the model settles depends on how many are on their way through a delay, so no equilibrium is given."
+        )
     if model.smokers is None:
         return "The model file has no 'smokers' to count at equilibrium."
-    if model.smokers.has(TIME):
+    if steady(model.smokers).has(TIME):
         return "The model file's 'smokers' depends on time, so it has no value at equilibrium."
     return ""
 
@@ -98,7 +116,7 @@ def all_equilibria(model: Model, values: np.ndarray) -> Equilibria:
 
 def _in_batches(model: Model, values: np.ndarray, find: Callable[[RootSearch], Equilibria]) -> Equilibria:
     values = np.asarray(values, dtype=float)
-    if depends_on_time(model) or not len(values):
+    if depends_on_time(model) or depends_on_history(model) or not len(values):
         return _nothing(model, len(values))
     flow, nominal, columns = flow_of(model), nominal_values(model), _columns(model)
     start = written_start(model, values)[:, columns]
@@ -109,8 +127,17 @@ def _in_batches(model: Model, values: np.ndarray, find: Callable[[RootSearch], E
             for rows in (group[first : first + batch] for first in range(0, len(group), batch)):
                 parts.append(find(RootSearch(flow, totals, values[rows], start[rows])))
                 parts[-1].sample[:] = rows[parts[-1].sample]
+                if model.lags and delay_roots(model).lags:
+                    _judge_with_delays(model, parts[-1], values, totals)
     found = _joined(parts)
     return found[np.argsort(found.sample, kind="stable")]
+
+
+def _judge_with_delays(model: Model, found: Equilibria, values: np.ndarray, totals: Totals) -> None:
+    """Delays leave an equilibrium where it is, but can make it unstable."""
+    rows, columns = np.flatnonzero(found.found), _columns(model)
+    roots, found.stable[rows] = delay_roots(model)(found.state[rows][:, columns], values[found.sample[rows]], totals)
+    found.eigenvalues[rows, : len(columns)] = roots
 
 
 @lru_cache(maxsize=32)
@@ -251,7 +278,7 @@ def _smoking_states(model: Model) -> np.ndarray:
 
 @per_structure
 def _smokers_function(model: Model) -> Callable[..., np.ndarray]:
-    smokers = sympy.nan if why_no_equilibrium(model) else model.smokers
+    smokers = sympy.nan if why_no_equilibrium(model) else steady(model.smokers)
     return compile_rows([smokers], [symbol(name) for name in (*model.states, *model.parameters)])
 
 

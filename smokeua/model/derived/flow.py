@@ -1,6 +1,6 @@
 """A model's equations with controls at rest, as arrays: rates, their Jacobian and the totals that they conserve.
 
-`x` is (sample, state) over `Flow.states`, and `values` is (sample, parameter).
+`x` is (sample, state) over `Flow.states`, and `values` is (sample, parameter). A lag is taken as its present value.
 """
 
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from smokeua.model.derived.next_generation import at_rest
 from smokeua.model.derived.numeric import eigenvalues, per_structure
+from smokeua.model.derived.steady import steady
 from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.expressions.chained import ChainedJacobian
 from smokeua.model.expressions.evaluate import compile_rows
@@ -42,7 +43,7 @@ class Totals:
 
 class Flow:
     def __init__(self, model: Model) -> None:
-        rates = _without_tallies(model)
+        rates = {state: steady(rate) for state, rate in _without_tallies(model).items()}
         self.states = tuple(rates)
         self.signed = model.signed
         variables = [symbol(state) for state in rates]

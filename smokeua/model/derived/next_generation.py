@@ -13,6 +13,7 @@ import sympy
 
 from smokeua.errors import InputError
 from smokeua.model.derived.numeric import eigenvalues, of_parameters, per_structure, solve_each
+from smokeua.model.derived.steady import following_new_cases
 from smokeua.model.descriptions import Reproduction
 from smokeua.model.expressions.calculus import substituting
 from smokeua.model.expressions.chained import ChainedJacobian
@@ -106,6 +107,8 @@ def linearise(model: Model) -> Linearisation:
     infected = [symbol(state) for state in section.infected]
     inflows = [at_rest(model, section.new_cases.get(state, sympy.S.Zero)) for state in section.infected]
     rates = [at_rest(model, model.equations[state]) for state in section.infected]
+    if model.lags:
+        inflows, rates = following_new_cases(infected, inflows, rates, set(map(symbol, model.states)))
     new_cases = ChainedJacobian(inflows, infected, point)
     transitions = ChainedJacobian([a - b for a, b in zip(inflows, rates, strict=True)], infected, point)
 

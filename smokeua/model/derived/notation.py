@@ -10,7 +10,9 @@ from collections.abc import Iterable
 
 import sympy
 
+from smokeua.model.derived.pontryagin import Ahead
 from smokeua.model.expressions.functions import Exp, Function, If, is_power
+from smokeua.model.expressions.lags import Lag
 from smokeua.model.expressions.series import Series
 from smokeua.model.expressions.tokens import is_name
 from smokeua.model.model import TIME, Model, symbol
@@ -77,7 +79,12 @@ class Text:
         if factor.is_Symbol or factor is sympy.pi or factor in self.sums:
             return self.name(self.sums.get(factor, factor))
         if isinstance(factor, Series):
-            return self.name(symbol(factor.args[1].name))
+            name, delay = self.name(symbol(factor.args[1].name)), TIME - factor.args[0]
+            return name if delay == 0 else self.lagged(name, delay)
+        if isinstance(factor, Lag):
+            return self.lagged(self.name(factor.symbol), factor.delay)
+        if isinstance(factor, Ahead):
+            return self.ahead(self(factor.args[0]), factor.args[1])
         if isinstance(factor, If):
             return self.choice(*map(self, factor.args))
         if is_power(factor):
@@ -92,7 +99,9 @@ class Text:
     def enclosed(self, expression: sympy.Expr) -> str:
         if expression in self.sums:
             return self.factor(expression)
-        bare = expression.is_Symbol or isinstance(expression, Series) or (expression.is_Integer and expression >= 0)
+        bare = (
+            expression.is_Symbol or isinstance(expression, Series | Lag) or (expression.is_Integer and expression >= 0)
+        )
         return self(expression) if bare else self.bracket(self(expression))
 
     def name(self, name: sympy.Expr) -> str:
@@ -118,6 +127,12 @@ class Text:
 
     def choice(self, left: str, right: str, then: str, otherwise: str) -> str:
         return f"if({left} < {right}, {then}, {otherwise})"
+
+    def lagged(self, name: str, delay: sympy.Expr) -> str:
+        return f"lag({name}, {self(delay)})"
+
+    def ahead(self, inner: str, delay: sympy.Expr) -> str:
+        return f"ahead({inner}, {self(delay)})"
 
 
 class Latex(Text):
@@ -172,6 +187,12 @@ class Latex(Text):
     def choice(self, left: str, right: str, then: str, otherwise: str) -> str:
         rows = f"{then} & \\text{{if }} {left} < {right} \\\\ {otherwise} & \\text{{otherwise}}"
         return f"\\left\\{{\\begin{{array}}{{ll}} {rows} \\end{{array}}\\right\\}}"
+
+    def lagged(self, name: str, delay: sympy.Expr) -> str:
+        return name + self.bracket(self(TIME - delay))
+
+    def ahead(self, inner: str, delay: sympy.Expr) -> str:
+        return f"\\left[{inner}\\right]_{{t + {self(delay)}}}"
 
 
 def latex_number(number: float) -> str:

@@ -68,7 +68,7 @@ def _trial_outputs(model: Model, latest: float) -> dict[str, np.ndarray]:
     """What each output would be if a run stood still, at random states, controls and times up to `latest`."""
     random = np.random.default_rng(0)
     start = np.abs(written_start(model, nominal_values(model))[0])
-    names = [*map(symbol, [*model.parameters, *model.states, *model.controls]), TIME]
+    names = [*map(symbol, [*model.parameters, *model.states, *model.controls]), TIME, *model.lags]
     points: dict[tuple, list] = {}
     outputs = {}
     for name, output in run_outputs(model).items():
@@ -78,6 +78,7 @@ def _trial_outputs(model: Model, latest: float) -> dict[str, np.ndarray]:
                 states = [(size or start.mean() or 1) * random.uniform(0.5, 1, _TRIALS) for size in start]
                 controls = [random.uniform(*_near_rest(model, control), _TRIALS) for control in model.controls]
                 points[key] = [*model.parameters.values(), *states, *controls, random.uniform(0, latest, _TRIALS)]
+                points[key] += [random.permutation(points[key][names.index(lag.symbol)]) for lag in model.lags]
             outputs[name] += compile_numpy([reading.expression], names)(*points[key])[:, 0]
         outputs[name] *= -1 if output.gain and output.better == "less" else 1
     return outputs

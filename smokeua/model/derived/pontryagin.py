@@ -1,4 +1,7 @@
-"""The necessary conditions of Pontryagin's minimum principle, as formulas (Lenhart and Workman 2007)."""
+"""The necessary conditions of Pontryagin's minimum principle, as formulas (Lenhart and Workman 2007).
+
+With delays they are those of Göllmann, Kern and Maurer (2009), Optimal Control Applications and Methods 30:341-365.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,8 +9,19 @@ from dataclasses import dataclass
 import sympy
 
 from smokeua.model.expressions.calculus import derivative, or_zero, substitute
-from smokeua.model.expressions.functions import If
+from smokeua.model.expressions.functions import ZERO, Function, If
+from smokeua.model.expressions.lags import Lag, lags_in
 from smokeua.model.model import Model, symbol
+
+
+class Ahead(Function):
+    """Ahead(expression, delay) is its value that much later, and 0 where that is past the horizon. For printing."""
+
+    arguments = (2, 2)
+
+    @classmethod
+    def eval(cls, expression: sympy.Expr, delay: sympy.Expr) -> sympy.Expr | None:
+        return ZERO if expression == 0 else None
 
 
 @dataclass(frozen=True)
@@ -29,7 +43,8 @@ class Optimality:
     """By state: its adjoint's symbol, that adjoint's rate of change, and its value at the horizon.
 
     In discrete time a symbol is the adjoint at t + 1, and `adjoint_rates` has its value at t.
-    `multipliers` has a symbol for each constraint.
+    `multipliers` has a symbol for each constraint. `jumps` has, for each lagged state that counts at the horizon, how
+    much higher its adjoint is just before the time that the lag then looks back on.
     """
 
     hamiltonian: sympy.Expr
@@ -38,6 +53,7 @@ class Optimality:
     transversality: Mapping[str, sympy.Expr]
     control_laws: Mapping[str, ControlLaw]
     multipliers: Mapping[str, sympy.Symbol]
+    jumps: Mapping[Lag, sympy.Expr]
 
 
 def optimality(model: Model, *, constrained: bool = True) -> Optimality:
@@ -60,13 +76,19 @@ def optimality(model: Model, *, constrained: bool = True) -> Optimality:
     def slope(name: str, sign: int = 1) -> sympy.Expr:
         return sympy.Add(*[sign * derivative(term, symbol(name)) for term in terms if term.has(symbol(name))])
 
+    def later(name: str) -> sympy.Expr:
+        """What it does to H when its lags look back on it."""
+        own = [lag for lag in model.lags if lag.symbol == symbol(name)]
+        return sympy.Add(*[Ahead(sympy.Add(*[derivative(term, lag) for term in terms]), lag.delay) for lag in own])
+
     return Optimality(
         hamiltonian=sympy.Add(*terms),
         adjoint=adjoint,
-        adjoint_rates={state: slope(state, 1 if model.discrete else -1) for state in model.states},
+        adjoint_rates={state: slope(state, 1 if model.discrete else -1) - later(state) for state in model.states},
         transversality={state: derivative(terminal, symbol(state)) for state in model.states},
-        control_laws={name: _control_law(slope(name), symbol(name), terminal) for name in model.controls},
+        control_laws={name: _control_law(slope(name), later(name), symbol(name), terminal) for name in model.controls},
         multipliers=multipliers,
+        jumps={lag: derivative(terminal, lag) for lag in lags_in([terminal])},
     )
 
 
@@ -83,10 +105,11 @@ def _has_corner_in(slope: sympy.Expr, control: sympy.Symbol) -> bool:
     return any(side.has(control) for choice in slope.atoms(If) for side in choice.args[:2])
 
 
-def _control_law(slope: sympy.Expr, control: sympy.Symbol, terminal: sympy.Expr) -> ControlLaw:
+def _control_law(slope: sympy.Expr, later: sympy.Expr, control: sympy.Symbol, terminal: sympy.Expr) -> ControlLaw:
     curvature, at_horizon = derivative(slope, control), derivative(terminal, control)
+    if any(part.args[0].has(Lag(control, part.args[1])) for part in later.atoms(Ahead)):
+        return ControlLaw(slope + later, sympy.nan, None, at_horizon)  # seen from then, that lag is the control now
     if curvature == 0 or curvature.has(control) or _has_corner_in(slope, control):
-        return ControlLaw(slope, curvature, None, at_horizon)
-    return ControlLaw(
-        slope, curvature, sympy.factor_terms(-substitute(slope, {control: sympy.S.Zero})) / curvature, at_horizon
-    )
+        return ControlLaw(slope + later, curvature, None, at_horizon)
+    without = substitute(slope, {control: ZERO} | {lag: lag for lag in lags_in([slope])})
+    return ControlLaw(slope + later, curvature, (sympy.factor_terms(-without) - later) / curvature, at_horizon)

@@ -9,9 +9,10 @@ import sympy
 from smokeua.model.derived.next_generation import r0_formula, reproduction_number
 from smokeua.model.derived.notation import Latex, Text
 from smokeua.model.derived.numeric import nominal_values, of_parameters
-from smokeua.model.derived.pontryagin import ControlLaw, Optimality, optimality
+from smokeua.model.derived.pontryagin import Ahead, ControlLaw, Optimality, optimality
 from smokeua.model.derived.start import extra_outputs
 from smokeua.model.expressions.functions import Exp
+from smokeua.model.expressions.parser import number
 from smokeua.model.model import TIME, Model, symbol
 
 
@@ -46,6 +47,11 @@ class _Writer:
         self.nominal = nominal_values(model)
         self.has_objective = any(part is not None for part in (model.burden, model.spending, model.terminal))
 
+    @property
+    def ahead(self) -> str:
+        form = self.either("ahead(f, d)", "[f]_{t + d}")
+        return f"{form} is f at the time t + d, and 0 where that is past the horizon"
+
     def either(self, text: str, latex: str) -> str:
         return latex if self.latex else text
 
@@ -71,12 +77,16 @@ class _Writer:
     def reproduction(self) -> Iterator[Statement]:
         if self.model.reproduction is not None:
             formula = r0_formula(self.model)
+            notes = [
+                "the spectral radius of the next-generation matrix, which has no short formula" * (formula is None)
+            ]
+            notes += ["each lag is taken at its present value, as in a steady state" * bool(self.model.lags)]
             yield Statement(
                 "reproduction number",
                 self.either("R0", "\\mathcal{R}_0"),
                 [] if formula is None else self.show.terms(formula),
                 reproduction_number(self.model, self.nominal)[0],
-                "the spectral radius of the next-generation matrix, which has no short formula" * (formula is None),
+                "; ".join(filter(None, notes)),
             )
 
     def outputs(self) -> Iterator[Statement]:
@@ -134,14 +144,21 @@ class _Writer:
             note = "the adjoints may jump where a limit on the states alone binds, also at the horizon"
         terms = self.show.terms(derived.hamiltonian, gains_first=False)
         yield Statement("Hamiltonian", self.either("H", "\\mathcal{H}"), terms, note=note)
+        looking_ahead = [state for state, rate in derived.adjoint_rates.items() if model.lags and rate.has(Ahead)]
         for state, rate in derived.adjoint_rates.items():
-            terms = self.show.terms(rate, gains_first=False)
-            yield Statement("adjoint equations", self.rate_of(derived.adjoint[state], "t"), terms)
+            terms, note = self.show.terms(rate, gains_first=False), self.ahead * (state in looking_ahead[:1])
+            yield Statement("adjoint equations", self.rate_of(derived.adjoint[state], "t"), terms, note=note)
         horizon = self.show.number(self.model.horizon)
         for state, value in derived.transversality.items():
             note = "at the horizon" * value.has(TIME, *map(symbol, self.model.states))
             name = f"{self.show(derived.adjoint[state])}({horizon})"
             yield Statement("transversality conditions", name, self.show.terms(value), note=note)
+        for lag, value in derived.jumps.items():
+            if (state := lag.symbol.name) in derived.adjoint:
+                adjoint, when = self.show(derived.adjoint[state]), self.show(number(model.horizon) - lag.delay)
+                name = self.either(f"fall in {adjoint} at {when}", f"-\\Delta {adjoint}({when})")
+                note = "the adjoint jumps there, by this value at the horizon"
+                yield Statement("transversality conditions", name, self.show.terms(value), note=note)
 
     def control_law(self, name: str, law: ControlLaw) -> Iterator[Statement]:
         control = self.show(symbol(name))
@@ -150,6 +167,8 @@ class _Writer:
         sign = self.sign(law.curvature)
         # In a period or a discrete step, a control's optimum need not be where H is lowest: only its slope says.
         by_slope = name in self.model.periods or (self.model.discrete and not (sign > 0 and law.stationary is not None))
+        looks_ahead = law.slope.has(Ahead)
+        by_slope |= looks_ahead and not (sign > 0 and law.stationary is not None)
         if law.stationary is not None and not sign <= 0 and not by_slope:
             inner, curvature = self.show(law.stationary), self.plain(law.curvature)
             clipped = self.either(
@@ -157,7 +176,7 @@ class _Writer:
                 f"\\min\\left\\{{{high}, \\max\\left\\{{{low}, {inner}\\right\\}}\\right\\}}",
             )
             note = "" if sign > 0 else f"where {curvature} > 0; elsewhere the bound with the lower H"
-            yield Statement("control law", optimal, [clipped], note=note)
+            yield Statement("control law", optimal, [clipped], note=self.ahead if looks_ahead else note)
             return
         bounds = self.bounds(name, self.plain)
         if by_slope:
@@ -171,6 +190,8 @@ class _Writer:
         else:
             note = f"{name}* is {bounds[0]}, {bounds[1]} or a root of this between them, whichever gives the lowest H"
         slope = self.either(f"∂H/∂{control}", f"\\frac{{\\partial \\mathcal{{H}}}}{{\\partial {control}}}")
+        if looks_ahead:
+            slope, note = self.either(f"slope in {control}", f"\\phi_{{{control}}}"), f"{note}. {self.ahead}"
         yield Statement("control law", slope, self.show.terms(law.slope), note=note)
 
     def sign(self, expression: sympy.Expr) -> float:
