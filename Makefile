@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: results test lint benchmark test-cluster test-oldest
+.PHONY: results test lint docs benchmark test-cluster test-oldest
 
 # The default study, on all cores. Its report is results/report.html.
 results: .venv/installed
@@ -15,6 +15,10 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakemake --lint
+
+# The manual as a site, in build/site/index.html. A broken link or docstring fails it.
+docs: .venv/installed
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir build/pages . build/site
 
 # Wants an otherwise idle machine, and a C compiler.
 benchmark: .venv/installed
