@@ -17,7 +17,6 @@ include_patterns = ["README.md", "docs/*.md", "docs/site/*.rst", "config/README.
 exclude_patterns = [".*", "build", "results"]  # or Sphinx would walk through them
 
 myst_heading_anchors = 6
-smartquotes = False  # which would make a dash of the two in an option
 default_role = "py:obj"
 autodoc_member_order = "alphabetical"
 autodoc_typehints = "none"  # the docstrings give the types, in public names
