@@ -40,3 +40,12 @@ class Family:
 
     members: tuple[str, ...]
     is_listed: bool = False  # its values come from a list or a table
+
+
+@dataclass(frozen=True)
+class Line:
+    """A key of the model file for states, controls or definitions. `indices` are those that `formula` may use."""
+
+    members: tuple[str, ...]
+    formula: str
+    indices: tuple[str, ...]

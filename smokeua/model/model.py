@@ -15,7 +15,7 @@ from smokeua.errors import InputError, suggest
 from smokeua.files.digest import digest
 from smokeua.model.clock import fault_in_periods, fault_in_steps
 from smokeua.model.constraints import Constraint
-from smokeua.model.descriptions import About, Family, Reproduction
+from smokeua.model.descriptions import About, Family, Line, Reproduction
 from smokeua.model.expressions.breakpoints import Breakpoints
 from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
@@ -88,6 +88,7 @@ class Model:
     noun: str = "smokers"
     assumptions: tuple[str, ...] = ()
     families: Mapping[str, Family] = field(default_factory=dict)  # of parameters, by their keys in the model file
+    lines: Mapping[str, Line] = field(default_factory=dict)  # for printing a family once
     tables: Mapping[str, Path] = field(default_factory=dict)  # the files that its numbers came from, as it names them
     table_notes: Sequence[str] = ()  # what reading them passed over
     starts_at_equilibrium: bool = False

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smokeua.model.derived.abridged import MOST_IN_FULL, has_long_families
 from smokeua.model.derived.equilibria import all_equilibria, why_no_equilibrium
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
+from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.model import Model, symbol
 from smokeua.replication.indices import r0_indices
 from smokeua.replication.saving import save_figure
@@ -16,6 +18,7 @@ from smokeua.replication.units import unit_of
 
 _POINTS = 80
 _MOST_FOLDS = 4
+_MOST_TRIED = 200  # parameters
 
 
 def draw_bifurcation(model: Model, stem: Path) -> tuple[dict[str, Any] | None, str]:
@@ -49,8 +52,11 @@ def draw_bifurcation(model: Model, stem: Path) -> tuple[dict[str, Any] | None, s
 def transmission_parameter(model: Model) -> str | None:
     """The parameter of the new cases that raises R0 most, or failing that any that moves it most."""
     assert model.reproduction is not None
-    in_new_cases = set().union(*(rate.free_symbols for rate in model.reproduction.new_cases.values()))
-    moving = {name: round(index, 6) for name, index in r0_indices(model).items() if abs(index) > 1e-6}
+    in_new_cases = frozenset().union(*map(symbols_in, model.reproduction.new_cases.values()))
+    # One member of a long family is no handle on transmission.
+    members = {name for each in model.families.values() if len(each.members) > MOST_IN_FULL for name in each.members}
+    names = ([name for name in model.parameters if name not in members] or list(model.parameters))[:_MOST_TRIED]
+    moving = {name: round(index, 6) for name, index in r0_indices(model, names).items() if abs(index) > 1e-6}
     raising = [name for name, index in moving.items() if index > 0 and symbol(name) in in_new_cases]
     return max(raising or moving, key=lambda name: abs(moving[name]), default=None)
 
@@ -78,7 +84,8 @@ def _varied(model: Model, parameter: str, scan: np.ndarray) -> np.ndarray:
 def _even_in_r0(model: Model, parameter: str) -> np.ndarray:
     """Values that space R0 evenly, also where it is not proportional to the parameter."""
     nominal, about = model.parameters[parameter], model.about[parameter]
-    wide = np.unique(np.clip(nominal * np.geomspace(1e-6, 1e6, 4001), about.low, about.high))
+    factors = np.geomspace(1e-6, 1e6, 401 if has_long_families(model) else 4001)
+    wide = np.unique(np.clip(nominal * factors, about.low, about.high))
     reached = reproduction_number(model, _varied(model, parameter, wide))
     order = np.argsort(reached)[: np.isfinite(reached).sum()]
     top = max(2.0, 1.4 * reproduction_number(model, nominal_values(model))[0])

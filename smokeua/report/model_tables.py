@@ -9,6 +9,7 @@ from smokeua.report.numbers import MISSING, counted, dates, exact, how_often, in
 from smokeua.report.results import AGAINST_NONE, SERIES, Results, by_output, present, tidy, with_aside
 
 _SPREAD = re.compile(r"^uniform from .* \((±[^,]*)\)$")  # whose ends follow from the nominal value beside it
+_MOST_MEMBERS = 8  # with a row each
 
 
 def outputs(results: Results) -> list[Block]:
@@ -144,22 +145,34 @@ def assumptions(results: Results) -> list[Block]:
         ]
         blocks.append(Table("Controls", ["Control", "Bounds", "Used by"], rows, (0, 1, 2)))
 
-    parameters = tidy(given[["nominal", "nominal_assumed", "uncertain", "distribution", "spread_assumed"]])
-    rows = [
-        [
-            results.label(row.parameter),
-            results.meaning(row.parameter),
-            exact(row.nominal) + ("*" if row.nominal_assumed else ""),
-            results.unit(row.parameter),
-            _SPREAD.sub("uniform,\u00a0\\1", row.distribution) + ("*" if row.spread_assumed else "")
-            if row.uncertain
-            else "fixed",
-        ]
-        for row in parameters.itertuples()
-    ]
-    starred = parameters[["nominal_assumed", "spread_assumed"]].any(axis=None)
+    return [*blocks, _parameters(results)]
+
+
+def _parameters(results: Results) -> Table:
+    """Many members of a family share a row if they vary alike, or are fixed."""
+    names = ("nominal", "nominal_assumed", "uncertain", "distribution", "spread_assumed", "family")
+    parameters = tidy(present(results.assumptions, *names))
+    alike: dict[tuple, list] = {}
+    for row in parameters.itertuples():
+        spread = _SPREAD.sub("uniform,\u00a0\\1", row.distribution) + "*" * row.spread_assumed
+        alike.setdefault((getattr(row, "family", ""), spread if row.uncertain else "fixed"), []).append(row)
+    rows, joined = {}, False
+    for (family, spread), members in alike.items():
+        if family and len(members) > _MOST_MEMBERS:
+            values, joined = [row.nominal for row in members], True
+            nominal = " to ".join(dict.fromkeys(map(exact, (min(values), max(values)))))
+            nominal += "*" * any(row.nominal_assumed for row in members)
+            meanings, units = ({words(row.parameter) for row in members} for words in (results.meaning, results.unit))
+            meaning = ", ".join(filter(None, [min(meanings) * (len(meanings) == 1), f"{len(members):,} members"]))
+            rows[members[0].Index] = [family, meaning, nominal, units.pop() if len(units) == 1 else "", spread]
+            continue
+        for row in members:
+            name, nominal = row.parameter, exact(row.nominal) + "*" * row.nominal_assumed
+            rows[row.Index] = [results.label(name), results.meaning(name), nominal, results.unit(name), spread]
+    notes = ["* Our assumption."] * bool(parameters[["nominal_assumed", "spread_assumed"]].any(axis=None))
+    notes += ["Every member of a family is in tables/parameters.csv."] * joined
     columns = ["Parameter", "Meaning", "Nominal", "Unit", "Distribution"]
-    return [*blocks, Table("Parameters", columns, rows, (0, 1, 3, 4), "* Our assumption." if starred else "")]
+    return Table("Parameters", columns, [rows[place] for place in sorted(rows)], (0, 1, 3, 4), " ".join(notes))
 
 
 def solver(results: Results) -> list[Block]:

@@ -27,6 +27,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
     notes = [*model.assumptions, *filter(None, [model.note_on_cases]), *entry.notes]
     costs, left_out = perspectives(model), {} if omitted["decision"] else counting_twice(model)
     notes += [f"The perspective '{name}' is left out: {reason}." for name, reason in left_out.items()]
+    families = {name: key for key, family in reversed(list(model.families.items())) for name in family.members}
     return xr.Dataset(
         {
             **{key: ("name", [getattr(each, key) for each in about.values()]) for key in ("label", "meaning", "unit")},
@@ -38,6 +39,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             "control_period": ("control", np.array([model.periods.get(u, np.nan) for u in model.controls])),
             "nominal": ("parameter", np.array(list(model.parameters.values()), dtype=float)),
             "nominal_assumed": ("parameter", [model.about[name].assumed for name in model.parameters]),
+            "family": ("parameter", np.array([families.get(name, "") for name in model.parameters], dtype=str)),
             "uncertain": ("parameter", [each is not None for each in spreads]),
             **(
                 {"calibrated": ("parameter", np.isin([*model.parameters], entry.calibrated))}

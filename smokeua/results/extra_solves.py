@@ -24,6 +24,7 @@ from smokeua.study.study import Entry
 
 PATH_SAMPLES = 300
 PATH_TIMES = 150
+_FEWEST_PATH_SAMPLES, _PATH_VALUES = 100, 2**26  # a large model's paths must fit in memory
 
 
 class ExtraSolves(NamedTuple):
@@ -49,7 +50,7 @@ def make_extra_solves(entry: Entry) -> ExtraSolves:
         # Some of the solver's own times, which crowd where the paths change fast.
         times = nominal["time"].to_numpy()
         times = times[np.unique(np.linspace(0, len(times) - 1, PATH_TIMES).round().astype(int))]
-        samples = draw(entry, "lhs", 0, PATH_SAMPLES)
+        samples = draw(entry, "lhs", 0, _path_samples(entry))
         available = [name for name in PATHS if name in nominal]
         steps = entry.steps or fine_steps(nominal)  # the usual few steps would show in a figure
         bands = path_bands(solve(model, samples, paths=available, times=times, steps=steps))
@@ -57,6 +58,11 @@ def make_extra_solves(entry: Entry) -> ExtraSolves:
             bands["smokers_prcc"] = bands["smokers_prcc"].where(~bands["parameter"].isin(list(entry.calibrated)))
     stencil = solve_stencil(model, nominal, list(entry.uncertain))
     return ExtraSolves(nominal, stencil, scans, bands, solve_limits(entry, nominal), make_plans(entry))
+
+
+def _path_samples(entry: Entry) -> int:
+    room = _PATH_VALUES // (PATH_TIMES * len(entry.model.states) * len(entry.model.strategies))
+    return min(PATH_SAMPLES, max(_FEWEST_PATH_SAMPLES, room))
 
 
 def _costs_and_effect(entry: Entry, samples: pd.DataFrame) -> np.ndarray:

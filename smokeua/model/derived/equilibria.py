@@ -21,6 +21,7 @@ from smokeua.model.model import TIME, Model, symbol
 _JACOBIAN_ENTRIES = 200_000  # held at once
 _NEUTRAL = 1e-12  # a real part below this share of the largest eigenvalue is zero
 _GUESSES = 80
+MOST_FOR_GUESSES = 100  # states. Among more, a random guess costs much and is seldom near a root.
 _PRESENT, _FREE, _STABLE_PRESENT = 1, 2, 3  # in rising merit, as an answer to where smokers end
 
 
@@ -192,7 +193,7 @@ def _all_equilibria(model: Model, search: RootSearch) -> Equilibria:
     # An unstable equilibrium often lies between two stable ones, or where some states are empty.
     guesses = [share * settled.state + (1 - share) * free.state for share in (0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8)]
     guesses = [guess[:, columns] for guess in guesses]
-    for _ in range(_GUESSES):
+    for _ in range(_GUESSES if len(columns) <= MOST_FOR_GUESSES else 0):
         signs = random.choice([-1, 1] if model.signed else [0, 1, 1, 1], len(columns))
         guesses.append(size * signs * 10 ** (random.uniform(-2, 0, len(columns)) + random.choice([0, 0.5, 2, 4])))
     count = len(size)

@@ -6,6 +6,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 import scipy.linalg
@@ -54,7 +55,8 @@ class Flow:
         pattern = np.zeros((len(rates), len(rates)))
         pattern[slopes.rows, slopes.columns] = 1
         count, labels = connected_components(pattern, connection="strong")
-        self._blocks = [np.flatnonzero(labels == label) for label in range(count)]
+        blocks = [np.flatnonzero(labels == label) for label in range(count)]
+        self._blocks = [np.array(list(alike)) for _, alike in groupby(sorted(blocks, key=len), len)]  # (block, state)
         self._conserved = lru_cache(maxsize=8)(self._find_conserved)
 
     def linearised(self, x: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,9 +83,11 @@ class Flow:
         if len(totals.pivots):
             for pivot, weights in zip(totals.pivots, totals.weights, strict=True):
                 jacobian -= jacobian[:, :, pivot, None] * weights
-            blocks = [np.delete(np.arange(len(self.states)), totals.pivots)]
-        parts = [jacobian[:, block[:, None], block] for block in blocks]
-        found = [part[:, 0] if part.shape[1] == 1 else eigenvalues(part) for part in parts]
+            blocks = [np.delete(np.arange(len(self.states)), totals.pivots)[None]]
+        found = []
+        for alike in blocks:
+            parts = jacobian[:, alike[:, :, None], alike[:, None]].reshape(len(x) * len(alike), *alike.shape[1:] * 2)
+            found.append((parts if alike.shape[1] == 1 else eigenvalues(parts)).reshape(len(x), alike.size))
         return -np.sort(-np.concatenate(found, axis=1).astype(complex), axis=1)
 
     def by_totals(

@@ -143,9 +143,9 @@ class Latex(Text):
     def __init__(self, model: Model, adjoints: Iterable[sympy.Symbol] = ()) -> None:
         super().__init__(model, adjoints)
         labels = {
-            name: _latex_name(about.label if is_name(about.label) else name) for name, about in model.about.items()
+            name: latex_name(about.label if is_name(about.label) else name) for name, about in model.about.items()
         }
-        labels = {name: _latex_name(name) for name in (*model.named_sums, *model.series)} | labels
+        labels = {name: latex_name(name) for name in (*model.named_sums, *model.series)} | labels
         uses = Counter([*labels.values(), "t"])
         self.names = {TIME: "t", sympy.pi: "\\pi"}
         for name, label in labels.items():
@@ -206,7 +206,7 @@ def latex_width(formula: str) -> int:
     return len(re.sub(r"[{}_^ ]", "", re.sub(r"\\[a-zA-Z]+", "x", visible))) + formula.count("+") + formula.count("-")
 
 
-def _latex_name(name: str) -> str:
+def latex_name(name: str) -> str:
     r"""`beta1`, `β₁` and `beta_1` as \beta_{1}. SymPy's own rules would read `harm` as an upright `ha`."""
     stem, *rest = re.split(r"(?<=.)(?:_(?=.)|(?<=\D)(?=\d+$))", unicodedata.normalize("NFKC", name), maxsplit=1)
     if stem in _MACROS:
@@ -215,7 +215,7 @@ def _latex_name(name: str) -> str:
         stem = f"\\mathit{{{_letters(stem)}}}" if len(stem) > 1 and stem.isascii() else _letters(stem)
     if not rest:
         return stem
-    return f"{stem}_{{{rest[0].replace('_', ',') if re.fullmatch('[0-9_]+', rest[0]) else _latex_name(rest[0])}}}"
+    return f"{stem}_{{{rest[0].replace('_', ',') if re.fullmatch('[0-9_]+', rest[0]) else latex_name(rest[0])}}}"
 
 
 def _letters(word: str) -> str:

@@ -13,6 +13,7 @@ from smokeua.model.model import Model, symbol
 Derived = TypeVar("Derived")
 
 _REMEMBERED_MODELS = 64
+_MOST_TO_SOLVE_DENSELY, _SPARSE = 200, 0.03  # rows; the share of the entries that are not 0
 
 
 def per_structure(derive: Callable[[Model], Derived]) -> Callable[[Model], Derived]:
@@ -54,6 +55,8 @@ def _initial_function(model: Model) -> Callable[[np.ndarray], np.ndarray]:
 
 def solve_each(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Solves (sample, n, n) against (sample, n, m). A singular matrix gives NaN for its own sample alone."""
+    if matrices.shape[-1] > _MOST_TO_SOLVE_DENSELY and len(matrices):
+        return np.array([_solve_large(matrix, side) for matrix, side in zip(matrices, right, strict=True)])
     try:
         return np.linalg.solve(matrices, right)
     except np.linalg.LinAlgError:
@@ -62,6 +65,18 @@ def solve_each(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
         result = np.full(right.shape, np.nan)
         result[regular] = np.linalg.solve(matrices[regular], right[regular])
         return result
+
+
+def _solve_large(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    from scipy.sparse import csc_matrix  # slow to import
+    from scipy.sparse.linalg import splu
+
+    try:
+        if np.count_nonzero(matrix) > _SPARSE * matrix.size or not np.isfinite(matrix).all():
+            return np.linalg.solve(matrix, right)
+        return splu(csc_matrix(matrix)).solve(right)
+    except (np.linalg.LinAlgError, RuntimeError):  # it is singular
+        return np.full(right.shape, np.nan)
 
 
 def eigenvalues(matrices: np.ndarray) -> np.ndarray:

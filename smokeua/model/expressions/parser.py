@@ -63,7 +63,7 @@ def parse_expression(
     tokens, families = tokenize(text), families or Families()
     if count_terms(tokens, families, binding or {}) > MAX_TERMS:
         raise InputError(f"the expression passes the limit of {MAX_TERMS:,} names and numbers, sums written out.")
-    return _Parser(tokens, names, families, binding or {}, kinds).whole()
+    return Parser(tokens, names, families, binding or {}, kinds).whole()
 
 
 def number(value: float) -> sympy.Number:
@@ -81,7 +81,7 @@ def measure(expression: sympy.Expr) -> tuple[int, int]:
     return 1 + sum(size for size, _ in parts), 1 + max((depth for _, depth in parts), default=0)
 
 
-class _Parser:
+class Parser:
     def __init__(
         self,
         tokens: list[Token],

@@ -21,7 +21,7 @@ from smokeua.model.expressions.families import Families, numbered
 from smokeua.model.model import NO_CONTROL, TIME, Model, nominal_bounds, symbol
 from smokeua.model.reading.constraints import read_constraints, refuse_free_controls
 from smokeua.model.reading.controls import read_bounds, read_periods
-from smokeua.model.reading.family_values import families_in, with_members_values
+from smokeua.model.reading.family_values import families_in, lines_of, with_members_values
 from smokeua.model.reading.limits import refuse_large_model
 from smokeua.model.reading.outputs import output_entries, with_outputs
 from smokeua.model.reading.schema import MAX_FAMILY_SIZE, ModelFile, NextGeneration, Objective
@@ -102,6 +102,7 @@ def _model(scope: Scope, file: ModelFile) -> Model:
         noun=file.noun or "smokers",
         assumptions=tuple(file.assumptions),
         families=families_in(scope, file.parameters),
+        lines=lines_of(equations | definitions | controls),
         tables=scope.tables.files,
         table_notes=scope.tables.notes,
         starts_at_equilibrium=file.start == "equilibrium",

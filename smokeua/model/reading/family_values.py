@@ -9,7 +9,7 @@ from smokeua.files.cells import counts_up, whole_numbers
 from smokeua.files.matrices import read_matrix
 from smokeua.files.table_reader import Table
 from smokeua.files.yaml_file import Keys
-from smokeua.model.descriptions import Family
+from smokeua.model.descriptions import Family, Line
 from smokeua.model.reading.schema import Quantity
 from smokeua.model.reading.scope import Entry, Scope
 
@@ -22,6 +22,18 @@ def families_in(scope: Scope, section: Mapping[str, Quantity]) -> dict[str, Fami
         key: Family(_members(scope, key), _is_listed(quantity))
         for key, quantity in section.items()
         if scope.families.indices_in(key)
+    }
+
+
+def lines_of(entries: Mapping[str, Entry]) -> dict[str, Line]:
+    """By key, with the members that no other key overrides."""
+    members: dict[str, list[str]] = {}
+    for name, entry in entries.items():
+        members.setdefault(str(entry.keys[-1]), []).append(name)
+    firsts = {key: entries[names[0]] for key, names in members.items()}
+    return {
+        key: Line(tuple(members[key]), str(first.content) * isinstance(first.content, str | float), (*first.binding,))
+        for key, first in firsts.items()
     }
 
 

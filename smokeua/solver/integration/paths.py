@@ -18,6 +18,7 @@ from smokeua.solver.status import Status
 _ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
 _FINEST_SPLIT = 64
 _NUMBERS_AT_ONCE = 2**18
+_STATES_AT_ONCE = 2**23  # over all samples and nodes, of which only some are kept
 _MOST_TO_INVERT, _MOST_ITERATIONS = 40, 40  # states; passes
 
 
@@ -26,6 +27,10 @@ def trace(
 ) -> dict[str, np.ndarray]:
     """Each wanted path, as (sample, time) or (sample, time, state or control)."""
     nodes, schedule = np.union1d(schedule.nodes, times), within_bounds(model, samples, schedule)
+    if len(samples) > (most := max(8, _STATES_AT_ONCE // (len(nodes) * len(model.states)))):
+        batches = (slice(first, first + most) for first in range(0, len(samples), most))
+        parts = [trace(model, samples.of(some), schedule.of(some), times, tolerance, wanted) for some in batches]
+        return {name: np.concatenate([part[name] for part in parts]) for name in wanted}
     places = np.searchsorted(nodes, times)
     states = integrate(model, samples, schedule.on(nodes), tolerance, path=True).states[:, places]
     controls = np.broadcast_to(schedule.at(times), (len(samples), len(times), len(model.controls)))

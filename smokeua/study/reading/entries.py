@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from smokeua.errors import InputError, Mistakes, located, suggest
 from smokeua.files.numerals import readings
 from smokeua.files.yaml_file import Document
-from smokeua.model.factors import factors, with_factors
+from smokeua.model.factors import factors, too_many_to_vary, with_factors
 from smokeua.model.reading.load import bundled_models, load_with_tables
 from smokeua.study.reading.advice_keys import read_advice
 from smokeua.study.reading.calibration_keys import with_calibration
@@ -179,6 +179,9 @@ def _distributions(
 ) -> dict[str, Distribution]:
     keys, valid = draft.keys, valid_ranges(model)
     all_vary = keys.uncertain is None and keys.ranges is None and table is None
+    varying = [name for name in model.parameters if (not given[name].fixed if name in given else all_vary)]
+    if reason := too_many_to_vary(model, [name for name in varying if model.parameters[name]]):
+        raise draft.error(("uncertain",), reason)
     uncertain = {}
     for name, nominal in model.parameters.items():
         if name not in given:

@@ -1,7 +1,7 @@
 """Checks the samples and schedules that callers give, and turns them into the solver's arrays."""
 
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +18,8 @@ from smokeua.solver.integration.integrate import Samples, Schedule, resting_sche
 from smokeua.study.running.tabulate import tabulate
 
 Controls: TypeAlias = Mapping[str, float | Callable[[float], float]] | pd.DataFrame | xr.DataArray
+
+_VALUES_AT_ONCE = 2**23
 
 
 def require_model(model: Any) -> None:
@@ -43,17 +45,40 @@ def as_table(model: Model, samples: Any) -> pd.DataFrame:
 
 
 def as_samples(model: Model, table: pd.DataFrame) -> tuple[Model, Samples, np.ndarray]:
-    """The model with each starting value and factor in `table` as a parameter, its samples, and the table's numbers."""
+    """`as_numbers`, with all the samples at once."""
+    model, given = as_numbers(model, table)
+    return model, Samples.from_values(model, all_values(model, table.columns, given)), given
+
+
+def in_blocks(model: Model, names: Collection[str], given: np.ndarray, most: int) -> Iterator[Samples]:
+    """The samples of `as_numbers`, `most` at a time; fewer where the fixed parameters would fill the memory."""
+    for values in values_in_blocks(model, names, given, most):
+        yield Samples.from_values(model, values)
+
+
+def values_in_blocks(model: Model, names: Collection[str], given: np.ndarray, most: int) -> Iterator[np.ndarray]:
+    size = min(most, _VALUES_AT_ONCE // (64 * len(model.parameters) + 1) * 64)
+    return (all_values(model, names, given[first : first + size]) for first in range(0, len(given), size))
+
+
+def all_values(model: Model, names: Collection[str], given: np.ndarray) -> np.ndarray:
+    """(sample, parameter), in which those that are not among `names` have their nominal values."""
+    places = {name: place for place, name in enumerate(model.parameters)}
+    values = np.repeat(nominal_values(model).T, len(given), axis=1)
+    values[[places[name] for name in names]] = given.T
+    return values.T
+
+
+def as_numbers(model: Model, table: pd.DataFrame) -> tuple[Model, np.ndarray]:
+    """The model with each starting value and factor in `table` as a parameter, and the table's numbers."""
     starts = {f"{state}(0)": state for state in model.states if f"{state}(0)" not in model.parameters}
     if uncertain := [state for name, state in starts.items() if name in table.columns]:
         model = model.with_uncertain_initial(uncertain)
     model = with_factors(model, list(table.columns))
-    names = list(model.parameters)
     for name in table.columns:
         if name not in model.parameters:
-            raise InputError(
-                f"samples: {model.name} has no parameter '{name}'. {suggest(name, [*names, *starts, *factors(model)])}"
-            )
+            hint = suggest(name, [*model.parameters, *starts, *factors(model)])
+            raise InputError(f"samples: {model.name} has no parameter '{name}'. {hint}")
     given = _numbers(table, "samples")
     about = [model.about[name] for name in table.columns]
     outside = (given < [each.low for each in about]) | (given > [each.high for each in about])
@@ -61,9 +86,7 @@ def as_samples(model: Model, table: pd.DataFrame) -> tuple[Model, Samples, np.nd
         row, column = np.argwhere(outside)[0]
         reason = about[column].outside_range(given[row, column])
         raise InputError(f"samples, row {table.index[row]}: '{table.columns[column]}' {reason}.")
-    values = np.repeat(nominal_values(model).T, len(table), axis=1)
-    values[[names.index(name) for name in table.columns]] = given.T
-    return model, Samples.from_values(model, values.T), given
+    return model, given
 
 
 def as_schedule(model: Model, controls: Controls | None, argument: str, varying: Collection[str] = ()) -> Schedule:

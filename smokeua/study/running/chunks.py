@@ -10,6 +10,7 @@ import xarray as xr
 from smokeua.model.derived.equilibria import equilibrium_outputs
 from smokeua.model.derived.perspectives import economic_outputs
 from smokeua.model.model import Model
+from smokeua.study.running.arguments import values_in_blocks
 from smokeua.study.running.solving import simulate, solve
 
 
@@ -38,9 +39,7 @@ class ChunkSolver:
 def solve_with_equilibria(model: Model, samples: pd.DataFrame | None = None, **options: Any) -> xr.Dataset:
     """What `solve` gives, with the smokers at equilibrium and its stability where the model has them."""
     result = solve(model, samples, **options)
-    varied = {} if samples is None else samples
-    columns = [
-        np.broadcast_to(varied.get(name, value), result.sizes["sample"]) for name, value in model.parameters.items()
-    ]
-    outputs = equilibrium_outputs(model, np.column_stack(columns))
-    return result.assign({name: ("sample", values) for name, values in outputs.items()})
+    names = [name for name in result["parameter"].to_numpy().tolist() if name in model.parameters]
+    given = result["value"].to_numpy()[:, result["parameter"].isin(names).to_numpy()]
+    blocks = [equilibrium_outputs(model, values) for values in values_in_blocks(model, names, given, len(given))]
+    return result.assign({name: ("sample", np.concatenate([block[name] for block in blocks])) for name in blocks[0]})

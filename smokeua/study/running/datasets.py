@@ -31,13 +31,17 @@ def available_paths(model: Model) -> list[str]:
     return [name for name in PATHS if possible.get(name, True) and (name != "control_path" or model.controls)]
 
 
-def sample_variables(model: Model, table: pd.DataFrame, given: np.ndarray, samples: Samples) -> dict[str, Variable]:
-    """What no control changes."""
-    variables = {
+def sample_variables(table: pd.DataFrame, given: np.ndarray) -> dict[str, Variable]:
+    return {
         "sample": Variable("sample", table.index.to_numpy()),
         "parameter": labels("parameter", list(table.columns)),
         "value": Variable(("sample", "parameter"), np.array(given)),
     }
+
+
+def start_variables(model: Model, samples: Samples) -> dict[str, Variable]:
+    """What no control changes."""
+    variables = {}
     if model.reproduction is not None:
         variables["R0"] = Variable("sample", reproduction_number(model, samples.values))
     for name, output in extra_outputs(model, samples.values, samples.initial).items() if model.outputs else ():

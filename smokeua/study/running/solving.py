@@ -30,7 +30,16 @@ from smokeua.solver.optimisation.optimise import Optimiser, optimise, optimiser
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.sweep import TOLERANCE
 from smokeua.solver.status import Status, count_ends
-from smokeua.study.running.arguments import Controls, as_samples, as_schedule, as_table, as_times, require_model
+from smokeua.study.running.arguments import (
+    Controls,
+    as_numbers,
+    as_schedule,
+    as_table,
+    as_times,
+    in_blocks,
+    require_model,
+    values_in_blocks,
+)
 from smokeua.study.running.datasets import (
     PATHS,
     available_paths,
@@ -40,6 +49,7 @@ from smokeua.study.running.datasets import (
     path_variables,
     sample_variables,
     solution_variables,
+    start_variables,
     without_strategy,
 )
 
@@ -84,7 +94,7 @@ def solve(
     _check_options(model, plan, method, steps, tolerance)
     table = as_table(model, samples)
     chosen = model.strategies if strategies is None else model.replace(strategies=strategies).strategies
-    model, batch, given = as_samples(model, table)
+    model, given = as_numbers(model, table)
     wanted = _wanted_paths(model, paths, times, PATHS)
     at_times = None if times is None else as_times(model, times)
     own = None if isinstance(plan, str) else as_schedule(model, plan, "plan", () if samples is None else table.columns)
@@ -99,8 +109,8 @@ def solve(
         accuracy, rest = integration_tolerance(tolerance), resting_schedule(model)
 
         blocks = []
-        expect(len(batch) * len(chosen))
-        for block in (batch.of(slice(first, first + _BLOCK)) for first in range(0, len(batch), _BLOCK)):
+        expect(len(table) * len(chosen))
+        for block in in_blocks(model, table.columns, given, _BLOCK):
             uncontrolled = integrate(model, block, rest, accuracy)
             count_ends(uncontrolled.status)
             if plans is None:
@@ -108,16 +118,17 @@ def solve(
             else:
                 found = {name: _under(model, block, schedule, accuracy) for name, schedule in plans.items()}
             solved = [found.get(name) or _idle(model, block, uncontrolled) for name in chosen]
-            blocks.append(solution_variables(model, solved, uncontrolled) | constraint_variables(model, block, solved))
+            blocks.append(start_variables(model, block) | solution_variables(model, solved, uncontrolled))
+            blocks[-1] |= constraint_variables(model, block, solved)
             if wanted:
                 nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
-                if len(batch) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
+                if len(table) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
                     nodes = [schedule.nodes for solutions in solved for _, schedule in solutions.schedules()]
                 blocks[-1] |= path_variables(
                     model, block, solved, *_path_times(model, at_times, nodes), accuracy, wanted
                 )
 
-    variables = sample_variables(model, table, given, batch) | {"strategy": labels("strategy", list(chosen))}
+    variables = sample_variables(table, given) | {"strategy": labels("strategy", list(chosen))}
     return xr.Dataset(variables | joined(blocks), attrs=_attributes(model, own))
 
 
@@ -141,7 +152,7 @@ def simulate(
     """
     require_model(model)
     table = as_table(model, samples)
-    model, batch, given = as_samples(model, table)
+    model, given = as_numbers(model, table)
     wanted = _wanted_paths(model, paths, times, [name for name in PATHS if name != "adjoint_path"])
     at_times = None if times is None else as_times(model, times)
     varying = () if samples is None else table.columns
@@ -149,17 +160,18 @@ def simulate(
     compared = controls is not None and any(output.gain for output in run_outputs(model).values())
     blocks = []
     with showing(f"Simulating {model.name}", "runs", progress):
-        expect(len(batch))
-        for block in (batch.of(slice(first, first + _RUNS)) for first in range(0, len(batch), _RUNS)):
+        expect(len(table))
+        for block in in_blocks(model, table.columns, given, _RUNS):
             run = integrate(model, block, schedule, accuracy)
             solved = [Solutions(run, schedule)]
             uncontrolled = integrate(model, block, resting_schedule(model), accuracy) if compared else run
-            blocks.append(solution_variables(model, solved, uncontrolled) | constraint_variables(model, block, solved))
+            blocks.append(start_variables(model, block) | solution_variables(model, solved, uncontrolled))
+            blocks[-1] |= constraint_variables(model, block, solved)
             if wanted:
                 path_times = _path_times(model, at_times, [schedule.nodes])
                 blocks[-1] |= path_variables(model, block, solved, *path_times, accuracy, wanted)
             count_ends(run.status)
-    variables = sample_variables(model, table, given, batch) | without_strategy(joined(blocks))
+    variables = sample_variables(table, given) | without_strategy(joined(blocks))
     return xr.Dataset(variables, attrs=_attributes(model, schedule))
 
 
@@ -167,8 +179,11 @@ def r0(model: Model, samples: pd.DataFrame | xr.DataTree | None = None) -> xr.Da
     """The spectral radius of the next-generation matrix, for each sample."""
     require_model(model)
     table = as_table(model, samples)
-    model, batch, _ = as_samples(model, table)
-    return xr.DataArray(reproduction_number(model, batch.values), {"sample": table.index.to_numpy()}, name="R0")
+    model, given = as_numbers(model, table)
+    numbers = [
+        reproduction_number(model, values) for values in values_in_blocks(model, table.columns, given, len(given))
+    ]
+    return xr.DataArray(np.concatenate(numbers), {"sample": table.index.to_numpy()}, name="R0")
 
 
 def prepare(model: Model, steps: int | None = None) -> None:
