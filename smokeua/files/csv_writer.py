@@ -13,18 +13,18 @@ _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 _SIGNED_NUMBER = re.compile(r"[+-]\d+\.?\d*([eE][+-]?\d+)?")
 
 
-def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
-    """Write `frame` in full precision, with its index if that has a name."""
+def write_csv(frame: pd.DataFrame, path: str | Path, digits: int | None = None) -> None:
+    """Write `frame` in full precision or to significant `digits`, with its index if that has a name."""
     with replacing(path) as partial:
-        partial.write_text(csv_text(frame), encoding="utf-8", newline="")
+        partial.write_text(csv_text(frame, digits), encoding="utf-8", newline="")
 
 
-def csv_text(frame: pd.DataFrame) -> str:
+def csv_text(frame: pd.DataFrame, digits: int | None = None) -> str:
     safe = index_as_columns(frame).rename(columns=_defuse)
     for position, dtype in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
             safe.isetitem(position, safe.iloc[:, position].astype(object).map(_defuse))
-    return safe.to_csv(index=False, lineterminator="\n")
+    return safe.to_csv(index=False, lineterminator="\n", float_format=f"%.{digits}g" if digits else None)
 
 
 def index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:

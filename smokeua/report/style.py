@@ -262,7 +262,7 @@ def _indexed(image: Image.Image) -> Image.Image:
     return indexed
 
 
-def save(figure: Figure, stem: Path, table: pd.DataFrame) -> None:
+def save(figure: Figure, stem: Path, table: pd.DataFrame, digits: int | None = None) -> None:
     """Write `stem`.png and `stem`.pdf, and the numbers drawn as `stem`.csv."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     lay_out(figure)
@@ -271,4 +271,4 @@ def save(figure: Figure, stem: Path, table: pd.DataFrame) -> None:
     warn_of_missing_letters(figure)
     _indexed(Image.fromarray(np.asarray(canvas.buffer_rgba()))).save(f"{stem}.png", dpi=(figure.dpi, figure.dpi))
     figure.savefig(f"{stem}.pdf", dpi=300, metadata={"CreationDate": None})
-    write_csv(table, Path(f"{stem}.csv"))
+    write_csv(table, Path(f"{stem}.csv"), digits)

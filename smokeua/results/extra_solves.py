@@ -79,7 +79,7 @@ def _costs_and_effect(entry: Entry, samples: pd.DataFrame) -> np.ndarray:
 def write_extra_solves(solves: ExtraSolves, path: Path, provenance: Provenance) -> None:
     """One file, in which the names of each part start with its own."""
     parts = [
-        dataset.drop_attrs().rename({name: f"{part}.{name}" for name in {*dataset.variables, *dataset.dims}})
+        _bare(dataset).rename({name: f"{part}.{name}" for name in {*dataset.variables, *dataset.dims}})
         for part, dataset in solves._asdict().items()
     ]
     write_dataset(xr.merge(parts), path, provenance)
@@ -87,10 +87,19 @@ def write_extra_solves(solves: ExtraSolves, path: Path, provenance: Provenance) 
 
 def read_extra_solves(path: Path) -> ExtraSolves:
     with open_results(path) as stored:
-        whole = stored.load().drop_attrs().drop_encoding()
+        whole = stored.load()
 
     def part(prefix: str) -> xr.Dataset:
         dataset = whole[[name for name in whole.data_vars if str(name).startswith(prefix)]]
-        return dataset.rename({name: str(name).removeprefix(prefix) for name in {*dataset.variables, *dataset.dims}})
+        dataset = dataset.rename({name: str(name).removeprefix(prefix) for name in {*dataset.variables, *dataset.dims}})
+        return _bare(dataset)
 
     return ExtraSolves(*(part(f"{name}.") for name in ExtraSolves._fields))
+
+
+def _bare(dataset: xr.Dataset) -> xr.Dataset:
+    """Without attributes or encodings. xarray's `drop_attrs` takes time by the square of the number of variables."""
+    bare = dataset.drop_encoding()
+    for each in (bare, *bare.variables.values()):
+        each.attrs = {}
+    return bare

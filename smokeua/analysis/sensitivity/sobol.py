@@ -5,6 +5,7 @@ Intervals come from the delta method, which needs no resampling.
 """
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -28,9 +29,11 @@ def sobol_indices(
     start = 0
     for part in read():
         scaled = (part - centre) / scale
-        for total, end in zip(sums, ends, strict=True):
-            total.add(scaled[: max(end - start, 0)])
+        for total, first_block, end in zip(sums, [0, *ends], ends, strict=False):
+            total.add(scaled[max(first_block - start, 0) : max(end - start, 0)])
         start += len(part)
+    for earlier, later in pairwise(sums):
+        later.include(earlier)
 
     index, error = (
         np.array(each) for each in zip(*(total.estimates(centre, scale, noise) for total in sums), strict=True)
@@ -86,7 +89,8 @@ class _Sums:
         part = np.where(complete, part, 0)
         a, mixed, b = part[:, :1], part[:, 1:-1], part[:, -1:]
         # A and B share only the dummy parameter, so their covariance estimates its first-order index.
-        term = np.hstack([b * (mixed - a), (mixed - a) ** 2 / 2, a * b])
+        change = mixed - a
+        term = np.hstack([b * change, change**2 / 2, a * b])
         square = (a**2 + b**2) / 2
         pairs = {
             "value": (a + b, np.full(a.shape, 0.5)),
@@ -101,6 +105,11 @@ class _Sums:
         self.count += complete.sum(axis=(0, 1))
         self.low = np.minimum(self.low, np.minimum(a, b).min(axis=(0, 1), where=complete, initial=np.inf))
         self.high = np.maximum(self.high, np.maximum(a, b).max(axis=(0, 1), where=complete, initial=-np.inf))
+
+    def include(self, other: "_Sums") -> None:
+        self.sums = {name: total + other.sums[name] for name, total in self.sums.items()}
+        self.count += other.count
+        self.low, self.high = np.minimum(self.low, other.low), np.maximum(self.high, other.high)
 
     def estimates(
         self, centre: np.ndarray, scale: np.ndarray, noise: float | np.ndarray

@@ -18,6 +18,7 @@ from smokeua.report.results import Results
 from smokeua.report.style import many_figures, save
 
 CAPTIONS = "captions.json"
+CSV_DIGITS = 9  # more than the solver gets right
 
 Plot = Callable[..., object]
 
@@ -90,7 +91,7 @@ def save_figures(results: Results, folder: Path) -> None:
     captions = {}
     for name in [*figure_names(results.perspectives), *limit_figures(results)]:
         if chart := draw(results, name):
-            save(chart.figure, folder / name, chart.basis.stamp(chart.table))
+            save(chart.figure, folder / name, chart.basis.stamp(chart.table), CSV_DIGITS)
             captions[name] = {"title": chart.title, "caption": chart.caption, "note": chart.basis.note}
     with replacing(folder / CAPTIONS) as partial_file:
         partial_file.write_text(json.dumps(captions, ensure_ascii=False, indent=1), encoding="utf-8")

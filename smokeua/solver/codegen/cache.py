@@ -1,6 +1,7 @@
 """Compiles with Numba through a cache on disk, which many jobs on different CPUs may share."""
 
 import atexit
+import marshal
 import os
 import shutil
 import sys
@@ -112,7 +113,9 @@ def _import(path: Path) -> ModuleType:
     module.__file__ = str(path)
     sys.modules[path.stem] = module
     # Generated source holds numbers and slot indices only, none of the user's text.
-    exec(compile(path.read_text(encoding="utf-8"), path, "exec"), module.__dict__)
+    if not (bytecode := path.with_name(f"{digest(path)}.bytecode")).exists():  # it holds the path
+        bytecode.write_bytes(marshal.dumps(compile(path.read_text(encoding="utf-8"), path, "exec")))
+    exec(marshal.loads(bytecode.read_bytes()), module.__dict__)
     return module
 
 

@@ -19,6 +19,8 @@ FORMAT_VERSION = 1
 SAMPLE = "sample"
 VALUES_IN_A_BLOCK = 2**15  # compressed together; small, since the library caches blocks for every variable
 CACHE_BYTES = 2**21
+SMALLEST_COMPRESSED = 4096  # bytes; the index of a compressed variable takes half of that
+_APART = ("strategy", "perspective")  # each has blocks of its own, since like numbers compress better
 
 Provenance = Mapping[str, str | int | float]
 
@@ -127,6 +129,9 @@ def _define_variable(file: netCDF4.Dataset, name: str, variable: xr.Variable, is
     per_sample = max(1, variable.size // max(1, variable.sizes.get(SAMPLE, 1)))
     block = [max(1, size) for size in variable.shape]
     if SAMPLE in dimensions:
+        for place, dimension in enumerate(dimensions):
+            if dimension in _APART and variable.dtype.kind == "f":
+                per_sample, block[place] = max(1, per_sample // block[place]), 1
         block[dimensions.index(SAMPLE)] = max(1, min(variable.sizes[SAMPLE], VALUES_IN_A_BLOCK // per_sample))
     dtype: Any = variable.dtype
     attributes = {}
@@ -137,15 +142,16 @@ def _define_variable(file: netCDF4.Dataset, name: str, variable: xr.Variable, is
         dtype, attributes = "S1", {"_Encoding": "utf-8"}
     elif dtype.kind == "b":
         dtype, attributes = "i1", {"dtype": "bool"}  # xarray's convention
+    is_compressed = SAMPLE in dimensions or variable.nbytes >= SMALLEST_COMPRESSED
     stored = file.createVariable(
         name,
         dtype,
         dimensions,
         fill_value=np.nan if variable.dtype.kind == "f" and not is_label else None,
-        compression="zlib" if dimensions else None,
+        compression="zlib" if is_compressed else None,
         complevel=1,
         shuffle=name != "value",  # the rows of a Sobol block repeat whole numbers
-        chunksizes=block or None,
+        chunksizes=block if is_compressed else None,
         chunk_cache=CACHE_BYTES,
     )
     stored.setncatts(attributes)
