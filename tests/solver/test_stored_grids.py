@@ -39,7 +39,7 @@ def assert_same(ours, theirs, model):
     samples = probes_within(model, 0.2)
     np.testing.assert_array_equal(ours.nodes, theirs.nodes)
     np.testing.assert_array_equal(ours.floor, theirs.floor)
-    np.testing.assert_array_equal(ours.warm_start(samples)[0].controls, theirs.warm_start(samples)[0].controls)
+    np.testing.assert_array_equal(ours.warm_start.guess(samples).controls, theirs.warm_start.guess(samples).controls)
     assert (ours.usual_loss, ours.rivals is None) == (theirs.usual_loss, theirs.rivals is None)
     for start, other in zip(ours.rivals.starts, theirs.rivals.starts, strict=True) if ours.rivals else ():
         np.testing.assert_array_equal(start.controls, other.controls)

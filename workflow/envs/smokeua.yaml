@@ -4,7 +4,6 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11
-  - cloudpickle==3.1.2
   - dask-core==2026.8.0
   - distributed==2026.8.0
   - filelock==4.2.0

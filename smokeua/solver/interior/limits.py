@@ -21,10 +21,11 @@ class Limit:
     curvatures: Curvature
     share: Term
     row: str
-    places: list[int]  # of the slack, the multiplier, and the change of each
+    places: list[int]  # of the slack, the multiplier, and the change of each; or, between the passes, the `answer`
     guess: Term  # of the multiplier
     softness: Term = 0.0  # how far it gives way for each unit by which its multiplier moves
     results: Sequence[int] = ()  # the places of the sweep's multipliers: for an equality, one for each side
+    is_bound: bool = False  # of one of the model's controls
 
     @property
     def is_equality(self) -> bool:
@@ -39,7 +40,7 @@ class Limit:
 
 
 def in_step(kernel: Kernel, step: Step, control: Vector) -> tuple[list[Limit], list[Limit]]:
-    """Those at its start, the bounds first, and those at its end."""
+    """Those at its start, the bounds last, and those at its end."""
     problem, layout, size = kernel.problem, kernel.layout, len(kernel.problem.path)
     share = kernel.tape.read("step", sweep_slots.WIDTH) * (1.0 / kernel.tape.constant(sweep_slots.HORIZON))
     places, start = iter(layout.limits), []
@@ -48,14 +49,23 @@ def in_step(kernel: Kernel, step: Step, control: Vector) -> tuple[list[Limit], l
         for sign, bound in [(-1.0, low)] if own in ceilings else [(-1.0, low), (1.0, high)]:
             slope = sign / span
             start.append(
-                Limit((u - bound) * slope, {own: slope}, {}, share, "step", next(places), ceilings.get(own, 0.0))
+                Limit(
+                    (u - bound) * slope,
+                    {own: slope},
+                    {},
+                    share,
+                    "step",
+                    next(places),
+                    ceilings.get(own, 0.0),
+                    is_bound=own not in ceilings,
+                )
             )
     ends = (step.stages[0], problem.path, slice(size)), (step.at_end, problem.path_at_end, slice(size, None))
     first, last = (
         list(_at(kernel, point, path, share * 0.5, "step", places, layout.multipliers[part], layout.estimates[part]))
         for point, path, part in ends
     )
-    return start + first, last
+    return first + start, last
 
 
 def at_horizon(kernel: Kernel, final: Point) -> list[Limit]:

@@ -1,14 +1,15 @@
 """The two passes of a primal-dual Newton step, by multiple shooting: the states are unknowns, like the controls."""
 
-from smokeua.solver.codegen.tape import Term, dot, maximum, minimum, where_less
+from smokeua.solver.codegen.tape import Term, apply, dot, maximum, minimum, where_less
 from smokeua.solver.interior import slots
 from smokeua.solver.interior.limits import Limit, at_horizon, in_step
 from smokeua.solver.newton.kernel import Kernel, Places, if_finite
+from smokeua.solver.newton.layout import HORIZON, WIDTH
 from smokeua.solver.newton.problem import Problem, ceiling_symbol
 from smokeua.solver.newton.riccati import Riccati, summed
 from smokeua.solver.newton.rk4_step import Curvature, Matrix, Vector
 
-_FIRST_ROOM = 0.01  # the slack with which a limit starts, if it is met exactly and has no multiplier yet
+_AT_BOUND = 1e-3  # of a control's range
 
 
 class Forward(Kernel):
@@ -35,6 +36,7 @@ class Forward(Kernel):
                     self.if_free(index, change, moves[size + index]) if held else change
                 ]
             self.write("step", layout.trial_state + layout.trial_control, moves, "change of variable")
+            self._measure_move(moves[size:])
             step = self.step(state, control)
             reached = [if_finite(move) for move in step.along(moves)[-1]]
             self.write("lane", layout.running, summed(step.end + control, reached)[: problem.carried], "state")
@@ -56,32 +58,35 @@ class Forward(Kernel):
         self.write(row, places, values, "unknown")
         return values
 
+    def _measure_move(self, changes: Vector) -> None:
+        shares = [change * (1.0 / span) for change, span in zip(changes, self.spans, strict=True)]
+        own = shares[len(self.problem.relaxations) :]
+        self.add(
+            slots.MOVE, dot(own, own) * self.tape.read("step", WIDTH) * (1.0 / self.tape.constant(HORIZON)), "move"
+        )
+
     def _measure(self, magnitude: Term, *groups: tuple[list[Limit], Vector]) -> None:
         """Writes the changes of the limits' slacks and multipliers, given the moves of the variables at each point."""
-        barrier = self.tape.constant(slots.BARRIER)
-        sums: Vector = [0.0] * 5
-        primal_fall, dual_fall = self.read("lane", [slots.PRIMAL_FALL, slots.DUAL_FALL])
+        sums: Vector = [0.0] * (slots.COUNT + 1 - slots.PRODUCT)
+        falls = self.read("lane", [slots.PRIMAL_FALL, slots.DUAL_FALL])
         for limit, moves in ((limit, moves) for limits, moves in groups for limit in limits):
-            room = maximum(abs(limit.excess), barrier / (limit.guess + barrier * (1 / _FIRST_ROOM)))
-            guess = limit.guess if limit.is_equality else maximum(limit.guess, barrier / room)
-            slack, multiplier = self._settle(limit.row, limit.places[:2], [room, guess])
+            slack, multiplier = self._settle(limit.row, limit.places[:2], [abs(limit.excess), limit.guess])
+            pull, bend = self.read(limit.row, limit.places[2:])
             rise = dot(limit.slopes.values(), (moves[i] for i in limit.slopes))
-            pull, bend = limit.answer(slack, multiplier, barrier)
-            dual = pull + bend * rise
-            primal = limit.softness * dual - limit.excess - rise - slack
+            dual = self._if_fresh(0.0, pull + bend * rise)
+            primal = self._if_fresh(0.0, limit.softness * dual - limit.excess - rise - slack)
             self.write(limit.row, limit.places[2:], [primal, dual], "change of slack, multiplier")
             if not limit.is_equality:
-                inverse = -1.0 / (slack * multiplier)
-                terms = [slack * multiplier, primal * multiplier, slack * dual, primal * dual, 1.0]
-                primal_fall, dual_fall = (
-                    maximum(primal_fall, terms[1] * inverse),
-                    maximum(dual_fall, terms[2] * inverse),
-                )
+                terms = [slack * multiplier, primal * multiplier, slack * dual, primal * dual]
+                inverse = -1.0 / terms[0]
+                own = [terms[1] * inverse, terms[2] * inverse]
+                shift = minimum(abs(own[0]), abs(primal))
+                terms += [abs(terms[3]), shift * shift, 1.0]
+                falls = [maximum(*pair) for pair in zip(falls, own, strict=True)]
                 sums = [total + limit.share * term for total, term in zip(sums, terms, strict=True)]
-        self.write("lane", [slots.PRIMAL_FALL, slots.DUAL_FALL], [primal_fall, dual_fall], "fall")
-        for slot, term in zip(
-            [slots.MAGNITUDE, *range(slots.PRODUCT, slots.COUNT + 1)], [magnitude, *sums], strict=True
-        ):
+        self.write("lane", [slots.PRIMAL_FALL, slots.DUAL_FALL], falls, "fall")
+        self.add(slots.MAGNITUDE, magnitude, "size of J")
+        for slot, term in enumerate(sums, slots.PRODUCT):
             self.add(slot, term, "sum")
 
 
@@ -150,10 +155,16 @@ class Backward(Riccati):
         for limit in limits:
             olds, changes = self.read(limit.row, limit.places[:2]), self.read(limit.row, limit.places[2:])
             news = [old + share * change for old, share, change in zip(olds, shares, changes, strict=True)]
+            if limit.is_bound:
+                news[1] = self._if_pressed(limit, news[0], news[1], gradient)
+            if not limit.is_equality:
+                news = self._put_back(*news)
             self.write(limit.row, limit.places[:2], news, "slack, multiplier")
             for slot, sign in zip(limit.results, (1.0, -1.0), strict=False):
                 self.tape.write(limit.row, slot, maximum(0.0, news[1] * sign), "the sweep's multiplier")
-            price, pull, bend = (limit.share * term for term in (news[1], *limit.answer(news[0], news[1], barrier)))
+            answer = list(limit.answer(news[0], news[1], barrier))
+            self.write(limit.row, limit.places[2:], answer, "the multiplier's answer")
+            price, pull, bend = (limit.share * term for term in (news[1], *answer))
             for place, term in limit.curvatures.items():
                 curvature[place] = curvature.get(place, 0.0) + price * term
             for i, slope in limit.slopes.items():
@@ -161,9 +172,26 @@ class Backward(Riccati):
                 for j in (j for j in limit.slopes if j >= i):
                     curvature[i, j] = curvature.get((i, j), 0.0) + bend * slope * limit.slopes[j]
 
+    def _if_pressed(self, bound: Limit, slack: Term, multiplier: Term, gradient: Vector) -> Term:
+        """A start has no multipliers for the bounds, so one that a control sits on takes up that control's gradient."""
+        ((variable, slope),) = bound.slopes.items()
+        pressure = maximum(gradient[variable] * (-1.0 / slope) * (1.0 / bound.share), 0.0)
+        return where_less(slack, self.tape.constant(slots.FRESH) * _AT_BOUND, pressure, multiplier)
+
+    def _put_back(self, slack: Term, multiplier: Term) -> Vector:
+        """The pair above 0 with at least the least product, and the same multiplier − balance × slack."""
+        balance = self.tape.constant(slots.BALANCE)
+        product = maximum(where_less(0.0, slack, slack * multiplier, 0.0), self.tape.constant(slots.LEAST_PRODUCT))
+        half = (multiplier - balance * slack) * 0.5
+        larger = abs(half) + apply("sqrt({})", half * half + balance * product)
+        smaller = balance * product / larger
+        return [where_less(0.0, half, smaller, larger) * (1.0 / balance), where_less(0.0, half, larger, smaller)]
+
     def _minimise(self, slope: Vector, hessian: Matrix, barriers: Curvature) -> None:
         for index in reversed(range(len(self.bounds))):
-            own = self.size + index
+            own, span = self.size + index, self.spans[index]
+            damping = self.tape.constant(slots.DAMPING) / (span * span) * self.tape.read("step", WIDTH)
+            hessian[own][own] = hessian[own][own] + damping
             # Where the quadratic bends downwards, its mirror image still leads downhill.
             bend = maximum(abs(hessian[own][own]), barriers[own, own] * 0.1)
             free = self.if_free(index, -1.0 / bend, 0.0)

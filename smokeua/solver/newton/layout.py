@@ -26,7 +26,7 @@ LOSS = 14  # what J loses to the grid
 STIFFNESS = 15  # the largest (step × rate)²
 CONCAVITY = 16
 NEEDLE_GAIN, BEST_NEEDLE_GAIN = 17, 18  # the sum over steps and controls, and the largest
-FIRST_INPUT = 19
+FIRST_INPUT = 20  # the interior-point method needs one slot more
 # Slots of a time step.
 START, WIDTH, STEP_LOSS, FIRST_CONTROL = range(4)
 

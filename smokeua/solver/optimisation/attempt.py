@@ -67,8 +67,11 @@ class Attempt:
         lower = other.objective < self.objective[rows] - _NEGLIGIBLE / 10 * self.swept.scale[rows]
         lower = np.where(other.is_feasible == self.is_feasible[rows], lower, other.is_feasible)
         better = other.converged & (lower | ~self.converged[rows])
+        self.overwrite(rows[better], other, better)
+
+    def overwrite(self, rows: np.ndarray, other: "Attempt", its_rows: np.ndarray | slice = slice(None)) -> None:
         for ours, theirs in zip(self._arrays(), other._arrays(), strict=True):
-            ours[rows[better]] = theirs[better]
+            ours[rows] = theirs[its_rows]
 
     def _checks(self) -> list[np.ndarray]:
         return [self.objective, self.shadow_price, self.discrepancy, self.overshoot, self.leeway, self.status]

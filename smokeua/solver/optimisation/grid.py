@@ -1,6 +1,6 @@
 """Chooses a strategy's time steps, and where its sweeps start, from solves of the probes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.moving_jumps import through
 from smokeua.solver.optimisation.optima import CONCAVE, Rivals, choose_rivals, distinct_optima, each_row, spread_starts
-from smokeua.solver.optimisation.probes import NEAR, probes_within
+from smokeua.solver.optimisation.probes import CLOSE, NEAR, probes_within
 from smokeua.solver.optimisation.spacing import Spacing
 from smokeua.solver.optimisation.stiffness import with_layers
 from smokeua.solver.optimisation.strategy import Strategy
@@ -40,18 +40,36 @@ class Grid:
     rivals: Rivals | None = None
     floor: np.ndarray = field(default_factory=lambda: np.zeros(1))  # (output,): below this, each is as good as 0
     usual_loss: float = np.inf  # the probes' outputs were accurate with a loss well below this
+    inner: "Grid | None" = None  # for samples that are CLOSE to the nominal values
+
+    @property
+    def all_nodes(self) -> list[np.ndarray]:
+        return [self.nodes, self.inner.nodes] if self.inner else [self.nodes]
 
 
 def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     """The fewest steps that give the probes their accuracy, or `steps` of them; short where they need to be."""
     steps = None if strategy.model.discrete else steps
-    probes = probes_within(strategy.model, NEAR)
     pilot = _pilot(strategy)
     if pilot is None:
         nodes = _even_nodes(strategy, steps or _PILOT_STEPS)
         rest = strategy.as_iterate(strategy.rest)
         return Grid(nodes, rest, fixed(rest), bool(steps))
     start = pilot.of(np.array([np.argmin(pilot.objective)])).iterate
+    grid, usual = _suited_to(strategy, NEAR, start, steps)
+    others = each_row(pilot.of(np.array(distinct_optima(pilot, grid.floor))).iterate)[1:]
+    # In discrete time no curvature foretells a better optimum a whole step away, so every sample tries every start.
+    concavity = -np.inf if strategy.model.discrete else CONCAVE * min(1, usual / len(grid.nodes))
+    grid = replace(grid, rivals=choose_rivals(strategy, grid.nodes, grid.warm_start, others, grid.floor, concavity))
+    if not strategy.model.constraints or steps or strategy.model.discrete or strategy.descends:
+        return grid
+    # The times at which a constraint binds move far with the parameters, and the steps must be short at all of them.
+    return replace(grid, inner=replace(_suited_to(strategy, CLOSE, start, None)[0], rivals=grid.rivals))
+
+
+def _suited_to(strategy: Strategy, spread: float, start: Schedule, steps: int | None) -> tuple[Grid, int]:
+    """The grid for the probes within `spread`, and how many nodes it has without `steps`."""
+    probes = probes_within(strategy.model, spread)
     warm = strategy.attempt(probes, start.nodes, start)
     if (sound := np.flatnonzero(warm.is_sound)).size < len(probes):
         probes = probes.of(sound)
@@ -60,13 +78,9 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
     nodes, coarse, usual = _spaced(strategy, probes, warm, start, steps)
     nominal = strategy.attempt(strategy.nominal, nodes, start)
     start = nominal.iterate if nominal.converged[0] else start.on(nodes)
-    warm_start = choose_warm_start(strategy, probes, start, coarse)
-    others = each_row(pilot.of(np.array(distinct_optima(pilot, floor))).iterate)[1:]
-    # In discrete time no curvature foretells a better optimum a whole step away, so every sample tries every start.
-    concavity = -np.inf if strategy.model.discrete else CONCAVE * min(1, usual / len(nodes))
-    rivals = choose_rivals(strategy, nodes, warm_start, others, floor, concavity)
-    warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
-    return Grid(nodes, start, warm_start, bool(steps), rivals, floor, 3 * warm.swept.loss.max() + 1e-12)
+    warm_start = choose_warm_start(strategy, spread, start, coarse)
+    usual_loss = 3 * warm_start.attempt(strategy, probes, nodes).swept.loss.max() + 1e-12
+    return Grid(nodes, start, warm_start, bool(steps), None, floor, usual_loss), usual
 
 
 def _spaced(
@@ -76,7 +90,7 @@ def _spaced(
     if strategy.model.discrete:
         return pilot.nodes, pilot.nodes, len(pilot.nodes)
     spacing = Spacing(strategy, probes, trial)
-    counts = _fewest_counts(strategy, probes, spacing, pilot)
+    counts = _fewest_counts(strategy, probes, spacing, trial.iterate if strategy.model.constraints else pilot)
     usual = len(spacing.nodes(counts))
     if steps:
         counts *= steps / usual

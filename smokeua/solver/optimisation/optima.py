@@ -7,7 +7,7 @@ import numpy as np
 
 from smokeua.solver.integration.integrate import J, Samples, Schedule, levels_of_effort
 from smokeua.solver.optimisation.attempt import Attempt
-from smokeua.solver.optimisation.probes import FAR, NEAR, probes_within
+from smokeua.solver.optimisation.probes import CLOSE, FAR, NEAR, are_within, probes_within
 from smokeua.solver.optimisation.strategy import Strategy
 from smokeua.solver.optimisation.warm_start import WarmStart
 
@@ -86,8 +86,7 @@ class Rivals:
 
     def needed(self, strategy: Strategy, samples: Samples) -> np.ndarray:
         """By sample, whether it should try `starts`."""
-        nominal = strategy.nominal.values
-        return (np.abs(samples.values - nominal) > self.calm * np.abs(nominal)).any(axis=1) | (not self.calm)
+        return ~are_within(samples, strategy.nominal, self.calm) | (not self.calm)
 
 
 def choose_rivals(
@@ -104,7 +103,7 @@ def choose_rivals(
     def has_other_optima(spread: float, more: Sequence[Schedule] = ()) -> bool:
         """A quick look, in which each probe tries three of the starts, and any `more`."""
         probes = probes_within(strategy.model, spread)
-        warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
+        warm = warm_start.attempt(strategy, probes, nodes)
         rows = np.arange(len(probes)).repeat(3)
         cold = strategy.attempt(probes.of(rows), nodes, starts.of(np.arange(len(rows)) % len(starts.controls)))
         pairs = [(warm.of(rows), cold), *((warm, strategy.attempt(probes, nodes, start)) for start in more)]
@@ -114,7 +113,7 @@ def choose_rivals(
     if not (near or has_other_optima(FAR)):
         return Rivals(each_row(starts), NEAR, np.inf) if _may_hide_optima(strategy, nodes, warm_start) else None
     probes = probes_within(strategy.model, NEAR, FAR)
-    warm = strategy.attempt(probes, nodes, warm_start(probes)[0])
+    warm = warm_start.attempt(strategy, probes, nodes)
     if (rows := np.flatnonzero(warm.swept.concavity <= concavity)).size:  # the others try every start anyway
         candidates = each_row(starts)
         tried = [strategy.attempt(probes.of(rows), nodes, start) for start in (*chosen, *candidates)]
@@ -123,8 +122,8 @@ def choose_rivals(
     if not near:
         return Rivals(chosen, NEAR, concavity)
     # Sweeps under constraints are dear enough for a second look, in which nearer probes try the starts chosen too.
-    is_calm = strategy.model.constraints and not others and not has_other_optima(NEAR / 2, chosen)
-    return Rivals(chosen, NEAR / 2 if is_calm else 0.0, concavity)
+    is_calm = strategy.model.constraints and not others and not has_other_optima(CLOSE, chosen)
+    return Rivals(chosen, CLOSE if is_calm else 0.0, concavity)
 
 
 def _are_two_optima(warm: Attempt, cold: Attempt, floor: np.ndarray) -> bool:
@@ -137,7 +136,7 @@ def _may_hide_optima(strategy: Strategy, nodes: np.ndarray, warm_start: WarmStar
     """Where next to nothing is worth doing, one optimum says little of a cost that may not be convex."""
     if strategy.model.constraints or not (strategy.problem.uneven or strategy.with_corners):
         return False
-    nominal = strategy.attempt(strategy.nominal, nodes, warm_start(strategy.nominal)[0]).schedule
+    nominal = warm_start.attempt(strategy, strategy.nominal, nodes).schedule
     spans = np.ptp(list(strategy.model.controls.values()), axis=1)
     return bool((np.abs(nominal.controls - strategy.rest.controls) <= _IDLE * spans).all())
 

@@ -10,7 +10,7 @@ from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples
 from smokeua.solver.optimisation.moving_jumps import breakpoints_of
 
-NEAR, FAR = 0.35, 0.7  # of each nominal value
+CLOSE, NEAR, FAR = 0.175, 0.35, 0.7  # of each nominal value
 _COUNT = 48
 
 
@@ -22,3 +22,7 @@ def probes_within(model: Model, *spreads: float) -> Samples:
     shares[:, breakpoints_of(model).used] = 0  # no one grid suits jumps at other times
     low, high = ([getattr(model.about[name], end) for name in model.parameters] for end in ("low", "high"))
     return Samples.from_values(model, np.clip(nominal_values(model) * (1 + shares), low, high))
+
+
+def are_within(samples: Samples, nominal: Samples, spread: float) -> np.ndarray:
+    return (np.abs(samples.values - nominal.values) <= spread * np.abs(nominal.values)).all(axis=1)

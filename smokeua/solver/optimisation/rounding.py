@@ -9,7 +9,7 @@ from smokeua.solver.optimisation.gauges import gauge
 from smokeua.solver.optimisation.sweep import Sweep, Swept
 
 _SHARES = 0.03 * 4.0 ** -np.arange(12)  # of the range of a corner's gap
-_SAME = 3e-6  # of J
+SHARP_ENOUGH = 3e-6  # of J: a rounding that moves it by less
 
 Result = tuple[np.ndarray, Swept, np.ndarray]
 
@@ -52,12 +52,16 @@ class Rounding:
             if not rows.size:
                 break
             sharper, record, _ = self._sweep(self._with_widths(share, inputs[rows]), nodes, controls[rows], *limits)
-            changed = np.abs(record.cost - swept.cost[rows]) > _SAME * record.scale
-            record.iterations[:] += swept.iterations[rows]
+            changed = np.abs(record.cost - swept.cost[rows]) > SHARP_ENOUGH * record.scale
+            record.iterations[:] += swept.iterations[rows] + 1
             for kept, found in zip((controls, *swept), (sharper, *record), strict=True):
                 kept[rows[record.settled]] = found[record.settled]
             rows = rows[record.settled & changed]
         return controls, swept, step_loss
+
+    def at_stage(self, stage: int, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float) -> Result:
+        """One sweep, with the widths that would have been reached after so many."""
+        return self._sweep(self._with_widths(_SHARES[stage], inputs), nodes, starts, *limits)
 
     def widest(self, inputs: np.ndarray) -> np.ndarray:
         return self._with_widths(_SHARES[0], inputs)

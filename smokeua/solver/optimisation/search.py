@@ -1,6 +1,7 @@
 """One strategy's optimum for each sample: swept from every start, checked, and swept again where a check fails."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy
 from itertools import chain
 
 import numpy as np
@@ -13,9 +14,9 @@ from smokeua.solver.optimisation.attempt import STABLE, Attempt
 from smokeua.solver.optimisation.exchanges import exchanges
 from smokeua.solver.optimisation.grid import MOST_STEPS, Grid
 from smokeua.solver.optimisation.optima import Rivals, each_row, is_tied, spread_starts, with_pauses
+from smokeua.solver.optimisation.probes import CLOSE, are_within
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.strategy import Strategy
-from smokeua.solver.optimisation.warm_start import Interior
 from smokeua.solver.status import Status
 
 _REFINEMENTS = (2, 2, 4, 4)  # into how many parts each further try splits a step
@@ -40,15 +41,22 @@ class Search:
         self.solutions = Solutions(uncontrolled, strategy.rest)
 
     def solve(self, chosen: np.ndarray | bool = True) -> None:
+        wanted = chosen & (self._uncontrolled.status != Status.BAD_START)
+        if self._grid.inner:
+            inner, is_close = copy(self), are_within(self._samples, self._strategy.nominal, CLOSE)
+            inner._grid = self._grid.inner  # the solutions are still the same
+            inner._solve(np.flatnonzero(wanted & is_close))
+            wanted &= ~is_close
+        self._solve(np.flatnonzero(wanted))
+
+    def _solve(self, wanted: np.ndarray) -> None:
         nodes = self._grid.nodes
-        for places in self._blocks(np.flatnonzero(chosen & (self._uncontrolled.status != Status.BAD_START)), nodes):
+        for places in self._blocks(wanted, nodes):
             if not self._strategy.sweep.newton:
                 self._record(places, self._sweep(places, nodes, self._strategy.as_iterate(self._strategy.rest)))
                 continue
-            samples = self._samples.of(places)
-            start, iterations = self._grid.warm_start(samples)
-            attempt = self._strategy.attempt(samples, nodes, start, self._tolerance)
-            self.solutions.iterations[places] += iterations + attempt.swept.iterations
+            attempt = self._grid.warm_start.attempt(self._strategy, self._samples.of(places), nodes, self._tolerance)
+            self.solutions.iterations[places] += attempt.swept.iterations
             if self._grid.rivals:
                 self._contest(places, attempt, self._grid.rivals)
             else:
@@ -155,9 +163,9 @@ class Search:
 
     def _restart(self, places: np.ndarray, nodes: np.ndarray, coarse: Schedule) -> Schedule:
         """On new nodes a constraint binds at other points, which the interior-point method may be quicker to find."""
-        if not isinstance(self._grid.warm_start, Interior):
+        if not (barrier := self._grid.warm_start.barrier):
             return coarse
-        start, iterations = self._strategy.approach(self._samples.of(places), nodes, coarse)
+        start, iterations = self._strategy.approach(self._samples.of(places), nodes, coarse, barrier)
         self.solutions.iterations[places] += iterations
         return start
 

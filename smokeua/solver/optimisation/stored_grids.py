@@ -1,14 +1,10 @@
 """Keeps chosen grids on disk, beside the compiled kernels, so that no job or later process chooses one again."""
 
-import io
 import pickle
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
-
-import cloudpickle
 
 from smokeua.files.atomic import replacing
 from smokeua.files.digest import digest
@@ -38,30 +34,14 @@ def stored_grid(strategy: Strategy, steps: int | None = None) -> Grid:
         if stored[:_CHECKSUM] == _checksum(key, stored[_CHECKSUM:]):
             with suppress(OSError):
                 path.touch()  # the least recently used go first
-            return _Reader(stored[_CHECKSUM:], strategy).load()
-    _Writer(file := io.BytesIO()).dump(choose_grid(strategy, steps))
+            return pickle.loads(stored[_CHECKSUM:])
+    content = pickle.dumps(choose_grid(strategy, steps))
     with suppress(OSError):
         with replacing(path) as partial:
-            partial.write_bytes(_checksum(key, file.getvalue()) + file.getvalue())
+            partial.write_bytes(_checksum(key, content) + content)
         _prune(path.parent)
     # Read back even now, since the layout of an array can change the last bit of a sum.
-    return _Reader(file.getvalue(), strategy).load()
-
-
-class _Writer(cloudpickle.Pickler):
-    """A warm start is a function, and may hold the strategy or its model. Those are stored as references."""
-
-    def persistent_id(self, value: Any) -> str | None:
-        return "strategy" if isinstance(value, Strategy) else "model" if isinstance(value, Model) else None
-
-
-class _Reader(pickle.Unpickler):
-    def __init__(self, content: bytes, strategy: Strategy) -> None:
-        super().__init__(io.BytesIO(content))
-        self._referred = {"strategy": strategy, "model": strategy.model}
-
-    def persistent_load(self, name: str) -> Any:
-        return self._referred[name]
+    return pickle.loads(content)
 
 
 def _checksum(key: str, content: bytes) -> bytes:
@@ -81,4 +61,4 @@ def _prune(folder: Path) -> None:
 def _code() -> str:
     package = Path(__file__).parents[2]
     paths = sorted(path for part in ("model", "solver") for path in (package / part).rglob("*.py"))
-    return digest(*map(Path.read_bytes, paths), *map(version, ("cloudpickle", "llvmlite", "numpy", "scipy", "sympy")))
+    return digest(*map(Path.read_bytes, paths), *map(version, ("llvmlite", "numpy", "scipy", "sympy")))

@@ -1,6 +1,7 @@
 """One strategy of one model on a given grid: the sweep finds the schedule, and the integrator what it brings."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from smokeua.solver.integration.integrate import (
     integration_tolerance,
     resting_schedule,
 )
+from smokeua.solver.interior.iteration import CAUTIOUS
 from smokeua.solver.newton.iteration import OUT_OF_REACH
 from smokeua.solver.newton.step_errors import step_errors
 from smokeua.solver.optimisation.attempt import Attempt
@@ -70,8 +72,20 @@ class Strategy:
         uncontrolled = integrate(model, self.nominal, self.rest, integration_tolerance(TOLERANCE)).outputs[0, J]
         self._least_scale = max(_NEAR_ZERO * max(abs(np.nan_to_num(uncontrolled)), self.pricing.usual_cost), 1e-300)
 
-    def attempt(self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE) -> Attempt:
-        columns, swept, step_loss = self._sweep(*self._arguments(samples, nodes, start, tolerance))
+    def attempt(
+        self,
+        samples: Samples,
+        nodes: np.ndarray,
+        start: Schedule,
+        tolerance: float = TOLERANCE,
+        *,
+        stage: int | None = None,
+        firmness: float = 1.0,
+    ) -> Attempt:
+        """With a `stage`, corners have that rounding alone. `firmness` multiplies the penalty's first weight."""
+        *given, weight = self._arguments(samples, nodes, start, tolerance)
+        sweep = self._sweep if stage is None else partial(self._rounding.at_stage, stage)
+        columns, swept, step_loss = sweep(*given, firmness * weight)
         iterate = Schedule(nodes, columns)
         self._cross_corners(samples, iterate, swept, tolerance)
         prices, given_way = self._insist(samples, iterate, swept, tolerance)
@@ -103,11 +117,13 @@ class Strategy:
         columns, swept, _ = self._sweep(*self._arguments(samples, nodes, start, _SKETCH_TOLERANCE))
         return Schedule(nodes, columns), swept.iterations
 
-    def approach(self, samples: Samples, nodes: np.ndarray, start: Schedule) -> tuple[Schedule, np.ndarray]:
+    def approach(
+        self, samples: Samples, nodes: np.ndarray, start: Schedule, barrier: float = CAUTIOUS
+    ) -> tuple[Schedule, np.ndarray]:
         """The same by the interior-point method, which finds where a constraint binds in far fewer iterations."""
         assert isinstance(self.sweep, Sweep)
         inputs = self._rounding.widest(self._inputs(samples))
-        limits = TOLERANCE, self._least_scale, self.pricing.usual_cost
+        limits = TOLERANCE, self._least_scale, self.pricing.usual_cost, barrier
         columns, iterations = self.sweep.approach(inputs, nodes, start.on(nodes).controls, *limits)
         return Schedule(nodes, columns), iterations
 

@@ -86,14 +86,13 @@ class Sweep:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Better starts from the interior-point method, or the same where it fails; and the iterations that it took.
 
-        `limits` are the tolerance, the least scale and the usual size of J.
+        `limits` are the tolerance, the least scale, the usual size of J and the first barrier.
         """
         kernels, loop = self._interior
         iterates, iterations = np.empty((len(inputs), *starts.shape[1:])), np.empty(len(inputs), dtype=np.int64)
         iterates[:] = starts
-        loop(
-            *(kernel.address for kernel in kernels), *self._arrays(inputs, nodes, starts), *limits, iterates, iterations
-        )
+        given = *self._arrays(inputs, nodes, starts), *limits
+        loop(*(kernel.address for kernel in kernels), *given, iterates, iterations)
         return iterates, iterations
 
     @cached_property

@@ -121,7 +121,7 @@ def solve(
             blocks.append(start_variables(model, block) | solution_variables(model, solved, uncontrolled))
             blocks[-1] |= constraint_variables(model, block, solved)
             if wanted:
-                nodes = [own.nodes] if own else [each.grid.nodes for each in optimisers.values()]
+                nodes = [own.nodes] if own else [nodes for each in optimisers.values() for nodes in each.grid.all_nodes]
                 if len(table) == 1:  # whatever its grid, `simulate` can then replay its control_path exactly
                     nodes = [schedule.nodes for solutions in solved for _, schedule in solutions.schedules()]
                 blocks[-1] |= path_variables(
