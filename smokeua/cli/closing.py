@@ -10,6 +10,7 @@ LINES_OF_A_SMALL_STUDY, MOST_LINES = 30, 60
 MODELS_OF_A_SMALL_STUDY = 2
 LAST_LINES_OF_A_LOG = 3
 
+_ALWAYS = re.compile(r"  (Warning|Advice( \d+)?): ")
 _NO_MESSAGE = (
     "a job ended without a message, as when it is killed for its memory or its time. "
     "Give fewer --cores, or a smaller 'shard_size'."
@@ -28,12 +29,13 @@ def wrapped(line: str, width: int = COLUMNS) -> list[str]:
 def fitted(findings: str, taken: int) -> list[str]:
     """The lines of `main_findings` for which there is room, when other output takes `taken` lines.
 
-    Every model keeps its warnings and its first finding, and no finding is cut short: its end may hold a caution.
+    Every model keeps its warnings, and its verdicts or else its first finding. None is cut: its end may hold a caution.
     """
     models = [block.split("\n") for block in findings.split("\n\n")]
     room = (LINES_OF_A_SMALL_STUDY if len(models) <= MODELS_OF_A_SMALL_STUDY else MOST_LINES) - taken
-    kept = [1 + sum(line.startswith("  Warning: ") for line in model) for model in models]
-    for depth in range(max(map(len, models)), 0, -1):
+    kept = [1 + sum(bool(_ALWAYS.match(line)) for line in model) for model in models]
+    fewest = 0 if all(any(line.startswith("  Advice") for line in model) for model in models) else 1
+    for depth in range(max(map(len, models)), fewest - 1, -1):
         for gap in ([""], []):
             lines = [line for model, n in zip(models, kept, strict=True) for line in (*gap, *model[: n + depth])]
             lines = lines[len(gap) :]

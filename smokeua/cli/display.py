@@ -162,7 +162,7 @@ class Display:
             if stage.share == 1 and not was_done:
                 self._print_stage(str(stage))
             elif is_overdue and running and (stage.lines + 1) / (LINES_OF_A_LONG_STAGE + 1) < stage.share < 1:
-                stage.lines += 1
+                stage.lines = int(stage.share * (LINES_OF_A_LONG_STAGE + 1))
                 self._print_stage(f"{stage}, {stage.timing}")
         if self._live.is_started:
             self._live.update(self._bars(), refresh=True)

@@ -79,9 +79,22 @@ def findings(results: Results) -> list[tuple[str, list[str]]]:
     found = []
     for position, piece in enumerate(pieces(results)):
         sentences = [*_statement(results, piece), *_outcome(results, piece), as_sentence(_text(piece, "advice_note"))]
-        topic = f"Advice {position + 1}" if position else "Advice"
-        found.append((topic, [sentence for sentence in sentences if sentence]))
+        found.append((_topic(position), [sentence for sentence in sentences if sentence]))
     return found
+
+
+def in_brief(results: Results) -> dict[str, str]:
+    """By the topics of `findings`, the rows of the first table as plain sentences."""
+    briefs = {}
+    for position, row in enumerate(rows(results)):
+        outcome = _AT_NOMINAL[row.holds] if math.isnan(row.share) else f"holds in {row.holds} of samples"
+        text = f"“{row.says.removesuffix('.')}” {outcome} {row.how_sure}. {row.remark.striptags()}"
+        briefs[_topic(position)] = text.strip()
+    return briefs
+
+
+def _topic(position: int) -> str:
+    return f"Advice {position + 1}" if position else "Advice"
 
 
 def _statement(results: Results, piece: xr.Dataset) -> list[str]:

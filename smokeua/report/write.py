@@ -33,7 +33,8 @@ def write_report(model_folders: Iterable[str | Path], paper_folders: Iterable[st
 
 
 def main_findings(model_folders: Sequence[str | Path]) -> str:
-    """The warnings and the first findings of each model, as plain text with a line for each."""
+    """The warnings, the verdicts on advice and the first findings of each model, as plain text with a line for each."""
+    from smokeua.report import calibration, verdicts
     from smokeua.report.findings import findings
     from smokeua.report.page import warnings
 
@@ -42,7 +43,14 @@ def main_findings(model_folders: Sequence[str | Path]) -> str:
         perspective = next(iter(results.perspectives), "")
         lines += ["", f"{results.name} ({perspective} perspective)" if perspective else results.name]
         lines += [f"  Warning: {warning}" for warning in warnings(results)[:MAIN_FINDINGS]]
-        lines += [f"  {each.topic}: {each.text.striptags()}" for each in findings(results, perspective)[:MAIN_FINDINGS]]
+        advice, found = verdicts.in_brief(results), findings(results, perspective)
+        found = [each for each in found if each.topic not in advice][:MAIN_FINDINGS]
+        if calibration.problems(results):
+            lines.append(f"  Warning: {found.pop(0).text.striptags()}")
+        lines += [f"  {topic}: {text}" for topic, text in list(advice.items())[:MAIN_FINDINGS]]
+        lines += ["  Advice: the report has more."] * (len(advice) > MAIN_FINDINGS)
+        found.sort(key=lambda each: bool(perspective) and each.topic == "Transmission")  # the choice matters more
+        lines += [f"  {each.topic}: {each.text.striptags()}" for each in found]
     if len(model_folders) > MOST_MODELS:
         lines += ["", f"The report has all {len(model_folders)} models."]
     return "\n".join(lines[1:])

@@ -5,9 +5,11 @@ import os
 import pty
 import re
 import select
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stderr
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -148,3 +150,26 @@ def test_simulating_in_blocks_gives_each_sample_its_own_run():
     k = np.linspace(1, 5, 20_000)
     result = smokeua.simulate(MODEL, pd.DataFrame({"k": k}), controls={"u": 0.5}, times=[0.5])
     np.testing.assert_allclose(result.state_path.squeeze(), 1 + 0.5 * (np.sqrt(k - 1) - 0.5), rtol=1e-9)
+
+
+def test_a_notebook_gets_a_display_in_which_names_stay_text_and_which_is_emptied(monkeypatch):
+    frames, drawn = [], threading.Event()
+
+    class DisplayHandle:
+        def display(self, data, raw):
+            frames.append(data)
+
+        def update(self, data, raw):
+            frames.append(data)
+            if "3 of 4" in data["text/plain"]:
+                drawn.set()
+
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=None)))
+    monkeypatch.setitem(sys.modules, "IPython.display", SimpleNamespace(DisplayHandle=DisplayHandle))
+    monkeypatch.setattr(progress, "SECONDS_OF_SILENCE", 0)
+    monkeypatch.delenv(progress.VARIABLE, raising=False)
+    with progress.showing("<b>", "solves"):
+        progress.expect(4)
+        progress.count(3)
+        assert drawn.wait(100)
+    assert frames[-2]["text/html"].startswith("&lt;b&gt; <progress value=") and frames[-1] == {"text/plain": ""}

@@ -43,6 +43,11 @@ def test_the_findings_fit_the_screen_whole_and_in_order_and_each_model_has_its_f
     assert any(shown == [line for model in models for line in model[:depth]] for depth in range(3, 7))
 
 
+def test_no_verdict_on_advice_gives_way_to_other_findings():
+    model = ["paper", "  Advice: holds.", f"  Advice 2: {'fails ' * 50}", f"  Choice: {'word ' * 50}"]
+    assert closing.fitted("\n\n".join(["\n".join(model)] * 5), 20) == ([*model[:3], ""] * 5)[:-1]
+
+
 def test_all_findings_are_shown_when_there_is_room():
     findings = "\n\n".join(map("\n".join, findings_of([[20, 20, 20]] * 5)))
     assert "\n".join(closing.fitted(findings, 10)) == findings
