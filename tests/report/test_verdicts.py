@@ -1,14 +1,19 @@
 """Each paper's verdict, worked out afresh from its samples; and what the report says of a verdict."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import smokeua
+from smokeua.cli import closing
+from smokeua.model.reading.load import bundled_models
 from smokeua.report import verdicts
 from smokeua.report.findings import findings
 from smokeua.report.results import Results
+from smokeua.report.write import main_findings
 
 
 def gaps(lhs, chosen, rivals, lower=(), higher=()):
@@ -111,3 +116,15 @@ def test_advice_fails_where_it_breaks_a_constraint_and_an_infeasible_rival_never
 def test_without_samples_the_verdict_claims_no_share(analysed):
     text = dict(said(analysed("without_lhs")))["Advice"]
     assert "At the nominal values it fails" in text and "%" not in text
+
+
+def test_a_run_of_the_five_papers_ends_with_every_verdict_within_sixty_lines(analysed):
+    folders = [analysed(paper) for paper in bundled_models()]
+    lines = closing.fitted(main_findings(folders), taken=15)
+    assert 15 + sum(len(closing.wrapped(line)) for line in lines) <= 60
+    shares = np.concatenate([xr.load_dataset(folder / "advice.nc")["share"] for folder in folders])
+    np.testing.assert_allclose(np.double(re.findall(r"holds in ([\d.]+)%", "".join(lines))), 100 * shares, atol=0.051)
+
+
+def test_a_run_without_samples_ends_with_the_nominal_verdict(analysed):
+    assert "” fails at the nominal values. Beaten by " in main_findings([analysed("without_lhs")]).splitlines()[1]
