@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from smokeua.cli.output import Format, FormatOption, print_notes, print_table
-from smokeua.cli.understood import COLUMNS, check_study, is_study, value_lines, value_rows
+from smokeua.cli.understood import COLUMNS, check_study, is_study, long_families, value_lines, value_rows
 from smokeua.errors import InputError
 from smokeua.files.pasted import read_number
 
@@ -25,6 +25,7 @@ SizeOption = Annotated[
 
 _TEXT_WIDTH = 100
 _LATEX_WIDTH = 55  # in symbols, which fill a line of an article
+_MOST_EIGENVALUES = 5  # beside long families
 
 
 def load_with_sizes(model: str, sizes: list[str] | None) -> "Model":
@@ -46,6 +47,7 @@ def check(
     ],
     size: SizeOption = None,
     latex: Annotated[bool, typer.Option("--latex", help="Write the formulas for a manuscript (amsmath).")] = False,
+    in_full: Annotated[bool, typer.Option("--all", help="Write out every member of a long family.")] = False,
     format: FormatOption = Format.table,
 ) -> None:
     """Validate a model, and print its values, R0, equilibria, Hamiltonian, adjoint equations and control law.
@@ -55,7 +57,7 @@ def check(
     if is_study(model):
         if size or latex:
             raise InputError(f"{model} is a study, but --size and --latex are for a model.")
-        check_study(model, format)
+        check_study(model, format, in_full)
         return
     loaded = load_with_sizes(model, size)
 
@@ -66,7 +68,7 @@ def check(
     from smokeua.model.derived.numeric import nominal_values
     from smokeua.model.derived.statements import statements
 
-    derived, warnings = statements(loaded, latex=latex), diagnose(loaded)
+    derived, warnings = statements(loaded, latex=latex, in_full=in_full), diagnose(loaded)
     if format != Format.table:
         rows = [(each.topic, each.name, _formula(each), each.value, each.note) for each in derived]
         rows += _equilibrium_rows(loaded, all_equilibria(loaded, nominal_values(loaded)))
@@ -76,8 +78,8 @@ def check(
     elif latex:
         print("\n".join(_latex_lines(derived)))
     else:
-        print("\n".join(_text_lines(loaded, derived)))
-        _print_equilibria(loaded, all_equilibria(loaded, nominal_values(loaded)))
+        print("\n".join(_text_lines(loaded, derived, in_full)))
+        _print_equilibria(loaded, all_equilibria(loaded, nominal_values(loaded)), in_full)
     sys.stdout.flush()
     print_notes(loaded.table_notes)
     for warning in warnings:
@@ -88,9 +90,9 @@ def _formula(statement: "Statement") -> str:
     return " ".join([statement.relation] * (statement.relation != "=") + statement.terms)
 
 
-def _text_lines(model: "Model", derived: list["Statement"]) -> Iterator[str]:
+def _text_lines(model: "Model", derived: list["Statement"], in_full: bool) -> Iterator[str]:
     counts = {"state": model.states, "parameter": model.parameters, "control": model.controls}
-    summary = ", ".join(f"{len(names)} {kind}{'s' * (len(names) != 1)}" for kind, names in counts.items())
+    summary = ", ".join(f"{len(names):,} {kind}{'s' * (len(names) != 1)}" for kind, names in counts.items())
     yield f"{model.name} is a valid model: {summary}; horizon {model.horizon:g}{', in steps of 1' * model.discrete}."
     yield f"Strategies: {', '.join(model.strategies)}."
     if model.note_on_cases:
@@ -100,15 +102,14 @@ def _text_lines(model: "Model", derived: list["Statement"]) -> Iterator[str]:
         yield "It has no 'reproduction', and so no R0."
     if "Hamiltonian" not in topics:
         yield f"It has no '{'objective' if model.controls else 'controls'}', and so nothing to optimise."
-    yield from value_lines(model)
+    yield from value_lines(model, in_full)
     for topic, group in itertools.groupby(derived, lambda statement: statement.topic):
         yield f"\n{topic[0].upper()}{topic[1:]}"
         for each in group:
             lines = _wrapped(each.terms, len, _TEXT_WIDTH - len(each.name))
             sides = [f"\n{' ' * (len(each.name) + 5)}".join(lines), *_value(each, "{:.6g}")]
-            yield f"  {each.name} {each.relation} {' = '.join(filter(None, sides)) or 'undefined'}" + (
-                each.note and f"\n    ({each.note})"
-            )
+            note = each.note and (f"   ({each.note})" if topic == "equations" else f"\n    ({each.note})")
+            yield f"  {each.name} {each.relation} {' = '.join(filter(None, sides)) or 'undefined'}{note}"
 
 
 def _latex_lines(derived: list["Statement"]) -> Iterator[str]:
@@ -189,17 +190,24 @@ def _equilibrium_rows(model: "Model", found: "Equilibria") -> Iterator[tuple[str
         yield "equilibria", "", "", math.nan, note
 
 
-def _print_equilibria(model: "Model", found: "Equilibria") -> None:
+def _print_equilibria(model: "Model", found: "Equilibria", in_full: bool) -> None:
     import pandas as pd
 
     print("\nEquilibria at the nominal values, with controls at rest")
     if len(found.present):
-        places = range(int((found.eigenvalues == found.eigenvalues).sum(axis=1).max()))
-        columns = [[*model.states, "locally", *[f"eigenvalue {place + 1}" for place in places]]]
+        long = {} if in_full else long_families(model)
+        totals: dict[str, list[int]] = {}
+        for place, state in enumerate(model.states):
+            totals.setdefault(f"sum({long[state]})" if state in long else state, []).append(place)
+        count = int((found.eigenvalues == found.eigenvalues).sum(axis=1).max())
+        places = range(min(count, _MOST_EIGENVALUES) if len(totals) < len(model.states) else count)
+        columns = [[*totals, "locally", *[f"eigenvalue {place + 1}" for place in places]]]
         for state, stable, eigenvalues in zip(found.state, found.stable, found.eigenvalues, strict=True):
-            sizes = [_complex(value, 6) for value in state]
+            sizes = [_complex(state[members].sum(), 6) for members in totals.values()]
             columns.append([*sizes, _stability(stable), *[_complex(eigenvalues[place], 4) for place in places]])
         print_table(pd.DataFrame(zip(*columns, strict=True), columns=["", *_names(model, found)]))
+        if len(places) < count:
+            print(f"These are the leading {len(places)} of {count:,} eigenvalues.")
         if model.discrete:
             print("The eigenvalues are those of one step: it is stable where all have a modulus below 1.")
         if model.lags:

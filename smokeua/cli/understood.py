@@ -1,7 +1,8 @@
 """For `smokeua check`: each value and distribution as it was understood."""
 
 import math
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 Row = tuple[str, str, str, float, str]
 COLUMNS = ["topic", "name", "formula", "value", "note"]
+_MOST_LISTED = 20  # values of a family
 
 
 def is_study(name: str) -> bool:
@@ -42,15 +44,63 @@ def value_rows(model: "Model") -> Iterator[Row]:
             yield "starting values", f"{state}(0)", formula, value, model.about[state].unit
 
 
-def value_lines(model: "Model") -> Iterator[str]:
+def long_families(model: "Model") -> dict[str, str]:
+    """The key of each parameter, state and control that is one of many. A state's start, `S(0)`, has `S_k(0)`."""
+    from smokeua.model.derived.abridged import MOST_IN_FULL
+
+    lines = {key: each.members for key, each in model.lines.items() if model.indices.indices_in(key)}
+    # A member with a line of its own is still one of its family.
+    own = {name: key for key, line in model.lines.items() for name in line.members}
+    for key in model.indices.overrides(model.lines):
+        family = next(other for other in lines if other != key and model.indices.covers(other, key))
+        own |= dict.fromkeys(model.lines[key].members, family)
+    keys = {name: key for name, key in own.items() if len(lines.get(key, ())) > MOST_IN_FULL}
+    keys |= {f"{name}(0)": f"{key}(0)" for name, key in keys.items() if name in model.equations}
+    for key, family in sorted(model.families.items(), key=lambda item: len(item[1].members)):
+        keys |= dict.fromkeys(family.members if len(family.members) > MOST_IN_FULL else (), key)
+    return keys
+
+
+def _by_family(rows: Iterable[Row], long: dict[str, str]) -> Iterator[tuple[Row, list[float]]]:
+    """One row for the members of a long family that have the same note, with their values. Other rows have none."""
+    groups: dict[object, list[Row]] = {}
+    for place, row in enumerate(rows):
+        groups.setdefault((row[0], long[row[1]], row[4]) if row[1] in long else place, []).append(row)
+    for (topic, name, formula, value, note), *others in groups.values():
+        if others:
+            yield (topic, long[name], "", math.nan, note), [value, *(row[3] for row in others)]
+        else:
+            yield (topic, name, formula, value, note), []
+
+
+def _in_brief(values: list[float], most_listed: int = _MOST_LISTED) -> str:
+    low, high = min(values), max(values)
+    if low == high:
+        return f"{low:.12g} for each of {len(values):,} members"
+    if len(values) <= most_listed:
+        return ", ".join(f"{value:.12g}" for value in values)
+    return f"{len(values):,} values from {low:.12g} to {high:.12g}"
+
+
+def value_lines(model: "Model", in_full: bool) -> Iterator[str]:
     yield "\nValues as read"
-    for _, name, formula, value, unit in value_rows(model):
-        yield f"  {name} = {formula + ' = ' if formula else ''}{value:.12g} {unit}".rstrip()
-    for name, (low, high) in model.controls.items():
-        yield f"  {name} lies from {low:.12g} to {high:.12g}" + " at these values" * (name in model.bounds)
+    long = {} if in_full else long_families(model)
+    for (_, name, formula, value, unit), values in _by_family(value_rows(model), long):
+        if values:
+            text = f"  {name} = {_in_brief(values)}" + f" ({unit})" * bool(unit)
+            yield textwrap.fill(text, 100, subsequent_indent=" " * (len(name) + 5), break_on_hyphens=False)
+        else:
+            yield f"  {name} = {formula + ' = ' if formula else ''}{value:.12g} {unit}".rstrip()
+    ranges = {
+        name: f"lies from {low:.12g} to {high:.12g}" + " at these values" * (name in model.bounds)
+        for name, (low, high) in model.controls.items()
+    }
+    alike = {key: len({ranges[name] for name in ranges if long.get(name) == key}) == 1 for key in map(long.get, ranges)}
+    shown = {long[name] if name in long and alike[long[name]] else name: words for name, words in ranges.items()}
+    yield from (f"  {name} {words}" for name, words in shown.items())
 
 
-def check_study(path: str, format: Format) -> None:
+def check_study(path: str, format: Format, in_full: bool = False) -> None:
     """Read a study with its models and tables, and print what each entry will sample."""
     import pandas as pd
 
@@ -58,7 +108,8 @@ def check_study(path: str, format: Format) -> None:
     from smokeua.study.reading.study_file import load_study
 
     study = load_study(path)
-    frames = {entry.name: pd.DataFrame(_entry_rows(entry), columns=COLUMNS) for entry in study.entries}
+    rows = _entry_rows if in_full or format != Format.table else _brief_rows
+    frames = {entry.name: pd.DataFrame(rows(entry), columns=COLUMNS) for entry in study.entries}
     if format != Format.table:
         print_table(pd.concat(frames, names=["entry"]).droplevel(1), format)
     else:
@@ -69,6 +120,13 @@ def check_study(path: str, format: Format) -> None:
             print_table(shown[["name", "value", "note"]].rename(columns={"note": "understood as"}), title=name)
     for entry in study.entries:
         print_notes([*entry.notes, *([] if entry.bundled else diagnose(entry.model))])
+
+
+def _brief_rows(entry: "Entry") -> Iterator[Row]:
+    long = long_families(entry.model)
+    rows = ((*row[:4], "by a formula") if row[1] in long and row[2] else row for row in _entry_rows(entry))
+    for (topic, name, formula, value, note), values in _by_family(rows, long):
+        yield topic, name, formula, value, f"{note}: {_in_brief(values, 0)}" if values else note
 
 
 def _entry_rows(entry: "Entry") -> Iterator[Row]:

@@ -27,17 +27,18 @@ def as_written(model: Model, key: str) -> tuple[sympy.Expr, str]:
     line, families = model.lines[key], model.indices
     indices = families.indices_in(key)
     words = " and ".join(f"{index} = 1 to {families.lengths[index]}" for index in indices)
-    words += ", but for those with a line of their own" * (len(line.members) < families.count(indices))
+    words += ", unless given by name" * (len(line.members) < families.count(indices))
     formula = parse_unexpanded(line.formula, families, list(line.indices))
     return formula, words and f"for {words}"
 
 
-def representatives(model: Model) -> dict[str, str]:
-    """The states, controls and definitions to show: one of each long family, with that family's key; else with ""."""
-    shown: dict[str, str] = {}
-    for key, line in model.lines.items():
-        shown |= {line.members[0]: key} if len(line.members) >= _SHORTEST_RUN else dict.fromkeys(line.members, "")
-    return shown
+def ends_of_families(model: Model) -> dict[str, str]:
+    """The first and the last member of each key, with the first. A short family gives each of its members."""
+    ends: dict[str, str] = {}
+    for members in (line.members for line in model.lines.values()):
+        is_long = len(members) > MOST_IN_FULL
+        ends |= dict.fromkeys((members[0], members[-1]), members[0]) if is_long else {name: name for name in members}
+    return ends
 
 
 class _Run(Function):
@@ -78,6 +79,9 @@ class ShortText(Text):
         if isinstance(factor, Sum):
             return self.sum_over(factor.args[0], factor.args[1:])
         return self.bracket(self(factor)) if isinstance(factor, _Run) else super().factor(factor)
+
+    def are_alike(self, one: sympy.Expr, other: sympy.Expr) -> bool:
+        return self._form(one) == self._form(other) and len(one.args) == len(other.args)
 
     def sum_over(self, term: sympy.Expr, indices: tuple[sympy.Symbol, ...]) -> str:
         return f"sum({self(term)})"

@@ -3,15 +3,18 @@
 With delays they are those of Göllmann, Kern and Maurer (2009), Optimal Control Applications and Methods 30:341-365.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 import sympy
 
-from smokeua.model.expressions.calculus import derivative, or_zero, substitute
+from smokeua.model.expressions.calculus import derivative, or_zero, substitute, symbols_in
 from smokeua.model.expressions.functions import ZERO, Function, If
 from smokeua.model.expressions.lags import Lag, lags_in
+from smokeua.model.expressions.parser import measure
 from smokeua.model.model import Model, symbol
+
+_LARGEST_TO_FACTOR = 10_000  # parts
 
 
 class Ahead(Function):
@@ -56,8 +59,12 @@ class Optimality:
     jumps: Mapping[Lag, sympy.Expr]
 
 
-def optimality(model: Model, *, constrained: bool = True) -> Optimality:
-    """Constraints are adjoined directly (Hartl, Sethi and Vickson 1995), unless they are left out."""
+def optimality(model: Model, *, constrained: bool = True, only: Container[str] | None = None) -> Optimality:
+    """Constraints are adjoined directly (Hartl, Sethi and Vickson 1995), unless they are left out.
+
+    `only` has the states and controls whose conditions are wanted, if not all are.
+    """
+    states, controls = ([x for x in names if only is None or x in only] for names in (model.states, model.controls))
     letter = _free_letter(model, {"λ": "lambda", "ψ": "psi"})
     adjoint = {state: symbol(f"{letter}_{state}") for state in model.states}
     letter = _free_letter(model, {"ν": "nu", "ξ": "xi"})
@@ -74,7 +81,7 @@ def optimality(model: Model, *, constrained: bool = True) -> Optimality:
             terminal += term
 
     def slope(name: str, sign: int = 1) -> sympy.Expr:
-        return sympy.Add(*[sign * derivative(term, symbol(name)) for term in terms if term.has(symbol(name))])
+        return sympy.Add(*[sign * derivative(term, symbol(name)) for term in terms if symbol(name) in symbols_in(term)])
 
     def later(name: str) -> sympy.Expr:
         """What it does to H when its lags look back on it."""
@@ -84,9 +91,9 @@ def optimality(model: Model, *, constrained: bool = True) -> Optimality:
     return Optimality(
         hamiltonian=sympy.Add(*terms),
         adjoint=adjoint,
-        adjoint_rates={state: slope(state, 1 if model.discrete else -1) - later(state) for state in model.states},
-        transversality={state: derivative(terminal, symbol(state)) for state in model.states},
-        control_laws={name: _control_law(slope(name), later(name), symbol(name), terminal) for name in model.controls},
+        adjoint_rates={state: slope(state, 1 if model.discrete else -1) - later(state) for state in states},
+        transversality={state: derivative(terminal, symbol(state)) for state in states},
+        control_laws={name: _control_law(slope(name), later(name), symbol(name), terminal) for name in controls},
         multipliers=multipliers,
         jumps={lag: derivative(terminal, lag) for lag in lags_in([terminal])},
     )
@@ -112,4 +119,5 @@ def _control_law(slope: sympy.Expr, later: sympy.Expr, control: sympy.Symbol, te
     if curvature == 0 or curvature.has(control) or _has_corner_in(slope, control):
         return ControlLaw(slope + later, curvature, None, at_horizon)
     without = substitute(slope, {control: ZERO} | {lag: lag for lag in lags_in([slope])})
-    return ControlLaw(slope + later, curvature, (sympy.factor_terms(-without) - later) / curvature, at_horizon)
+    pull = sympy.factor_terms(-without) if measure(without)[0] <= _LARGEST_TO_FACTOR else -without
+    return ControlLaw(slope + later, curvature, (pull - later) / curvature, at_horizon)

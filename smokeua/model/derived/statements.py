@@ -1,15 +1,16 @@
 """All that follows from a model's equations, as statements to print."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import sympy
 
+from smokeua.model.derived.abridged import ShortLatex, ShortText, as_written, ends_of_families, has_long_families
 from smokeua.model.derived.next_generation import r0_formula, reproduction_number
 from smokeua.model.derived.notation import Latex, Text
 from smokeua.model.derived.numeric import nominal_values, of_parameters
-from smokeua.model.derived.pontryagin import Ahead, ControlLaw, Optimality, optimality
+from smokeua.model.derived.pontryagin import Ahead, ControlLaw, optimality
 from smokeua.model.derived.start import extra_outputs
 from smokeua.model.expressions.functions import Exp
 from smokeua.model.expressions.parser import number
@@ -28,22 +29,30 @@ class Statement:
     relation: str = "="  # in a constraint, the comparison in the place of that sign
 
 
-def statements(model: Model, *, latex: bool = False) -> list[Statement]:
-    writer = _Writer(model, optimality(model), latex)
+_ABRIDGED = "of each long family, the first member is shown, and the last if its form differs. --all shows every member"
+
+
+def statements(model: Model, *, latex: bool = False, in_full: bool = False) -> list[Statement]:
+    """Unless `in_full`, a long family is stated once, and a run of like terms by its ends."""
+    writer = _Writer(model, latex, has_long_families(model) and not in_full)
     found = [*writer.equations(), *writer.series(), *writer.reproduction(), *writer.outputs()]
     found += [*writer.controls(), *writer.constraints()]
     if model.controls and writer.has_objective:
         found += [*writer.conditions()]
-        for name, law in writer.derived.control_laws.items():
-            found += writer.control_law(name, law)
+        laws = writer.derived.control_laws
+        for name in writer.distinct({name: law.slope for name, law in laws.items()}):
+            found += writer.control_law(name, laws[name])
     return found
 
 
 class _Writer:
-    def __init__(self, model: Model, derived: Optimality, latex: bool) -> None:
-        self.model, self.derived, self.latex = model, derived, latex
+    def __init__(self, model: Model, latex: bool, is_abridged: bool) -> None:
+        self.ends = ends_of_families(model) if is_abridged else None
+        self.model, self.latex = model, latex
+        self.derived = derived = optimality(model, only=self.ends)
         prices = [*derived.adjoint.values(), *derived.multipliers.values()]
-        self.show, self.plain = (Latex if latex else Text)(model, prices), Text(model, prices)
+        text, typeset = (ShortText, ShortLatex) if is_abridged else (Text, Latex)
+        self.show, self.plain = (typeset if latex else text)(model, prices), text(model, prices)
         self.nominal = nominal_values(model)
         self.has_objective = any(part is not None for part in (model.burden, model.spending, model.terminal))
 
@@ -60,7 +69,25 @@ class _Writer:
             return f"{self.show(variable)}({in_discrete_time})"
         return self.either(f"d{variable}/dt", f"\\frac{{d{self.show(variable)}}}{{dt}}")
 
+    def distinct(self, formulas: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
+        """Without the last member of a family, where it is like the first."""
+        plain, ends = self.plain, self.ends
+        if ends is None or not isinstance(plain, ShortText):
+            return dict(formulas)
+        return {x: f for x, f in formulas.items() if ends[x] == x or not plain.are_alike(f, formulas[ends[x]])}
+
+    def written_equations(self) -> Iterator[Statement]:
+        for key, line in self.model.lines.items():
+            if line.members[0] not in self.model.controls:
+                name = symbol(key if self.model.indices.indices_in(key) else line.members[0])
+                left = self.rate_of(name, "t+1") if line.members[0] in self.model.equations else self.show(name)
+                formula, members = as_written(self.model, key)
+                yield Statement("equations", left, self.show.terms(formula), note=members)
+
     def equations(self) -> Iterator[Statement]:
+        if self.ends is not None:
+            yield from self.written_equations()
+            return
         for state, rate in (self.model.next_states if self.model.discrete else self.model.equations).items():
             yield Statement("equations", self.rate_of(symbol(state), "t+1"), self.show.terms(rate))
         for name, total in self.model.named_sums.items():
@@ -107,7 +134,7 @@ class _Writer:
 
     def controls(self) -> Iterator[Statement]:
         """Those of which there is more to say than two numbers."""
-        for name in self.model.controls:
+        for name in self.derived.control_laws:
             if name in self.model.bounds or name in self.model.periods:
                 ends = f"[{', '.join(self.bounds(name, self.show))}]"
                 period = self.model.periods.get(name)
@@ -145,11 +172,13 @@ class _Writer:
         terms = self.show.terms(derived.hamiltonian, gains_first=False)
         yield Statement("Hamiltonian", self.either("H", "\\mathcal{H}"), terms, note=note)
         looking_ahead = [state for state, rate in derived.adjoint_rates.items() if model.lags and rate.has(Ahead)]
-        for state, rate in derived.adjoint_rates.items():
-            terms, note = self.show.terms(rate, gains_first=False), self.ahead * (state in looking_ahead[:1])
+        rates = self.distinct(derived.adjoint_rates)
+        for state, rate in rates.items():
+            notes = [self.ahead * (state in looking_ahead[:1]), _ABRIDGED * bool(self.ends and state == [*rates][-1])]
+            terms, note = self.show.terms(rate, gains_first=False), "; ".join(filter(None, notes))
             yield Statement("adjoint equations", self.rate_of(derived.adjoint[state], "t"), terms, note=note)
         horizon = self.show.number(self.model.horizon)
-        for state, value in derived.transversality.items():
+        for state, value in self.distinct(derived.transversality).items():
             note = "at the horizon" * value.has(TIME, *map(symbol, self.model.states))
             name = f"{self.show(derived.adjoint[state])}({horizon})"
             yield Statement("transversality conditions", name, self.show.terms(value), note=note)
