@@ -272,3 +272,58 @@ def test_periods_moving_bounds_and_constraints_are_shown_with_their_part_in_the_
         assert formula in latex
     rows = json.loads(check(sis, "--format", "json")[1])
     assert [row["formula"] for row in rows if row["topic"] == "constraints"] == ["<= 3", "<= 2", ">= 95"]
+
+
+def test_a_long_family_is_printed_once(check, reference):
+    status, out, warnings = check(reference / "forms" / "ages.yaml")
+    assert (status, warnings) == (0, "")
+    for line in [
+        "C_k_j = 256 values from 0.122 to 6.707",
+        "I_k(0) = 390, 410, 400,",
+        "new_k = q*(1 - u)*S_k*sum(C_k_j*I_j/N_j)   (for k = 1 to 16)",
+        "dλ_I_1/dt = -gamma*ifr_1 + λ_S_1*q*C_1_1*(1 - u)*S_1/N_1 + … + λ_S_16*q*C_16_1*(1 - u)*S_16/N_1",
+        "v* = min(0.01, max(0, (λ_S_1*S_1 + … + λ_S_16*S_16 - λ_R_1*S_1 - … - λ_R_16*S_16)/(2*Bv)))",
+    ]:
+        assert line in out
+    assert re.search(r"sum\(S_k\) +6.7e\+07", out)
+    assert not re.search(r"_7\b", out)
+
+
+CHAIN = """
+sizes: {n: 9}
+indices: {k: n}
+parameters: {r_k: {value: 0.1*k, label: "ρ{k}"}, c: 2}
+initial: {S_k: 1}
+equations: {S_k: "r_{k-1}*lag(S_{k-1}, 2) - (r_k + v_k)*S_k", S_1: 1 - (r_1 + v_1)*S_1}
+controls: {v_k: [0, 1]}
+objective: {burden: sum(k*S_k), spending: c*sum(v_k^2)}
+strategies: {every: [v_k]}
+"""
+
+
+def test_the_conditions_of_a_long_family_are_those_of_its_ends_whatever_its_length(model_of):
+    def printed(size, **options):
+        return {each.name: " ".join(each.terms) for each in statements(model_of(CHAIN, n=size), **options)}
+
+    short, full = printed(12), printed(12, in_full=True)
+    adjoints = [name for name in short if name.startswith("dλ")]
+    assert adjoints == ["dλ_S_1/dt", "dλ_S_2/dt", "dλ_S_12/dt"]  # the last has no later stage to feed
+    assert all(short[name] == full[name] for name in [*adjoints, "v_1*"])
+    assert "dλ_S_7/dt" in full
+    assert len(printed(50)) == len(short)
+    assert list(optimality(model_of(CHAIN), only={"S_2"}).adjoint_rates) == ["S_2"]
+
+
+def test_a_long_family_in_latex_has_its_label_and_its_index(model_of):
+    found = statements(model_of(CHAIN), latex=True)
+    assert r"\rho_{k-1}" in " ".join(found[1].terms)
+    for each in found:
+        assert MathTextParser("path").parse(f"${each.name} = {' '.join(each.terms)}$").width > 0
+
+
+def test_a_fault_in_a_long_family_fills_no_pages(model_of):
+    warnings = diagnose(
+        model_of(CHAIN.replace("(r_k + v_k)*S_k", "v_k - sum(r_j*S_j)").replace("k: n}", "k: n, j: n}"), n=40)
+    )
+    assert 1 <= sum("can turn negative" in warning for warning in warnings) <= 5
+    assert max(map(len, warnings)) < 800

@@ -117,9 +117,18 @@ class ShortText(Text):
             if len(terms) < _SHORTEST_RUN:
                 kept += map(self._short, terms)
             else:
-                terms.sort(key=lambda term: sorted(map(self._rank_of, _own_names(term)), reverse=True))
-                kept.append(_Run(self._short(terms[0]), self._short(terms[-1])))
+                kept.append(_Run(*map(self._short, self._ends(terms))))
         return sympy.Add(*kept, evaluate=False)
+
+    def _ends(self, terms: list[sympy.Expr]) -> tuple[sympy.Expr, sympy.Expr]:
+        """The first and the last, by the names in which they differ."""
+        shared = frozenset.intersection(*map(symbols_in, terms))
+
+        def place(term: sympy.Expr) -> list[tuple[int, int]]:
+            return sorted((self._rank_of(name) for name in symbols_in(term) - shared if name.is_Symbol), reverse=True)
+
+        first, *_, last = sorted(terms, key=place)
+        return first, last
 
     def _form_of(self, node: sympy.Expr) -> Hashable:
         """What is left of it without the numbers of members, the sizes of numbers, and the lengths of sums."""
@@ -135,10 +144,6 @@ class ShortText(Text):
 def _counted(forms: Iterable[Hashable]) -> Hashable:
     listed = list(forms)
     return frozenset((form, listed.count(form)) for form in listed)
-
-
-def _own_names(term: sympy.Expr) -> list[sympy.Symbol]:
-    return [name for name in symbols_in(term) if name.is_Symbol]
 
 
 class ShortLatex(ShortText, Latex):

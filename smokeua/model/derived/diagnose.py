@@ -13,18 +13,19 @@ from smokeua.model.derived.equilibria import depends_on_time, smoking_free
 from smokeua.model.derived.flow import flow_of, gross
 from smokeua.model.derived.next_generation import at_rest, free_states, linearise, reproduction_number
 from smokeua.model.derived.notation import Text
-from smokeua.model.derived.numeric import nominal_values, of_parameters, written_start
+from smokeua.model.derived.numeric import nominal_values, of_parameters, per_structure, written_start
 from smokeua.model.derived.perspectives import counting_twice
 from smokeua.model.derived.steady import single_delay, steady, terms_with_lags
 from smokeua.model.expressions.calculus import substitute, substituting, symbols_in
 from smokeua.model.expressions.evaluate import compile_numpy, value_of
 from smokeua.model.expressions.functions import If, Max
-from smokeua.model.expressions.parser import number
+from smokeua.model.expressions.parser import measure, number
 from smokeua.model.expressions.series import Points
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.model.outputs import effect_unit
 
 _TRIALS = 1000
+_LONG_TERM = 50  # parts
 _MOST_WARNINGS, _MOST_LISTED, _LONGEST_FORMULA = 5, 12, 300  # or a fault in a family would fill pages
 _HARM = re.compile("daly|death|dead|mortality|lost|yll|yld|infect|cases|prevalence|incidence", re.IGNORECASE)
 _SPARED = re.compile("avert|avoid|prevent|saved|gain|free", re.IGNORECASE)
@@ -102,7 +103,10 @@ def _negative_states(model: Model) -> Iterator[str]:
 
 
 def _when_empty(rate: sympy.Expr, state: str) -> sympy.Expr:
-    return substitute(rate, {symbol(state): sympy.S.Zero})
+    """A long term that has the state as a factor is taken to vanish, since SymPy is slow to prove the rest finite."""
+    name, emptied = symbol(state), substituting({symbol(state): sympy.S.Zero})
+    terms = [x for x in sympy.Add.make_args(rate) if not (x.is_Mul and name in x.args and measure(x)[0] > _LONG_TERM)]
+    return sympy.Add(*[emptied(term) if name in symbols_in(term) else term for term in terms])
 
 
 def _some(items: list[str]) -> str:
@@ -117,12 +121,12 @@ def _short(terms: list[str]) -> str:
 
 def _is_total(model: Model, total: str, trials: dict[sympy.Symbol, Any], start: np.ndarray) -> bool:
     """Whether a state, such as N, can never fall below the sum of some others, whose deaths it counts."""
-    rates = {name: sympy.expand_mul(rate) for name, rate in model.equations.items() if name != total}
+    rates = dict(_expanded_rates(model))
+    rest = rates.pop(total)
     outflows = {
         term: name for name, rate in rates.items() for term in sympy.Add.make_args(rate) if _is_loss(term, name)
     }
     parts: list[str] = []
-    rest = sympy.expand_mul(model.equations[total])
     while source := next((name for term in sympy.Add.make_args(rest) if (name := outflows.get(term)) in rates), None):
         parts.append(source)
         rest -= rates.pop(source)
@@ -132,6 +136,11 @@ def _is_total(model: Model, total: str, trials: dict[sympy.Symbol, Any], start: 
     rest = substitute(rest, {symbol(total): sympy.Add(*map(symbol, parts))})
     net, size = np.transpose(np.atleast_2d(compile_numpy([rest, gross(rest)], list(trials))(*trials.values())))
     return not model.discrete and bool((net >= -1e-12 * size).all())
+
+
+@per_structure
+def _expanded_rates(model: Model) -> dict[str, sympy.Expr]:
+    return {name: sympy.expand_mul(rate) for name, rate in model.equations.items()}
 
 
 def _is_loss(term: sympy.Expr, state: str) -> bool:

@@ -135,6 +135,8 @@ def substituting(values: Mapping[sympy.Symbol, sympy.Expr]) -> Callable[[sympy.E
         if isinstance(node, Lag) and node.symbol in values:
             return values[node.symbol]
         parts = tuple(map(visit, node.args))
+        if node.is_Mul and {new for new, old in zip(parts, node.args, strict=True) if new != old} == {ZERO}:
+            return ZERO  # SymPy would first try, slowly, to show that a long sum beside the 0 is infinite
         return node if parts == node.args else power(*parts) if is_power(node) else node.func(*parts)
 
     return visit
