@@ -1,10 +1,13 @@
 """What a model holds on each name, on each family, and on R0."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy
+
+_OF_SMOKING = re.compile(r"smok|tobacco|cigar|nicotine", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -49,3 +52,17 @@ class Line:
     members: tuple[str, ...]
     formula: str
     indices: tuple[str, ...]
+
+
+def usual_noun(count: sympy.Expr | None, about: Mapping[str, About], heading: str) -> str:
+    """The word for what a model counts, where its file gives none. Only a model that speaks of smoking has smokers."""
+    terms = [] if count is None else [str(term) for term in sympy.Add.make_args(count)]
+    states = [each for name, each in about.items() if name in terms]
+    is_plain_sum = bool(terms) and len(states) == len(terms)
+    is_explained = is_plain_sum and all(each.meaning for each in states)
+    words = [f"{each.label} {each.meaning}" for each in (states if is_explained else about.values())]
+    if _OF_SMOKING.search(" ".join(words if is_explained else [heading, *words])):
+        return "smokers"
+    if is_explained and len(states) == 1:
+        return states[0].meaning.removeprefix("the ")
+    return " + ".join(each.label for each in states) if is_plain_sum and len(states) <= 3 else "cases"

@@ -182,7 +182,7 @@ class Model:
         factor = self.cases / self.smokers
         if factor == 1 or (isinstance(factor, sympy.exp | Exp) and not factor.has(*map(symbol, self.states))):
             unit = self.time_unit.removesuffix("s") or "unit of time"
-            return f"A case averted is one fewer of the {self.noun} for one {unit}, not a new case prevented."
+            return f"A case averted is a fall of one in {self.noun} for one {unit}, not a new case prevented."
         return ""
 
     @cached_property

@@ -12,6 +12,7 @@ from smokeua.report.basis import Basis, assumed_ranges
 from smokeua.report.blocks import Block, Table, Text, chip
 from smokeua.report.numbers import chance, counted, exact, how_often, listed, number, with_error
 from smokeua.report.results import Results, tidy
+from smokeua.report.terms import Terms
 
 PLAN_NAMES = {"robust": "one for all samples", "nominal": "nominal", "tailored": "each sample's own"}
 
@@ -70,7 +71,7 @@ def finding(results: Results, perspective: str) -> list[str]:
         opening = Markup("If one schedule must serve all samples, adopt that of {}, in {}.")
         sentences = [opening.format(chip(results, name), path)]
     safety = [_safety(plan, name != "none")] if "feasible_share" in plan else []
-    return [*sentences, *safety, *([] if name == "none" else _price(plan))]
+    return [*sentences, *safety, *([] if name == "none" else _price(plan, results.terms))]
 
 
 def opening(results: Results) -> list[Block]:
@@ -104,7 +105,7 @@ def method(results: Results) -> list[str]:
 def table(results: Results) -> list[Block]:
     if "adopt" not in results.plans:
         return []
-    plans, rows = results.plans, []
+    plans, money, rows = results.plans, results.terms.money, []
     constraints = [str(name) for name in plans["constraint"].to_numpy()] if "kept_share" in plans else []
     for name in map(str, plans["strategy"].to_numpy()):
         for kind, words in PLAN_NAMES.items() if name != "none" else [("robust", "at rest")]:
@@ -112,8 +113,8 @@ def table(results: Results) -> list[Block]:
             shares = [_chance(one.sel(constraint=each), "kept_share") for each in constraints]
             shares += [_chance(one, "feasible_share")] if len(constraints) > 1 else []
             above = {"nominal": "safety_cost", "tailored": "knowledge_saving"}.get(kind)
-            change = with_error(-float(one[above]), float(one[f"{above}_error"])) if above else ""
-            rows.append([results.strategy(name), words, *shares, number(float(one["mean_J"]), 4), change])
+            change = money(with_error(-float(one[above]), float(one[f"{above}_error"]))) if above else ""
+            rows.append([results.strategy(name), words, *shares, money(number(float(one["mean_J"]), 4)), change])
     columns = [f"Keeps {name}" for name in constraints] + ["Keeps all"] * (len(constraints) > 1)
     columns = ["Strategy", "Schedule", *columns, "Mean J", "Against one for all"]
     return [Table("The schedules on fresh samples", columns, rows, (0, 1), rests_on(results).note)]
@@ -127,10 +128,12 @@ def benefits(results: Results, perspective: str) -> list[Block]:
     rows = [
         [
             results.strategy(str(name)),
-            *(number(value) for value in values),
+            results.terms.money(number(cost)),
+            number(effect),
+            results.terms.money(number(benefit)),
             "adopt" if reached and name == adopted(results, perspective) else "" if reached else "not safe enough",
         ]
-        for name, *values, reached in frame.itertuples()
+        for name, cost, effect, benefit, reached in frame.itertuples()
     ]
     columns = ["Strategy", "Mean cost", f"Mean {results.terms.effect}", "Mean net benefit", "Advice"]
     note = f"At a willingness to pay of {results.stated_wtp}, on the fresh samples."
@@ -182,19 +185,22 @@ def _safety(plan: xr.Dataset, with_nominal: bool) -> str:
     share, error = float(robust["feasible_share"]), float(robust["feasible_share_error"])
     often = how_often(share, error, int(plan["samples_fresh"]))
     sentence = f"It keeps the constraint{'s' * (plan.sizes['constraint'] > 1)} in {often} that did not shape it"
+    confidence = float(plan["confidence"])
+    asked = f"the {exact(100 * confidence)}% that was asked for"
+    if plan["reached"] and share < confidence <= share + 2 * error:
+        sentence += f", which is within sampling error of {asked}"
     if with_nominal:
         sentence += f"; the nominal schedule does in {_chance(nominal, 'feasible_share')}"
-    confidence = float(plan["confidence"])
     if plan["reached"] and share + 2 * error < confidence:
-        sentence += f". That falls short of the {exact(100 * confidence)}% that was asked for, so it needs more samples"
+        sentence += f". That falls short of {asked} by more than sampling error, so it needs more samples"
     return f"{sentence}."
 
 
-def _price(plan: xr.Dataset) -> list[str]:
+def _price(plan: xr.Dataset, terms: Terms) -> list[str]:
     def amount(name: str, against: str) -> str:
         value, base = abs(float(plan[name])), abs(float(plan["mean_J"].sel(plan=against)))
         share = f" ({number(100 * value / base, 2)}%)" if base else ""
-        return with_error(value, float(plan[f"{name}_error"])) + share
+        return terms.money(with_error(value, float(plan[f"{name}_error"]))) + share
 
     sentences, dearer = [], plan["safety_cost"] > 0
     if plan["safety_cost"].notnull():

@@ -7,6 +7,7 @@ import xarray as xr
 from markupsafe import Markup
 
 from smokeua.report import basis
+from smokeua.report.amounts import in_unit
 from smokeua.report.basis import Basis
 from smokeua.report.blocks import Block, Table, Text, chip
 from smokeua.report.drivers import leading_parameters
@@ -108,11 +109,12 @@ def _nearest_miss(results: Results, strategies: list[str]) -> Markup:
     about = results.constraints.sel(constraint=constraint)
     misses = about["miss"].sel(strategy=strategies).to_series()
     name, limit = str(misses.idxmin()), float(about["nominal_limit"])
+    terms = in_unit(results, unit := str(about["unit"].item()))
     return Markup("; the closest schedule of {} misses “{}” by a median of {}{}").format(
         chip(results, name),
         constraint,
-        f"{number(misses[name])} {about['unit'].item()}".strip(),
-        "" if math.isnan(limit) else f", against a limit of {exact(limit, 3)}",
+        terms.money(number(misses[name])) if terms.currency else f"{number(misses[name])} {unit}".strip(),
+        "" if math.isnan(limit) else f", against a limit of {terms.money(exact(limit, 3))}",
     )
 
 
@@ -142,7 +144,9 @@ def _price(results: Results, constraint: str, price: float) -> str:
     """A whole unit may be far more than the limit itself, so the worth of 1% of that is given too."""
     words = f"“{constraint}” binds, at a shadow price of {number(price)}"
     if (limit := abs(float(results.constraints["nominal_limit"].sel(constraint=constraint)))) > 0:
-        return f"{words}: 1% of its limit is worth about {number(abs(price) * limit / 100, 2)} in J"
+        return (
+            f"{words}: 1% of its limit is worth about {results.terms.money(number(abs(price) * limit / 100, 2))} in J"
+        )
     return f"{words} in J for each unit added to its right side"
 
 
@@ -150,7 +154,12 @@ def definitions(results: Results) -> list[Block]:
     if not results.constraint_names:
         return []
     rows = [
-        [row.constraint, row.formula, row.meaning, with_aside(exact(row.nominal_limit), row.unit)]
+        [
+            row.constraint,
+            row.formula,
+            row.meaning,
+            with_aside(in_unit(results, row.unit).large(exact(row.nominal_limit)), row.unit),
+        ]
         for row in tidy(results.constraints[["formula", "meaning", "unit", "nominal_limit"]]).itertuples()
     ]
     note = "A strategy that cannot keep them all gets the schedule that comes closest, and gives way on the last first."
@@ -169,8 +178,9 @@ def tables(results: Results) -> list[Block]:
             together = chance(*group[list(_SHARES[:2])].iloc[0])
             rows.append([*opening, "all together", together, "", ""])
         for row in group.itertuples():
-            spread = MISSING if math.isnan(row.miss) else interval(row.miss_low, row.miss_high)
-            cells = [row.constraint, chance(row.kept_share, row.kept_share_error), number(row.miss), spread]
+            money = in_unit(results, str(results.constraints["unit"].sel(constraint=row.constraint).item())).money
+            spread = MISSING if math.isnan(row.miss) else money(interval(row.miss_low, row.miss_high))
+            cells = [row.constraint, chance(row.kept_share, row.kept_share_error), money(number(row.miss)), spread]
             rows.append([*(["", ""] if several else opening), *cells])
     note = (
         "A tailored schedule is each sample's own optimum, and a nominal one is that of the nominal values, applied to "

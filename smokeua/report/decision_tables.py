@@ -7,7 +7,7 @@ from markupsafe import Markup
 from smokeua.report import basis, constraints
 from smokeua.report.blocks import Block, Table, Text, chip
 from smokeua.report.drivers import switching_values
-from smokeua.report.numbers import chance, change, exact, interval, listed, number, with_error
+from smokeua.report.numbers import chance, change, exact, interval, listed, number, percent, with_error
 from smokeua.report.results import Results, as_sentence, capitalised, present, tidy, with_aside
 
 _OFF_THE_FRONTIER = {"dominated": "dominated", "extended": "extended dominance", "infeasible": "infeasible"}
@@ -23,8 +23,8 @@ def frontier(results: Results, perspective: str) -> list[Block]:
         step = [_OFF_THE_FRONTIER.get(row.frontier_status, "cheapest"), ""]
         if not math.isnan(row.frontier_icer):
             step = [
-                with_error(row.frontier_icer, row.frontier_icer_error),
-                interval(row.frontier_icer_low, row.frontier_icer_high),
+                terms.large(with_error(row.frontier_icer, row.frontier_icer_error)),
+                terms.large(interval(row.frontier_icer_low, row.frontier_icer_high)),
             ]
         rows.append(
             [
@@ -123,7 +123,25 @@ def why_plans(results: Results) -> list[Block]:
         "So far each sample has had its own optimal schedule, as if the planner knew its parameters. Here every sample "
         "gets the schedule that is optimal at the nominal values."
     )
-    return [Text(sentence)]
+    if "nominal_plan_feasible_share" not in results.constraints:
+        return [Text(sentence)]
+    shares = results.constraints["nominal_plan_feasible_share"].to_series().drop("none")
+    if (unsafe := shares[shares < float(results.constraints["confidence"])]).empty:
+        return [Text(sentence)]
+    often = listed(
+        [Markup("in {} under {}").format(percent(s), chip(results, str(name))) for name, s in unsafe.items()]
+    )
+    reason = Markup(
+        "Such a schedule is made for the nominal values alone, and leaves no margin where a constraint binds. "
+        "To win, it must be feasible in {}, but it is so only {}."
+    ).format(constraints.asked(results), Markup(often))
+    if len(unsafe) == len(shares) and "none" in results.eligible:
+        reason += " So doing nothing comes first here, as the only schedule left, and not because it does better."
+    elif len(unsafe) == len(shares):
+        reason += " So no strategy wins here."
+    if "adopt" in results.plans:
+        reason += " “One schedule for all samples” has schedules that were made with a margin."
+    return [Text(sentence), Text(reason)]
 
 
 def plans(results: Results, perspective: str) -> list[Block]:
@@ -170,7 +188,7 @@ def plans(results: Results, perspective: str) -> list[Block]:
         sentence = (
             f"Against these, the study's own schedule would take place {rank:.0f}, with an expected net benefit of "
             f"{money(number(benefit))} and a {chance(share, error)} chance of being best. Its mean regret, against "
-            f"the lowest J of any strategy, is {number(mean_regret)}."
+            f"the lowest J of any strategy, is {money(number(mean_regret))}."
         )
         blocks.append(Text(sentence))
     return blocks

@@ -11,9 +11,10 @@ from markupsafe import Markup, escape
 from smokeua.analysis.feasibility import feasible
 from smokeua.analysis.statistics import probability_error
 from smokeua.report import advice, calibration, constraints, verdicts
+from smokeua.report.amounts import amounts
 from smokeua.report.blocks import chip
 from smokeua.report.drivers import leading_parameters, most_in_doubt, switching_values, worth_measuring
-from smokeua.report.numbers import chance, counted, dates, exact, how_often, interval, listed, number, percent
+from smokeua.report.numbers import chance, counted, exact, how_often, listed, number, percent
 from smokeua.report.prices import cost_per_effect, other_price
 from smokeua.report.results import Results, capitalised, tidy, with_aside
 
@@ -37,7 +38,7 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
     elif perspective:
         decision = results.at_wtp(perspective)
         best = str(decision["best" if results.has_curves else "nominal_best"].item()) or "none"
-        sentences["Choice"] = _choice(results, decision) + _ties(results, results.strategies, "the costs and effects")
+        sentences["Choice"] = _choice(results, decision)
         sentences["Constraints"] = constraints.finding(results, best)
         if results.terms.are_own:
             sentences[f"Cost {results.terms.per_unit}"] = cost_per_effect(results, perspective, best)
@@ -53,14 +54,18 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
             among = ", of the feasible strategies" * bool(results.constraint_names)
             sentences["Choice"].append(sentence.format(_introduced(results, best), among))
         sentences["Constraints"] = constraints.finding(results, best)
+    ties = _ties(results, results.strategies if perspective else [best])
     output = results.main_output
     if output and output not in results.own_outputs:
         sentences["Result"] = [] if output == "R0" else _result(results, output, best)
         sentences["What drives R₀" if output == "R0" else "What drives it"] = _drivers(results, output, best)
     topics = list(sentences.items())
     for name in results.own_outputs[:MOST_OUTPUTS]:
-        drivers = _drivers(results, name, best, "It depends most on")
-        topics.append((results.output(name), _result(results, name, best) + drivers))
+        # The level of an effect is often arbitrary, and only its gain means something.
+        shown = "effect" if name == results.about.get("effect") and best != "none" else name
+        drivers = _drivers(results, shown, best, "It depends most on")
+        topics.append((results.output(name), _result(results, shown, best) + drivers))
+    topics.append(("Tied optima", ties))
     topics.insert(
         0 if calibration.problems(results) else len(topics), ("Fit to the data", calibration.finding(results))
     )
@@ -68,7 +73,7 @@ def findings(results: Results, perspective: str = "") -> list[Finding]:
     return [Finding(topic, Markup(" ").join(parts)) for topic, parts in topics if any(parts)]
 
 
-def _ties(results: Results, strategies: list[str], what: str) -> list[str]:
+def _ties(results: Results, strategies: list[str]) -> list[str]:
     """A warning where a strategy's optimum is one of several with the same J."""
     if "lhs" in results.designs and "tied" in results.diagnostics:
         counts = results.diagnostics["tied"].sel(design="lhs", strategy=strategies).to_series()
@@ -84,9 +89,9 @@ def _ties(results: Results, strategies: list[str], what: str) -> list[str]:
     else:
         return []
     sentence = Markup(
-        "Another schedule is as good in J but has other outputs {}, so there the optimum does not settle {}."
+        "Another schedule is as good in J but has other outputs {}, so there the optimum settles no result but J."
     )
-    return [sentence.format(Markup(listed(places)), what)] if places else []
+    return [sentence.format(Markup(listed(places)))] if places else []
 
 
 def _stated(results: Results, output: str, strategy: str) -> pd.Series | None:
@@ -100,7 +105,8 @@ def _stated(results: Results, output: str, strategy: str) -> pd.Series | None:
 def _estimate(results: Results, output: str, strategy: str = "none", brief: bool = False) -> str:
     """The median and the central 95% of the samples, or without samples the nominal value."""
     stated = _stated(results, output, strategy)
-    one, two = (dates, dates) if results.is_date(output) else (number, interval)
+    written = amounts(results, output)
+    one, two = written.one, written.two
     if stated is None:
         variable = results.nominal[output]
         value = float(variable.sel(strategy=strategy) if "strategy" in variable.dims else variable)
@@ -108,7 +114,11 @@ def _estimate(results: Results, output: str, strategy: str = "none", brief: bool
     if output in results.own_outputs and set(np.unique(results.samples[output].fillna(0))) == {0, 1}:  # a yes or a no
         share, count = stated["mean"], int(stated["count"])
         return f"{'' if brief else 'true in '}{how_often(share, float(probability_error(share, count)), count)}"
-    if brief or math.isclose(stated["low"], stated["high"], rel_tol=1e-9):
+    if (
+        brief
+        or math.isclose(stated["low"], stated["high"], rel_tol=1e-9)
+        or " to " not in two(*stated[["low", "high"]])
+    ):
         return one(stated["median"])
     return f"{one(stated['median'])} (95% interval {two(stated['low'], stated['high'])})"
 
@@ -144,9 +154,16 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
     sentence = Markup("{}, the best strategy on average is {}. It wins in {}").format(
         price, _introduced(results, best), how_often(wins.at[best, "ceac"], wins.at[best, "ceac_error"], used)
     )
-    rival = wins["ceac"].drop(best).idxmax()
-    if wins.loc[rival, "ceac"] >= 0.05:
+    rival, tied = wins["ceac"].drop(best).idxmax(), _ties_for_first(results, decision, best)
+    if decision["evpi"] == 0 and wins.at[best, "ceac"] < 1:
+        ways = [Markup("only ties with {}").format(chip(results, tied.idxmax()))] * bool(tied.any())
+        ways += ["is infeasible"] * bool(
+            results.constraint_names and results.constraints["feasible_share"].sel(strategy=best) < 1
+        )
+        sentence += Markup("; in the rest it {}").format(Markup(" or ").join(ways or ["only ties"]))
+    elif wins.loc[rival, "ceac"] >= 0.05:
         sentence += Markup("; in {} the winner is {}").format(chance(*wins.loc[rival]), _introduced(results, rival))
+        sentence += f", which in {percent(tied[rival])} of samples only ties with it" * bool(tied[rival])
     sentences: list[str] = [sentence + "."]
     if "none" not in results.eligible and (benefit := float(decision["expected_net_benefit"].sel(strategy=best))) < 0:
         cost = results.terms.money(number(-benefit))
@@ -172,6 +189,15 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
     return sentences
 
 
+def _ties_for_first(results: Results, decision: xr.Dataset, best: str) -> pd.Series:
+    """The share of samples that each rival wins with the net benefit of the best, since it is listed before that."""
+    samples = results.samples.sel(perspective=decision["perspective"].item(), strategy=results.eligible)
+    benefit = samples["net_benefit"].where(samples["benefit_rank"].notnull()).transpose("sample", ...).to_pandas()
+    benefit = pd.DataFrame(benefit).dropna(how="all")
+    winners = benefit.idxmax(axis=1)[benefit[best] == benefit.max(axis=1)]
+    return (winners.value_counts().reindex(results.eligible, fill_value=0) / max(len(benefit), 1)).drop(best)
+
+
 def _reach(results: Results, decision: xr.Dataset, best: str) -> Markup:
     """The nearest prices at which another strategy's line of mean net benefit crosses that of the best."""
     means = tidy(decision[["cost", "effect"]]).set_index("strategy").loc[results.eligible]
@@ -195,7 +221,13 @@ def _result(results: Results, output: str, best: str) -> list[str]:
     subject = results.output(output, explained=True)
     if output in results.own_outputs and (meaning := results.meaning(output)):  # its label heads the finding
         subject = capitalised(meaning) if meaning.startswith("the ") else meaning
-    subject = with_aside(subject, results.output_unit(output))
+    if output == "effect":
+        return [
+            Markup("{} against no control: {} under {}.").format(
+                subject, _estimate(results, output, best), chip(results, best)
+            )
+        ]
+    subject = with_aside(subject, amounts(results, output).unit)
     if output == "final_smokers":
         end, unit = exact(results.about["horizon"]), results.about["time_unit"]
         counted_in = "" if results.output_unit(output) == "people" else results.output_unit(output)
@@ -207,7 +239,6 @@ def _result(results: Results, output: str, best: str) -> list[str]:
         sentence += Markup(" under {}").format(chip(results, best))
         if best != "none":
             sentence += f", against {_estimate(results, output, brief=True)} with no control"
-        return [sentence + ".", *(_ties(results, [best], "this number") if output != "J" else [])]
     return [sentence + "."]
 
 
@@ -267,9 +298,9 @@ def _measure(results: Results, perspective: str) -> list[str]:
     decision, doubtful = results.at_wtp(perspective), most_in_doubt(results, perspective)
     evpi, worth, money = float(decision["evpi"]), worth_measuring(decision), results.terms.money
     if evpi == 0:
-        sentence = "Nothing, for this choice: no sample favours another strategy."
+        sentence = "Nothing, for this choice: in no sample does another strategy do better."
         if results.eligible != results.strategies:
-            sentence = f"{sentence[:-1]} that is feasible often enough."
+            sentence = f"{sentence[:-1]}, of those that are feasible often enough."
     else:
         sentence = (
             f"Knowing every parameter before choosing would add {money(number(evpi))} to the expected net benefit"

@@ -4,8 +4,9 @@ import math
 import re
 
 from smokeua.report import basis
+from smokeua.report.amounts import amounts, in_unit
 from smokeua.report.blocks import Block, Points, Table, Text, chip
-from smokeua.report.numbers import MISSING, counted, dates, exact, how_often, interval, listed, number
+from smokeua.report.numbers import MISSING, counted, exact, how_often, listed, number
 from smokeua.report.results import AGAINST_NONE, SERIES, Results, by_output, present, tidy, with_aside
 
 _SPREAD = re.compile(r"^uniform from .* \((±[^,]*)\)$")  # whose ends follow from the nominal value beside it
@@ -27,9 +28,10 @@ def outputs(results: Results) -> list[Block]:
     frame = frame.iloc[order.argsort(kind="stable")]
     rows = []
     for row, repeated in zip(frame.itertuples(), frame.duplicated(["output", "constraint"]), strict=True):
-        name = with_aside(results.output(row.output, explained=True), results.output_unit(row.output))
+        written = amounts(results, row.output)
+        name = with_aside(results.output(row.output, explained=True), written.unit)
         name = "" if repeated else results.of_constraint(row.output, row.constraint) if row.constraint else name
-        one, two = (dates, dates) if results.is_date(row.output) else (number, interval)
+        one, two = written.one, written.two
         cells = [name, chip(results, row.strategy) if row.strategy else "", one(row.nominal)]
         if sampled:
             spread = two(row.low, row.high) if row.count else MISSING

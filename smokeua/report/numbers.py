@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 MISSING = "–"
+ALMOST_NOTHING = "≈0"
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
 
@@ -40,10 +41,21 @@ def exact(value: float, digits: int = 6) -> str:
     return _unpadded(number(value, digits))
 
 
-def interval(low: float, high: float) -> str:
+def is_negligible(value: float, scale: float) -> bool:
+    """What is left of something that has died out, beside the `scale` that it has elsewhere."""
+    return 0 < abs(value) < max(1e-30, min(1e-6, 1e-9 * abs(scale)))
+
+
+def amount(value: float, scale: float = 0.0) -> str:
+    """A result, without the digits of what is next to nothing."""
+    return ALMOST_NOTHING if is_negligible(value, scale) else number(value)
+
+
+def interval(low: float, high: float, scale: float = 0.0) -> str:
     """Two ends, with enough digits to tell them apart."""
-    if low == high:
-        return number(low)
+    scale = max([abs(scale), *(abs(end) for end in (low, high) if math.isfinite(end))])
+    if low == high or is_negligible(low, scale) or is_negligible(high, scale):
+        return " to ".join(dict.fromkeys(amount(end, scale) for end in (low, high)))
     digits = next((digits for digits in range(3, 7) if number(low, digits) != number(high, digits)), 3)
     return f"{number(low, digits)} to {number(high, digits)}"
 

@@ -27,6 +27,7 @@ def render(models: Sequence[Results], paper_folders: Sequence[Path]) -> str:
         lstrip_blocks=True,
     )
     deciding = [results for results in models if results.perspectives]
+    with_menu = [results for results in deciding if len(results.perspectives) > 1]
     return environment.get_template("report.html").render(
         models=[_model(results) for results in models],
         papers=[paper(folder) for folder in paper_folders],
@@ -34,7 +35,7 @@ def render(models: Sequence[Results], paper_folders: Sequence[Path]) -> str:
         fit_problems=[f"{results.name}: {each}" for results in models for each in calibration.problems(results)],
         verdicts_note=_verdicts_note(models),
         deciding=bool(deciding),
-        perspectives=list(dict.fromkeys(name for results in deciding for name in results.perspectives)),
+        perspectives=list(dict.fromkeys(name for results in with_menu for name in results.perspectives)),
         assumed_wtp=any(results.wtp_is_ours for results in deciding),
         seeds=sorted({str(results.about["seed"]) for results in models}),
         version=__version__,
@@ -84,6 +85,7 @@ def _model(results: Results) -> dict[str, Any]:
         rests_on = basis.at_nominal(results)
     return {
         "name": results.name,
+        "has_menu": len(results.perspectives) > 1,
         "title": results.about["title"],
         "citation": results.about["citation"],
         "verdicts": verdicts.rows(results),

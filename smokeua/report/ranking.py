@@ -1,5 +1,6 @@
 """The ranking that a reader can move: every value it can show, taken from decision.nc and put into words."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,25 +21,28 @@ def ranking(results: Results) -> dict[str, Any] | None:
         "start": int(np.abs(grid - results.wtp).argmin()),
         "label": results.wtp_label,
         "currency": results.terms.currency,
-        "wtp": [exact(value, 3) for value in grid],
+        "wtp": [results.terms.large(exact(value, 3)) for value in grid],
         "strategies": [(name, chip(results, name), results.strategy_meaning(name)) for name in results.strategies],
-        "steps": {name: _steps(view) for name, view in views.items()},
+        "steps": {name: _steps(view, results.terms.large) for name, view in views.items()},
         "areas": {name: _areas(results, view) for name, view in views.items()},
         "note": "A strategy without a rank is not feasible often enough. " * (results.eligible != results.strategies)
         + basis.for_decision(results).note,
     }
 
 
-def _steps(decision: xr.Dataset) -> list[dict[str, Any]]:
+def _steps(decision: xr.Dataset, large: Callable[[str], str]) -> list[dict[str, Any]]:
     """For each willingness to pay, EVPI and a row for each strategy, the best first."""
     names = ("rank", "expected_net_benefit", "ceac", "ceac_error", "expected_loss")
     steps = []
     for evpi, *columns in zip(decision["evpi"].to_numpy(), *(decision[name].to_numpy() for name in names), strict=True):
         rows = [
-            {"strategy": strategy, "cells": [exact(rank), number(benefit), chance(share, error), number(loss)]}
+            {
+                "strategy": strategy,
+                "cells": [exact(rank), large(number(benefit)), chance(share, error), large(number(loss))],
+            }
             for strategy, (rank, benefit, share, error, loss) in enumerate(zip(*columns, strict=True))
         ]
-        steps.append({"evpi": number(evpi), "rows": [rows[position] for position in np.argsort(columns[0])]})
+        steps.append({"evpi": large(number(evpi)), "rows": [rows[position] for position in np.argsort(columns[0])]})
     return steps
 
 

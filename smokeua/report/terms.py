@@ -1,5 +1,6 @@
 """The words for a model's effect and its money: "QALYs gained", "£4,200 per QALY"."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,8 +8,28 @@ from typing import Any
 
 from smokeua.report.numbers import MISSING
 
-_LARGE = dict(zip(["×10⁶", "×10⁷", "×10⁸", "×10⁹", "×10¹⁰", "×10¹¹"], 3 * ["million"] + 3 * ["billion"], strict=True))
+_LARGE = {2: "million", 3: "billion", 4: "trillion"}  # by the power of 1,000
+_POWER = re.compile(r"\(?(?P<digits>[−\d.\u00a0±]+)\)?×10(?P<power>[⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
+_LOWERED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 _IRREGULAR = {"lives": "life", "people": "person", "children": "child", "women": "woman", "men": "man"}
+
+
+def is_currency_sign(unit: str) -> bool:
+    """Such as £ or US$, which stand before an amount."""
+    return bool(unit) and unicodedata.category(unit[-1]) == "Sc"
+
+
+def in_words(amounts: str) -> str:
+    """Large amounts as people write money: "1.23×10⁸" is "123 million"."""
+
+    def written(found: re.Match[str]) -> str:
+        thousands, shift = divmod(int(found["power"].translate(_LOWERED)), 3)
+        if thousands not in _LARGE:
+            return found[0]
+        digits = re.sub(r"[\d.]+", lambda each: f"{float(each[0]) * 10**shift:g}", found["digits"])
+        return f"{digits} {_LARGE[thousands]}"
+
+    return _POWER.sub(written, amounts)
 
 
 @dataclass(frozen=True)
@@ -57,13 +78,14 @@ class Terms:
         """An amount that is already written out, with the currency: "−£40", "5.2 million EUR"."""
         if not self.currency or amount == MISSING:
             return amount
-        for power, word in _LARGE.items():
-            if amount.endswith(power):
-                digits = amount.removesuffix(power).replace("−", "-")
-                amount = f"{float(digits) * 10 ** (list(_LARGE).index(power) % 3):g} {word}".replace("-", "−")
-        if unicodedata.category(self.currency[-1]) != "Sc":
+        amount = in_words(amount)
+        if not is_currency_sign(self.currency):
             return f"{amount} {self.currency}"
-        return f"{'−' * amount.startswith('−')}{self.currency}{amount.removeprefix('−')}"
+        return re.sub(r"(^| to )([−≈]?)", lambda start: start[0] + self.currency, amount)
+
+    def large(self, amount: str) -> str:
+        """The same without the currency, for a column whose heading has it."""
+        return in_words(amount) if self.currency else amount
 
     def price(self, amount: str) -> str:
         """An amount for each unit of effect. It stays bare for a model that names neither."""

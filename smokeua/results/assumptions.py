@@ -66,6 +66,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             "name": entry.name,
             **{key: getattr(model, key) for key in ("title", "citation", "noun", "time_unit", "horizon")},
             **{key: getattr(model, key) for key in ("calendar", "run_in") if getattr(model, key)},
+            **({"spending": "none"} if model.spending is None or model.spending == 0 else {}),
             **({"time": "discrete"} if model.discrete else {}),
             **{f"{design}_samples": entry.samples.get(design, 0) for design in ("lhs", "sobol")},
             "sampling": sampling,
@@ -96,9 +97,9 @@ def omissions(entry: Entry, nominal: xr.Dataset, has_complete_samples: bool) -> 
     """For each topic, why the results leave it out, or empty text."""
     lacking = {
         "R0": "the model file has no 'reproduction'",
-        "final_smokers": "the model file has no 'smokers'",
+        "final_smokers": "the model file names no count to follow",
         "J": "the model file has no 'objective'",
-        "cases_averted": "the model file has neither 'cases' nor 'smokers', so a strategy has no effect to count",
+        "cases_averted": "the model file has no 'cases' and names no count to follow, so no effect can be told",
     }
     why = {name: "" if name in nominal else reason for name, reason in lacking.items()}
     no_choice = "there is no strategy but 'none'" if entry.model.controls else "the model has no controls"

@@ -44,7 +44,7 @@ PURE_NUMBERS = {
     "rule_coverage": "share of held-out losses inside the rule",
     "rule_density": "share of held-out samples inside the rule that are losses",
     "prcc": "partial rank correlation coefficient",
-    "smokers_prcc": "partial rank correlation of smokers with a parameter",
+    "smokers_prcc": "partial rank correlation of the model's count with a parameter",
     "prcc_floor": "size of PRCC that a dummy parameter passes one time in 20",
     "p_adjusted": "p-value of PRCC, adjusted by Benjamini and Hochberg's method",
     "rank_r2": "share of the variance of the ranks that the regression explains",
@@ -75,7 +75,7 @@ def described(dataset: xr.Dataset, model: Model) -> xr.Dataset:
         else:
             variable.attrs |= _attributes(model, str(name), plan)
         if "measure" in variable.dims and name != "measure":
-            variable.attrs |= {"long_name": f"sensitivities of {name}", "units": "1"}
+            variable.attrs |= {"long_name": f"sensitivities of {variable.attrs.get('long_name', name)}", "units": "1"}
     return dataset
 
 

@@ -19,7 +19,7 @@ def omitted(study):
     [
         (UNCONTROLLED, {"hump", "final_smokers", "smoker_time"}, "no controls"),
         (UNCONTROLLED | {"smokers": None, "outputs": None}, set(), "no controls"),
-        ({"smokers": None}, {"hump", "J", "spending"}, "neither 'cases' nor 'smokers'"),
+        ({"smokers": None}, {"hump", "J", "spending"}, "no 'cases' and names no count"),
     ],
     ids=["no controls or objective", "only equations", "no smokers"],
 )
@@ -110,4 +110,4 @@ def test_a_useless_control_neither_wins_nor_gets_a_ratio_from_noise(run):
 def test_the_assumptions_say_that_a_case_is_time_lived_where_the_model_counts_no_other(run):
     study = run({"time_unit": "years", "noun": "patients"}, lhs=0, sobol=4, uncertain=["wx"])
     notes = study.assumptions["assumption"].to_numpy().tolist()
-    assert notes == ["A case averted is one fewer of the patients for one year, not a new case prevented."]
+    assert notes == ["A case averted is a fall of one in patients for one year, not a new case prevented."]

@@ -72,8 +72,8 @@ def test_csv_and_json_hold_the_same_rows_in_full_precision(check, sis):
     values = {(row["topic"], row["name"]): row["value"] for row in rows}
     assert values == {(row["topic"], row["name"]): float(row["value"]) if row["value"] else None for row in table}
     assert values["reproduction number", "R0"] == pytest.approx(25 / 3, rel=1e-14)
-    assert values["smoking-present", "I"] == pytest.approx(88, rel=1e-13)
-    assert values["smoking-free", "eigenvalue 1, real part"] == pytest.approx(0.88)
+    assert values["with I", "I"] == pytest.approx(88, rel=1e-13)
+    assert values["no I", "eigenvalue 1, real part"] == pytest.approx(0.88)
 
 
 def test_zaman_gets_its_warning_and_no_equilibrium_with_smokers(check):
@@ -204,7 +204,7 @@ def test_a_seasonal_model_lists_no_equilibrium(check, tmp_path):
 def test_check_says_where_a_case_is_time_lived_and_no_new_case(check, tmp_path, more, said):
     path = tmp_path / "sis.yaml"
     path.write_text(f"name: sis\nhorizon: 10{SIS}{more}", encoding="utf-8")
-    assert ("A case averted is one fewer of the smokers for one unit of time" in str(check(path))) == said
+    assert ("A case averted is a fall of one in I for one unit of time" in str(check(path))) == said
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,11 @@ from smokeua.analysis.economics.costs import with_economics
 from smokeua.model.derived.diagnose import diagnose
 from smokeua.model.derived.perspectives import counting_twice, objective_price, perspectives
 from smokeua.model.reading.load import parse_model
+from smokeua.report import model_tables
 from smokeua.report.figures.catalogue import draw
 from smokeua.report.findings import findings
+from smokeua.report.numbers import interval, with_error
+from smokeua.report.ranking import ranking
 from smokeua.report.results import Results
 from smokeua.report.terms import Terms
 
@@ -134,11 +137,23 @@ def test_money_and_prices_read_as_people_write_them():
     assert Terms("effect", "QALYs", "gained", "£").price("4,200") == "£4,200 per QALY"
     assert Terms("effect", "deaths", "averted", "EUR").price("−4.20×10⁷") == "−42 million EUR per death averted"
     assert Terms("effect", "lives", "gained", "US$").price("−5") == "−US$5 per life"
+    assert Terms(currency="£").money(interval(-1.23e8, 4.5e12)) == "−£123 million to £4.5 trillion"
+    assert Terms(currency="£").money(with_error(-7.1e8, 2e7)) == "−£710\u00a0±\u00a020 million"
     assert Terms().price("0.505") == "0.505"
 
 
-def test_tied_solves_are_counted_and_said_where_a_finding_rests_on_them(results, monkeypatch):
+def test_tied_solves_are_counted_and_said_once(results, monkeypatch):
     assert not results.diagnostics["tied"].any() and "Another schedule" not in " ".join(said(results).values())
     monkeypatch.setattr(results, "diagnostics", results.diagnostics.assign(tied=results.diagnostics["tied"] + 7))
-    for topic in ("Choice", "prevalence"):
-        assert "Another schedule is as good in J but has other outputs in 7 of 100 samples" in said(results)[topic]
+    assert "Another schedule is as good in J but has other outputs in 7 of 100 samples" in said(results)["Tied optima"]
+    assert " ".join(said(results).values()).count("Another schedule") == 1
+
+
+def test_the_finding_on_the_effect_is_its_gain_and_no_sum_of_money_has_a_power_of_ten(results, lhs):
+    best = net_benefit(lhs).mean("sample").idxmax().item()
+    gain = float(cost_and_effect(lhs)[1].sel(strategy=best).median())
+    assert said(results)["QALYs"].startswith(f"QALYs gained against no control: {gain:.0f} (95% interval")
+    care = float(lhs["care"].sel(strategy=best).median())
+    assert said(results)["care"].startswith(f"cost of care: £{care / 1e6:.3g} million (95% interval £")
+    (table,) = model_tables.outputs(results)
+    assert "×10" not in f"{said(results)} {table.rows} {ranking(results)['steps']}"

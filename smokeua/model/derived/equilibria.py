@@ -81,9 +81,9 @@ def why_no_equilibrium(model: Model) -> str:
             "Where the model settles depends on how many are on their way through a delay, so no equilibrium is given."
         )
     if model.smokers is None:
-        return "The model file has no 'smokers' to count at equilibrium."
+        return "The model file names no count to follow."
     if steady(model.smokers).has(TIME):
-        return "The model file's 'smokers' depends on time, so it has no value at equilibrium."
+        return f"The count of {model.noun} depends on time, so it has no value at equilibrium."
     return ""
 
 

@@ -16,7 +16,7 @@ from smokeua.errors import InputError, Mistakes, suggest
 from smokeua.files.yaml_file import Document
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.derived.start import initial_states
-from smokeua.model.descriptions import About, Reproduction
+from smokeua.model.descriptions import About, Reproduction, usual_noun
 from smokeua.model.expressions.families import Families, numbered
 from smokeua.model.model import NO_CONTROL, TIME, Model, nominal_bounds, symbol
 from smokeua.model.reading.constraints import read_constraints, refuse_free_controls
@@ -99,7 +99,7 @@ def _model(scope: Scope, file: ModelFile) -> Model:
         title=file.title or file.name,
         citation=file.citation,
         time_unit=file.time_unit,
-        noun=file.noun or "smokers",
+        noun=file.noun,
         assumptions=tuple(file.assumptions),
         families=families_in(scope, file.parameters),
         lines=lines_of(equations | definitions | controls),
@@ -109,6 +109,8 @@ def _model(scope: Scope, file: ModelFile) -> Model:
         definitions={name: scope.names[name] for name in definitions},
         indices=scope.families,
     )
+    if not model.noun:
+        model = replace(model, noun=usual_noun(model.smokers, model.about, f"{file.name} {file.title} {file.citation}"))
     model = with_outputs(model, scope, file, outputs, about)
     can_start = len(model.initial) == len(equations) and scope.is_right("parameters", "controls", "horizon")
     if can_start and (fault := model.fault_at_start()):

@@ -183,7 +183,7 @@ class NextGeneration(Section):
     new_cases: Annotated[dict[str, Expression], Field(min_length=1)]
     """For an infected state, the part of its equation that is new cases."""
     free_state: dict[str, Expression]
-    """The state without smokers. States left out are 0."""
+    """The state without cases. States left out are 0."""
 
 
 class ModelFile(Section):
@@ -200,8 +200,8 @@ class ModelFile(Section):
     citation: Text = ""
     time_unit: Text = ""
     """The unit of time, such as year."""
-    noun: Text = "smokers"
-    """The word that reports use for what `smokers` counts."""
+    noun: Text = ""
+    """The word that reports use for what `smokers` counts. The default comes from the states that it adds up."""
     assumptions: list[Text] = Field(default=[])
     """Sentences on what the file assumes beyond its source."""
     horizon: Expression

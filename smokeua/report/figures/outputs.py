@@ -13,6 +13,7 @@ from smokeua.report.figures.chart import WTP_LINE, Chart, columns_for, label_row
 from smokeua.report.figures.choosing import Names, NothingToDraw, choose, choose_one, each, perspective_of, why
 from smokeua.report.figures.controls import control_axes
 from smokeua.report.figures.sheet import Sheet
+from smokeua.report.numbers import is_negligible
 from smokeua.report.results import AGAINST_NONE, Results, capitalised, tidy, with_aside
 from smokeua.report.style import log_scale, wrap
 
@@ -139,7 +140,7 @@ def _ridges(
         name: np.quantile(column, [0.005, 0.995]) for name, column in columns.items() if column.size and not rare[name]
     }
     low, high = (np.min(list(ends.values())), np.max(list(ends.values()))) if ends else (0, 0)
-    logarithmic = low > 0 and high > 100 * low
+    logarithmic = low > 0 and high > 100 * low and not is_negligible(low, high)
     if logarithmic:
         log_scale(ax.xaxis)
     if results.is_date(output):

@@ -27,8 +27,17 @@ modelChoice.addEventListener("change", () => {
   (section ?? document.getElementById("evidence")).scrollIntoView();
 });
 
+// The menu also serves the findings of every model, so it goes only while the evidence of one without it is in view.
+function offerPerspectives() {
+  if (!perspectiveChoice) return;
+  const inEvidence = document.getElementById("evidence").getBoundingClientRect().top < innerHeight / 2;
+  perspectiveChoice.hidden = inEvidence && !document.querySelector(".model[data-menu]:not([hidden])");
+}
+window.addEventListener("scroll", offerPerspectives, { passive: true });
+modelChoice.addEventListener("change", offerPerspectives);
+
 // A model that lacks the chosen perspective shows its own first.
-perspectiveChoice.addEventListener("change", () => {
+perspectiveChoice?.addEventListener("change", () => {
   for (const article of document.querySelectorAll("article")) {
     const views = [...article.querySelectorAll("[data-perspective]")];
     const own = views.map((view) => view.dataset.perspective);

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from smokeua.model.model import Model
-from smokeua.model.outputs import BUILT_IN, outputs_of
+from smokeua.model.outputs import BUILT_IN, is_own, outputs_of
 
 LONG_NAMES = {
     "sample": "row of the design",
@@ -25,6 +25,7 @@ LONG_NAMES = {
     "steps": "time steps of the solve",
     "state_path": "state over time",
     "control_path": "control over time",
+    "smokers_path": "the model's count over time",
     "adjoint_path": "adjoint over time",
     "equilibrium_stable": "whether the equilibrium is stable",
 } | {name: output.meaning for name, output in BUILT_IN.items()}
@@ -41,7 +42,8 @@ def output_attributes(model: Model, name: str) -> dict[str, str]:
     """The long name of a row in the table of outputs, its units where they are known, and whether it is a date."""
     output = outputs_of(model)[name]
     is_date = model.calendar and name in model.outputs_over_time and model.outputs_over_time[name].kind == "peak_time"
-    attributes = {"long_name": output.meaning, "units": output.unit(model), "kind": "date" if is_date else ""}
+    meaning = output.meaning if is_own(model, name) else output.meaning.replace("smokers", model.noun)
+    attributes = {"long_name": meaning, "units": output.unit(model), "kind": "date" if is_date else ""}
     return {key: text for key, text in attributes.items() if text}
 
 

@@ -35,3 +35,6 @@ models:
     samples: {lhs: 40, sobol: 0}
     uncertain: {e: [0.8, 1.6]}
     strategies: [cheap]
+  - model: dengue.yaml           # nothing in it is about smoking, or costs anything
+    samples: {lhs: 40, sobol: 0}
+    uncertain: [beta, gamma]
