@@ -23,7 +23,7 @@ def adopted(results: Results, perspective: str = "") -> str:
         return ""
     adopt = results.plans["adopt"]
     if adopt.dims:
-        adopt = adopt.sel(perspective=perspective) if perspective else adopt[0]
+        adopt = adopt.sel(perspective=perspective or next(iter(results.perspectives), adopt["perspective"][0].item()))
     return str(adopt.item())
 
 

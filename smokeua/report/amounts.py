@@ -27,13 +27,15 @@ class Amounts:
 
 def in_unit(results: Results, unit: str) -> Terms:
     """Writes money if the unit is a currency, and otherwise leaves a number as it is."""
-    is_money = unit == results.terms.currency or (is_currency_sign(unit) and len(unit) <= 3)
+    is_money = unit == results.terms.currency or (is_currency_sign(unit) and len(unit) <= 3)  # not "1000 £"
     return Terms(currency=unit if is_money else "")
 
 
-def amounts(results: Results, output: str) -> Amounts:
+def amounts(results: Results, output: str, constraint: str = "") -> Amounts:
     # Spending is a part of J, so the two share their unit.
     unit = results.output_unit("spending" if output == "J" else output)
+    if output == "slack" and constraint:
+        unit = str(results.constraints["unit"].sel(constraint=constraint).item())
     terms = in_unit(results, unit)
     levels = [results.nominal[output]]
     if output in results.summary:

@@ -28,7 +28,7 @@ def outputs(results: Results) -> list[Block]:
     frame = frame.iloc[order.argsort(kind="stable")]
     rows = []
     for row, repeated in zip(frame.itertuples(), frame.duplicated(["output", "constraint"]), strict=True):
-        written = amounts(results, row.output)
+        written = amounts(results, row.output, row.constraint)
         name = with_aside(results.output(row.output, explained=True), written.unit)
         name = "" if repeated else results.of_constraint(row.output, row.constraint) if row.constraint else name
         one, two = written.one, written.two
@@ -87,7 +87,8 @@ def cautions(results: Results) -> list[Block]:
     if results.indices.empty:
         return []
     blocks: list[Block] = []
-    if "lhs" in results.designs and (flagged := results.indices[results.indices["not_monotone"]]).size:
+    shown = results.indices[results.indices["perspective"].isin(["", *results.perspectives])]
+    if "lhs" in results.designs and (flagged := shown[shown["not_monotone"]]).size:
         rows = [
             [results.series(*series), ", ".join(map(results.label, group["parameter"]))]
             for series, group in flagged.groupby(SERIES, sort=False)
@@ -99,6 +100,7 @@ def cautions(results: Results) -> list[Block]:
         blocks.append(Table("Relations that are not monotone", ["Output", "Parameters"], rows, (0, 1), note, True))
 
     checks = results.checks[(results.checks["strategy"] != "none") | ~results.checks["output"].isin(AGAINST_NONE)]
+    checks = checks[checks["perspective"].isin(["", *results.perspectives])]
     kinds = {"lhs_reason": "PRCC", "sobol_reason": "Sobol", "index_reason": "Normalised"}
     rows = [
         [kind, with_aside(results.several(series), perspective), reason]
@@ -169,7 +171,8 @@ def _parameters(results: Results) -> Table:
             rows[members[0].Index] = [family, meaning, nominal, units.pop() if len(units) == 1 else "", spread]
             continue
         for row in members:
-            name, nominal = row.parameter, exact(row.nominal) + "*" * row.nominal_assumed
+            name = row.parameter
+            nominal = in_unit(results, results.unit(name)).large(exact(row.nominal)) + "*" * row.nominal_assumed
             rows[row.Index] = [results.label(name), results.meaning(name), nominal, results.unit(name), spread]
     notes = ["* Our assumption."] * bool(parameters[["nominal_assumed", "spread_assumed"]].any(axis=None))
     notes += ["Every member of a family is in tables/parameters.csv."] * joined

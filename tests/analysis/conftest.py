@@ -46,6 +46,8 @@ def run(tmp_path_factory):
                 solve_shard(entry, design, range(start, stop), shards[design][-1], {})
         solve_nominal(entry, folder / "extra", {})
         analyse(entry, folder, shards, folder / "extra", {})
-        return SimpleNamespace(entry=entry, **{path.stem: xr.load_dataset(path) for path in folder.glob("*.nc")})
+        return SimpleNamespace(
+            entry=entry, folder=folder, **{path.stem: xr.load_dataset(path) for path in folder.glob("*.nc")}
+        )
 
     return run_study

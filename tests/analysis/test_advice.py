@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from scipy.stats import binomtest, mannwhitneyu, norm
 
 from smokeua.analysis.advice import VERDICTS, Contest, share_interval, sides, verdicts
+from smokeua.report.findings import findings
+from smokeua.report.results import Results
 
 PIECES = [
     {"choose": "x", "over": "y", "lowest": "J"},
@@ -73,6 +75,16 @@ def test_the_lowest_icer_and_the_highest_net_benefit_are_their_closed_forms(stud
     assert study.advice["verdict"].sel(advice=7).values.tolist() == expected(
         value, value[["wx", "wy"]].max(axis=1) < 3.2
     )
+
+
+def test_where_a_control_goes_unused_the_advice_ties_and_the_findings_say_so(run):
+    advice = {"choose": "both", "over": "x", "lowest": "J"}
+    study = run(uncertain={"wy": [-1, 3]}, lhs=40, sobol=0, willingness_to_pay=0, advice=advice)
+    assert study.advice["count"].values.tolist() == [[30, 10, 0, 0]]
+    said = {each.topic: each.text.striptags() for each in findings(Results(study.folder), "total")}
+    assert "That holds in 75.0% of 40 samples" in said["Advice"] and "In 10 samples it only ties." in said["Advice"]
+    assert "It wins in 75.0" in said["Choice"] and "; in the rest it only ties with x." in said["Choice"]
+    assert said["Worth measuring"].startswith("Nothing")
 
 
 def contest(scores, solved=(1, 1, 1), feasible=(1, 1, 1), twins=(0, 0, 0)):

@@ -13,6 +13,7 @@ from report.conftest import run_entry
 from smokeua import simulate
 from smokeua.report import advice
 from smokeua.report.csv_tables import save_tables
+from smokeua.report.decision_tables import why_plans
 from smokeua.report.figures.catalogue import draw
 from smokeua.report.findings import findings
 from smokeua.report.page import render, warnings
@@ -111,6 +112,19 @@ def test_a_schedule_that_does_clearly_worse_on_fresh_samples_is_said_to(results_
     assert "falls short" not in said(results)
     monkeypatch.setattr(results, "plans", results.plans.assign(confidence=0.99))
     assert "That falls short of the 99% that was asked for" in said(results)
+
+
+def test_a_share_just_below_what_was_asked_is_put_down_to_sampling_error(results_of, goals, monkeypatch):
+    results, share = results_of(SAFE), share_kept(goals[1], goals[0][89])
+    for confidence in (share - 0.01, share + 0.01):
+        monkeypatch.setattr(results, "plans", results.plans.assign(confidence=confidence))
+        assert ("which is within sampling error of" in said(results)) == (confidence > share)
+
+
+def test_the_page_says_why_no_nominal_schedule_wins(results_of):
+    reason = why_plans(results_of(SAFE))[-1].text.striptags()
+    assert "it must be feasible in at least 90% of samples, but it is so only in 50% under cheap" in reason
+    assert "So no strategy wins here." in reason
 
 
 def test_the_figure_draws_the_plan_beside_the_nominal_schedule(results_of, goals):

@@ -125,6 +125,13 @@ def test_a_few_figures_come_first_and_every_other_unfolds(visit, report, drawn):
     assert page.locator("img:visible").count() == sum(not name.endswith("_total") for name in drawn_names)
 
 
+def test_the_menu_of_perspectives_goes_while_a_model_without_costs_is_in_view(visit, report):
+    page = visit(report(*EVERY_KIND))
+    for name, state in (("cascade", "hidden"), ("close", "visible")):
+        page.get_by_label("Model", exact=True).select_option(label=name)
+        assert page.locator("#perspective").is_visible() == (state == "visible")
+
+
 def test_the_page_opens_with_a_warning_only_if_solves_failed(visit, report):
     warning = visit(report(*EVERY_KIND)).get_by_role("alert")
     assert warning.bounding_box()["y"] == 0

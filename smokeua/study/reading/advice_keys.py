@@ -131,4 +131,4 @@ def _perspective(given: str | None, model: Model, counts_costs: bool) -> str:
     known = list(perspectives(model))
     if given and given not in known:
         raise InputError(f"{model.name} has no perspective '{given}'. {suggest(given, known)}")
-    return given or known[0]
+    return given or next((name for name in known if name != "programme" or model.spending is not None), known[0])
