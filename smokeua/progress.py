@@ -151,7 +151,7 @@ def _in_terminal() -> Iterator[Draw]:
 
     def draw(task: Task) -> None:
         row, state = Table.grid(padding=(0, 1)), str(task)
-        title, room = Text(task.title), live.console.width - len(state) - 3
+        title, room = Text(f"{task.title}:"), live.console.width - len(state) - 3
         title.truncate(max(room, 8), overflow="ellipsis")
         width = min(room - title.cell_len, 24)
         bar = [ProgressBar(1, task.share, width)] if task.share is not None and width >= 5 else []

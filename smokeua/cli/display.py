@@ -36,6 +36,7 @@ MOST_CAUSES = 3
 LINES_OF_A_LONG_STAGE = 3  # in a pipe, before its last
 SECONDS_BETWEEN_LINES = 30
 WIDEST_TEXT = 100
+_BANNER = re.compile(r"\s*SNAKEMAKE\s+=+\s.*?Config MD5: \w+\s+", re.DOTALL)  # which would bury a cause
 
 
 class Display:
@@ -122,7 +123,8 @@ class Display:
             if self._log is None and not (self._is_idle and status == 0):
                 if not (self._has_said and status == 2):
                     self._early.seek(0)
-                    self._errors.write(self._early.read().decode(errors="replace"))
+                    early = self._early.read().decode(errors="replace")
+                    self._errors.write(_BANNER.sub("", early, 1) if status else early)
             elif status == 0:
                 self._conclude()
             elif self._is_interrupted:

@@ -76,10 +76,10 @@ def tasks(monkeypatch):
 def test_a_terminal_shows_compiling_then_the_counts_and_the_time_left_and_is_wiped(terminal, tmp_path, monkeypatch):
     monkeypatch.setenv("SMOKEUA_CACHE", str(tmp_path))
     with redirect_stderr(terminal.stream), progress.showing("Solving [red]\x1b[2Jhalf", "solves"):
-        progress.expect(2_000_000)
+        progress.expect(200_000_000)
         cache._cached(str(tmp_path), lambda _: terminal.wait_for(r"compiling, once for each model, 0:\d\d so far"))
         progress.count(1, failed=1)
-        terminal.wait_for(r"Solving \[red\]\[2Jhalf .*1 of 2,000,000 solves, 1 failed, [\d:]+ left")
+        terminal.wait_for(r"Solving \[red\]\[2Jhalf: .*1 of 200,000,000 solves, 1 failed, [\d:]+ left")
     while terminal.read():
         pass
     assert b"\x1b[2J" not in terminal.shown

@@ -76,3 +76,6 @@ def test_the_failure_of_a_users_rule_or_snakefile_is_shown_too(small):
     assert "failed. Its log ends:\n  no such genome\n  There is more in mine.log." in small.run(status=1)
     small.write("Snakefile", f"{start}undefined_name\n")
     assert "NameError" in small.run(status=1)
+    small.write("Snakefile", f'{start}rule mine:\n    input: "absent.csv"\n')
+    output = small.run(status=1)
+    assert "absent.csv" in output and len(output.splitlines()) <= 10
