@@ -12,11 +12,13 @@ from smokeua.model.derived.equilibria import long_run
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.derived.start import extra_outputs
+from smokeua.model.derived.steady import steady
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.model import NO_CONTROL, Model, symbol
 from smokeua.model.outputs import run_outputs
-from smokeua.solver.integration.integrate import Samples
-from smokeua.solver.integration.paths import along
+from smokeua.solver.integration.integrate import Samples, Schedule, integration_tolerance
+from smokeua.solver.integration.paths import along, lags_along
+from smokeua.solver.optimisation.sweep import TOLERANCE
 from smokeua.study.running.solving import simulate, solve
 
 # Papers print five digits, one more than the solver's own choice of steps aims for.
@@ -93,7 +95,9 @@ class SolvedScenario:
         states = paths["state_path"].to_numpy()[None]
         controls = paths["control_path"].to_numpy()[None] if model.controls else states[..., :0]
         formula = formula.xreplace({symbol(name): sympy.Float(value) for name, value in starts.items()})
-        values = along(model, formula, self._nominal, controls, states, self.times)[0]
+        schedule, accuracy = Schedule(self.times, controls[:, :-1]), integration_tolerance(TOLERANCE)
+        lagged = lags_along(model, [formula], self._nominal, schedule, self.times, accuracy)
+        values = along(model, formula, self._nominal, controls, states, self.times, lagged)[0]
         return np.where(self._paths["converged"].item(), values, np.nan)
 
     def integral(self, formula: sympy.Expr) -> float:
@@ -102,7 +106,7 @@ class SolvedScenario:
     def at_equilibrium(self, formula: sympy.Expr) -> float:
         """Its value where the model settles without control, or NaN if no equilibrium is found."""
         states = dict(zip(self.model.states, self._equilibrium, strict=True))
-        return float(evaluate(formula, self._constants | states | self.model.resting_controls | {"t": np.nan}))
+        return float(evaluate(steady(formula), self._constants | states | self.model.resting_controls | {"t": np.nan}))
 
     @cached_property
     def _equilibrium(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Runs of models with delays, against closed forms and against the method of steps with SciPy's integrator."""
 
 import bisect
+import dataclasses
 import itertools
 import math
 from fractions import Fraction
@@ -15,6 +16,7 @@ from scipy.optimize import minimize_scalar
 
 import smokeua
 from smokeua.model.reading.load import parse_model
+from smokeua.replication.runs import SolvedScenario
 
 LINEAR = parse_model(
     """
@@ -149,6 +151,43 @@ def test_a_state_that_the_history_drives_below_zero_is_flagged():
     assert "turned negative" in run.status.item()
 
 
+def test_a_narrow_pulse_is_not_lost_in_a_long_quiet_history(model_of):
+    model = model_of(
+        "horizon: 1000",
+        "parameters: {d: 700}",
+        "initial: {clock: 0, x: exp(-64), total: 0}",
+        "equations: {clock: 1, x: '-8*(min(clock, 8) - 4)*x*if(t < 8, 1, 0)', total: 'lag(x, d)'}",
+    )
+    runs = smokeua.simulate(model, pd.DataFrame({"d": [700, 333.3, 91]}))
+    np.testing.assert_allclose(runs.final_state.sel(state="total"), math.sqrt(math.pi) / 2, rtol=1e-5)
+
+
+def test_a_state_may_vanish_for_good_but_is_flagged_if_it_returns_from_below_the_smallest_numbers(model_of):
+    model = model_of(
+        "horizon: 2000",
+        "parameters: {later: 0}",
+        "initial: {E: 1, I: 1}",
+        "equations: {E: 'if(t < 1800, 2, 2 + later)*lag(I, 0.1) - E', I: E/10 - 2*I}",
+    )
+    runs = smokeua.simulate(model, pd.DataFrame({"later": [0, 200]}))
+    assert runs.converged.values.tolist() == [True, False]
+    assert (runs.final_state[0] < 1e-250).all()
+
+
+def test_the_index_to_a_delay_is_that_of_the_closed_form(model_of):
+    model = model_of(
+        "horizon: 2.5",
+        "signed: true",
+        "parameters: {d: 1}",
+        "initial: {x: 1}",
+        "equations: {x: '-lag(x, d)'}",
+        "smokers: x",
+    )
+    slope = (by_steps(2.5, 1 + 1e-6) - by_steps(2.5, 1 - 1e-6)) / 2e-6
+    index = smokeua.sensitivity_indices(model).final_smokers.item()
+    assert index == pytest.approx(slope / by_steps(2.5, 1), rel=1e-4)
+
+
 def test_the_published_optimum_with_a_lagged_control_has_its_cost(reference):
     def optimum(t):
         return (math.exp(t) - math.exp(2 - t)) / (math.e**2 + 1) if t < 1 else 0
@@ -197,6 +236,11 @@ def test_every_output_agrees_with_the_method_of_steps_through_a_run_in(d, s, lea
     for name, value in expected.items():
         np.testing.assert_allclose(run[name], value, rtol=1e-6, err_msg=name)
     assert run.when.item() == pytest.approx(2020 + when, abs=1e-4)
+
+
+def test_a_claim_can_be_about_smokers_who_are_counted_with_a_lag():
+    scenario = SolvedScenario(dataclasses.replace(LINEAR, smokers=LINEAR.lags[0]), "no control")
+    assert scenario.path(LINEAR.lags[0])[-1] == pytest.approx(by_steps(9, 1), rel=1e-6)
 
 
 def test_what_cannot_be_had_with_delays_is_refused():

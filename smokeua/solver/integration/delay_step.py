@@ -10,6 +10,7 @@ import sympy
 
 from smokeua.model.derived.flow import gross
 from smokeua.model.expressions.calculus import derivative
+from smokeua.model.expressions.identity import identity
 from smokeua.model.expressions.lags import Lag
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.codegen.expressions import Point
@@ -49,13 +50,16 @@ FIRST_LAG = STAGES  # in a stage's slots, after its share and its weights
 
 # A difference of two flows, one of them lagged, can empty a state only as accurately as the state was once known.
 _NEGATIVE_BY_ERROR = 100.0
+# Near the floor a state loses its true size, which shows if it climbs into this range. An inflow lifts it straight past.
+_SUNK, _REGROWN = 1e8 * FLOOR, (1e-250, 1e-150)
+_RECORDS = 3  # for each state: its largest size so far, all that it has fallen below 0, and whether it has sunk
 
 
 class Layout(NamedTuple):
     """The first slot of each part of the lane."""
 
     held: int  # the controls, then the lagged controls: both hold still during a step
-    old: int  # states, integrals and peaks; then each state's largest size so far, and how far it has fallen below 0
+    old: int  # states, integrals and peaks; then the records of each state that cannot be negative
     new: int  # the same after the step
     polynomials: int  # of each state that is lagged
     slopes: int  # of each lagged state at the step's start, then at its end
@@ -78,7 +82,7 @@ class Step:
         self.control_lags = [lag for lag in lags if lag.symbol.name in model.controls]
         self.remembered = list(dict.fromkeys(lag.symbol.name for lag in self.state_lags))
         self.quantities = len(self.rates) + len(Peak._fields) * len(peaks)
-        carried = self.quantities + 2 * len(model.states) * (not model.signed)
+        carried = self.quantities + _RECORDS * len(model.states) * (not model.signed)
         held = FIRST_PARAMETER + len(model.parameters)
         old = held + len(model.controls) + len(self.control_lags)
         slopes = old + 2 * carried + TERMS * len(self.remembered)
@@ -86,7 +90,7 @@ class Step:
         stage_size = FIRST_LAG + len(self.state_lags) + len(self.rates)
         self.layout = Layout(held, old, old + carried, old + 2 * carried, slopes, stages, stage_size)
         names = list(model.parameters), list(model.controls), model.states, model.signed, bool(model.run_in)
-        self.description = f"delays {names} {sympy.srepr([self.rates, list(peaks), list(lags)])}"
+        self.description = f"delays {names} {[[*map(identity, each)] for each in (self.rates, peaks, lags)]}"
 
     def source(self) -> str:
         tape, model, layout = Tape("attempt"), self._model, self.layout
@@ -123,7 +127,7 @@ class Step:
             flow = maximum(end(gross(self.rates[index])), abs(own[0]))
             sizes.append(maximum(abs(old), abs(new)) + span * flow)
             # The last term makes infinity NaN.
-            error = error + abs(width * dot(_ERROR, own)) / (sizes[-1] * tolerance + 1e-300) + (new - new)
+            error = error + abs(width * dot(_ERROR, own)) / (sizes[-1] * tolerance + 100 * FLOOR) + (new - new)
 
         for place, index in enumerate(map(model.states.index, self.remembered)):
             for power, term in enumerate(_polynomial(olds[index], changes[index], rates[index], width)):
@@ -171,26 +175,26 @@ class Step:
         return fields, self._counted(tape, error)
 
     def _kept_positive(self, tape: Tape, olds: list[Term], news: list[Term], sizes: list[Term]) -> list[Term]:
-        """`news` with no state below 0, then each state's largest size and all that it has fallen short by."""
+        """`news` with no state below 0, then each state's records."""
         states: list[Term] = []
         records: list[Term] = []
         fault: Term = 0.0
         for index, (old, new) in enumerate(zip(olds, news[: len(self._model.states)], strict=False)):
-            largest, shortfall = olds[self.quantities + 2 * index :][:2]
+            largest, shortfall, has_sunk = olds[self.quantities + _RECORDS * index :][:_RECORDS]
             largest, shortfall = maximum(largest, sizes[index]), shortfall - minimum(new, 0.0)
-            # A state that grows by itself from the floor has lost its true size.
-            regrows = where_less(old, FLOOR, 0.0, where_less(FLOOR, old, 0.0, where_less(new, 1e3 * FLOOR, new, 0.0)))
-            fault = where_less(FLOOR, regrows, float(Status.STIFF), fault)
+            has_sunk = where_less(0.0, old, where_less(old, _SUNK, 1.0, has_sunk), 0.0)
+            has_sunk = where_less(_REGROWN[1], new, 0.0, has_sunk)
+            fault = where_less(_REGROWN[0], new * has_sunk, float(Status.STIFF), fault)
             allowed = largest * (tape.constant(TOLERANCE) * _NEGATIVE_BY_ERROR)
             fault = where_less(allowed, shortfall, float(Status.NEGATIVE), fault)
-            states.append(maximum(where_less(old, FLOOR, 0.0, where_less(new, -FLOOR, 0.0, FLOOR)), new))
-            records += [largest, shortfall]
+            states.append(maximum(where_less(old, FLOOR, 0.0, where_less(new, -_SUNK, 0.0, FLOOR)), new))
+            records += [largest, shortfall, has_sunk]
         tape.write("lane", FAULT, fault, "status, if the step is kept")
         return [*states, *news[len(states) :], *records]
 
 
 def _slope_of(lag: Lag) -> sympy.Symbol:
-    return symbol(f"slope of {sympy.srepr(lag)}")
+    return symbol(f"slope of {identity(lag)}")
 
 
 def _polynomial(old: Term, change: Term, rates: Sequence[Term], width: Term) -> list[Term]:
