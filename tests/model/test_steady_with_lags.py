@@ -48,9 +48,16 @@ def test_r0_is_the_cases_that_one_case_causes_however_the_delays_are_written(mod
     assert reproduction_number(model, nominal_values(model))[0] == pytest.approx(expected, rel=1e-12)
 
 
-@pytest.mark.parametrize("change", [{}, SWITCHED])
-def test_an_equilibrium_is_that_of_the_equations_without_lags(model_of, change):
-    model = model_of(EPIDEMIC.format(**LATENT | change))
+AFTER_A_RUN_IN = {
+    "E": "b - if(t < tau - 7, 0, onset) - mu*E",
+    "I": "if(t < tau - 7, 0, onset) - (gamma + mu)*I",
+    "start": 0,
+}
+
+
+@pytest.mark.parametrize(("change", "run_in"), [({}, 0), (SWITCHED, 0), (AFTER_A_RUN_IN, 7)])
+def test_an_equilibrium_is_that_of_the_equations_without_lags(model_of, change, run_in):
+    model = model_of(EPIDEMIC.format(**LATENT | change) + f"run_in: {run_in}")
     found = equilibrium_outputs(model, nominal_values(model))
     assert found["equilibrium_smokers"][0] == pytest.approx(MU / BETA * (BETA * ALIVE / (GAMMA + MU) - 1), rel=1e-12)
     assert found["equilibrium_stable"][0] == 1
@@ -77,6 +84,21 @@ def test_a_fast_loss_does_not_hide_the_verdict(model_of):
     found = long_run(model, nominal_values(model))
     assert found.stable[0] == 1
     assert found.eigenvalues[0, 0] == pytest.approx(brentq(lambda z: z + 1 - np.exp(-z) / 2, -1, 0), rel=1e-4)
+
+
+def test_two_delays_give_roots_of_the_characteristic_equation(model_of):
+    model = model_of("""
+        parameters: {a: 0.3}
+        initial: {x: 1, y: 1}
+        smokers: x
+        equations: {x: "3 - x - 2*lag(y, a)", y: "lag(x, 1.1) - y"}
+    """)
+    # (z + 1)² + 2·exp(-z(a + 1.1)) = 0 has the root i where the delays add up to π/2.
+    lengths = np.array([0.1, np.pi / 2 - 1.1 - 1e-4, np.pi / 2 - 1.1 + 1e-4])
+    found = long_run(model, lengths[:, None])
+    assert found.stable.tolist() == [1, 1, 0]
+    roots = found.eigenvalues
+    np.testing.assert_allclose((roots + 1) ** 2, -2 * np.exp(-roots * (lengths[:, None] + 1.1)), rtol=1e-7)
 
 
 def test_no_equilibrium_is_given_where_a_total_leaves_out_those_in_a_delay(model_of):

@@ -28,7 +28,8 @@ def once_started(expression: sympy.Expr) -> sympy.Expr:
         for since, early, late in ((left - right, then, otherwise), (right - left, otherwise, then)):
             waited = TIME - since
             delays = {lag.delay for lag in lags_in([late])} - {lag.delay for lag in lags_in([early])}
-            if any(sympy.expand_mul(waited - delay) == 0 for delay in delays):
+            gaps = [sympy.expand_mul(waited - delay) for delay in delays]
+            if any(gap.is_Number and gap <= 0 for gap in gaps):  # below 0 after a run-in
                 return once_started(late)
     return substitute(expression, {part: once_started(part) for part in expression.args})
 

@@ -50,7 +50,7 @@ FIRST_LAG = STAGES  # in a stage's slots, after its share and its weights
 
 # A difference of two flows, one of them lagged, can empty a state only as accurately as the state was once known.
 _NEGATIVE_BY_ERROR = 100.0
-# Near the floor a state loses its true size, which shows if it climbs into this range. An inflow lifts it straight past.
+# Near the floor a state loses its true size, which shows if it climbs into this range. An inflow lifts it past.
 _SUNK, _REGROWN = 1e8 * FLOOR, (1e-250, 1e-150)
 _RECORDS = 3  # for each state: its largest size so far, all that it has fallen below 0, and whether it has sunk
 
