@@ -10,7 +10,16 @@ MOST_MISTAKES = 20
 
 
 class InputError(ValueError):
-    """A mistake in a file or an argument. The message names the place, the cause and, where it can, the fix."""
+    """A mistake in a file or an argument. The message names the place, the cause and, where it can, the fix.
+
+    Examples
+    --------
+    >>> try:
+    ...     smokeua.load_model("pang2019").replace(parameters={"betta": 1})
+    ... except smokeua.InputError as mistake:
+    ...     print(mistake)
+    pang2019 has no parameter 'betta'. Did you mean 'beta'?
+    """
 
 
 class _Several(InputError):

@@ -6,6 +6,7 @@ that chooses one. On your axes your own Matplotlib settings apply, and nothing o
 
 Examples
 --------
+>>> import matplotlib.pyplot as plt
 >>> results = smokeua.open_results("results/quitting")
 >>> figure, (left, right) = plt.subplots(1, 2, layout="constrained")
 >>> axes = smokeua.plot.prcc(results, output=["R0", "J"], ax=[left, right])
@@ -151,7 +152,7 @@ def schedule(
 
     Examples
     --------
-    >>> ax = smokeua.plot.schedule("results/reach", control="u", strategy="cheap")
+    >>> ax = smokeua.plot.schedule("results/reach", control="v", strategy="sure")
     """
     return render(_schedule.schedule, results, ax, legend, control, strategy)
 

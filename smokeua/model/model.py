@@ -16,6 +16,7 @@ from smokeua.files.digest import digest
 from smokeua.model.clock import fault_in_periods, fault_in_steps
 from smokeua.model.constraints import Constraint
 from smokeua.model.descriptions import About, Family, Line, Reproduction
+from smokeua.model.display import as_html, as_text
 from smokeua.model.expressions.breakpoints import Breakpoints
 from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.expressions.evaluate import compile_numpy, why_undefined
@@ -47,13 +48,39 @@ def nominal_bounds(bounds: tuple[sympy.Expr, sympy.Expr], parameters: Mapping[st
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A compartment model with its controls and objective.
+    """A compartment model with its controls and objective. Get one from `load_model`, and do not change it in place.
 
-    Expressions have definitions, families and discounting written out. In `terminal`, time is the horizon; in
-    `outputs`, a state is its starting value. `about` covers parameters, states, controls and outputs. Strategies have
-    `about_strategy`, since a strategy may share its name with a state or a parameter.
+    Attributes
+    ----------
+    name, title, citation, time_unit, noun : str
+        The file's words for reports.
+    horizon : float
+        The length of a run.
+    states : tuple of str
+        The states' names, in order.
+    parameters : mapping of str to float
+        Each parameter's nominal value.
+    controls : mapping of str to (float, float)
+        Each control's bounds.
+    strategies : mapping of str to tuple of str
+        The controls that each strategy optimises, with ``"none"`` first.
+    sizes : mapping of str to int
+        The length of each family.
+    assumptions : tuple of str
+        What the file says that it assumes.
+    text : str
+        The file as it was read, which `replace` does not change.
+
+    Examples
+    --------
+    >>> model = smokeua.load_model("pang2019")
+    >>> model.strategies["b"]
+    ('u1',)
     """
 
+    # Expressions have definitions, families and discounting written out. In `terminal`, time is the horizon; in
+    # `outputs`, a state is its starting value. `about` covers parameters, states, controls and outputs. Strategies have
+    # `about_strategy`, since a strategy may share its name with a state or a parameter.
     name: str
     horizon: float
     parameters: Mapping[str, float]
@@ -105,10 +132,10 @@ class Model:
             object.__setattr__(self, "controls", {**self.controls, **nominal})
 
     def __repr__(self) -> str:
-        return (
-            f"<Model {self.name}: states {', '.join(self.states)}; {len(self.parameters)} parameters; "
-            f"strategies {', '.join(self.strategies)}; horizon {self.horizon:g}>"
-        )
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -230,7 +257,30 @@ class Model:
         initial: Mapping[str, float | str] | None = None,
         strategies: Iterable[str] | None = None,
     ) -> "Model":
-        """A copy with another horizon, other nominal or starting values, or only the named strategies and `none`."""
+        """A copy with another horizon, other nominal or starting values, or fewer strategies.
+
+        Parameters
+        ----------
+        horizon : float, optional
+            The length of a run.
+        parameters : mapping of str to float, optional
+            Other nominal values.
+        initial : mapping of str to float or str, optional
+            Other starting values: numbers, or expressions in the parameters.
+        strategies : list of str, optional
+            Only these, and ``"none"``.
+
+        Returns
+        -------
+        Model
+            The copy. The model itself does not change.
+
+        Examples
+        --------
+        >>> shorter = smokeua.load_model("qubatul2022").replace(horizon=5, strategies=["B"])
+        >>> list(shorter.strategies)
+        ['none', 'B']
+        """
         values, starts = dict(self.parameters), dict(self.initial)
         for name, value in dict(parameters if parameters is not None else {}).items():
             self._require("parameter", name, self.parameters)

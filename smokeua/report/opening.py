@@ -46,6 +46,9 @@ class ResultTree(xr.DataTree):
             [f"<DataTree: {_heading(self)}>", *(f"  {key:{width}}  {text}".rstrip() for key, text in rows)]
         )
 
+    def __str__(self) -> str:
+        return repr(self)
+
     def _repr_html_(self) -> str:
         if not self._is_whole():
             return super()._repr_html_()

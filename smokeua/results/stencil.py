@@ -24,12 +24,26 @@ FEWEST_STEPS, REFINEMENT = 800, 4  # a derivative needs a finer grid than the ou
 def sensitivity_indices(model: Model, *, parameters: Iterable[str] | None = None) -> xr.Dataset:
     """The normalised index (∂y/∂p)·p/y of each output y to each parameter p, at the nominal values.
 
-    An index of 2 says that y grows by 2% of itself when p grows by 1%, with the controls optimised again. There is a
-    variable per output, over `parameter` and the output's own `strategy` and `perspective`. An index is NaN where the
-    output is 0, is undefined or jumps, or where a solve failed.
+    An index of 2 says that y grows by 2% of itself when p grows by 1%, with the controls optimised again.
 
-    Args:
-        parameters: Default: all. A family's key stands for its members, and `factor(w_k)` for one factor on them all.
+    Parameters
+    ----------
+    model : Model
+        From `load_model`.
+    parameters : list of str, optional
+        By default, all. A family's key stands for its members, and ``factor(w_k)`` for one factor on them all.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each output, over ``parameter`` and the output's own ``strategy`` and ``perspective``. An index
+        is NaN where the output is 0, is undefined or jumps, or where a solve failed.
+
+    Examples
+    --------
+    >>> model = smokeua.load_model("qubatul2022").replace(strategies=["B"])
+    >>> indices = smokeua.sensitivity_indices(model)["J"].sel(strategy="B")
+    >>> largest = abs(indices).to_series().nlargest(3)
     """
     require_model(model)
     if not model.parameters:

@@ -55,23 +55,49 @@ def calibrate(
 ) -> xr.DataTree:
     """Draw from the posterior of a model's parameters, given data on its run without control.
 
-    A bad fit, or a sampler that has not converged, raises a `RuntimeWarning` and is kept in `attrs["problems"]`.
+    A bad fit, or a sampler that has not converged, raises a `RuntimeWarning` and is kept in ``attrs["problems"]``.
 
-    Args:
-        data: A table, or the path of one, with a column of times and the observed columns. It may have gaps.
-        observed: For each column, its `value` or `total`, its `likelihood`, and that likelihood's argument.
-        priors: For each parameter, what a study's `uncertain` takes. A name that the model lacks is for a likelihood.
-        draws: In all, rounded up to fill four chains.
-        seed: The same seed gives the same draws, on any number of cores.
-        hold_out: Rows after this time are predicted, not fitted.
-        time: The column of times, if it is not headed time, t, year or date.
-        start: The date of t = 0, where the data have dates and the model has no calendar.
-        decimal: The table's decimal mark, if its numbers leave it open.
-        cores: Default: all.
-        progress: Whether to show a bar in a terminal or a notebook.
+    Parameters
+    ----------
+    model : Model
+        From `load_model`.
+    data : DataFrame, str or path
+        A table with a column of times and the observed columns. It may have gaps.
+    observed : mapping
+        For each column, its ``value`` or ``total``, its ``likelihood``, and that likelihood's argument.
+    priors : mapping
+        For each parameter, what a study's ``uncertain`` takes. A name that the model lacks is for a likelihood.
+    draws : int, default 4000
+        In all, rounded up to fill four chains.
+    seed : int, default 1
+        The same seed gives the same draws, on any number of cores.
+    hold_out : float or str, optional
+        Rows after this time are predicted, not fitted.
+    time : str, optional
+        The column of times, if it is not headed time, t, year or date.
+    start : str, optional
+        The date of t = 0, where the data have dates and the model has no calendar.
+    decimal : str, optional
+        The table's decimal mark, if its numbers leave it open.
+    cores : int, optional
+        By default, all.
+    progress : bool, default True
+        Whether long work shows how far it is, in a terminal or a notebook.
 
-    Returns:
-        A tree in the layout of ArviZ, which `solve` takes as its samples.
+    Returns
+    -------
+    xarray.DataTree
+        In the layout of ArviZ. `solve` takes it as its samples.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> model = smokeua.load_model("qubatul2022")
+    >>> data = pd.DataFrame({"time": [10, 20, 30], "light": [0.166, 0.178, 0.197]})
+    >>> observed = {"light": {"value": "L", "likelihood": "lognormal", "sdlog": 0.05}}
+    >>> fit = smokeua.calibrate(model, data, observed, {"beta1": [0.01, 0.1]}, draws=1000, cores=1)
+    >>> dict(fit["posterior"]["beta1"].sizes)
+    {'chain': 4, 'draw': 250}
     """
     require_model(model)
     cores = available_cores() if cores is None else cores

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from calibration.conftest import LINE
+from docs.docstrings import run_examples
+from report.own_axes import redraw
 
-from smokeua import InputError
+from smokeua import InputError, plot
 from smokeua.report.figures.catalogue import draw
 from smokeua.report.findings import findings
 from smokeua.report.page import render
@@ -82,6 +84,8 @@ def test_the_draws_become_the_samples_and_get_only_the_indices_that_are_valid(ta
     assert "true in 25" in said["high"]
     assert draw(results, "fit").table["observed"].size == draw(results, "residuals").table["residual"].size == 8
     assert set(draw(results, "posterior").table["parameter"]) == {"a", "b", "s"}
+    for name in redraw(results.folder, ["fit", "residuals", "posterior"]):
+        run_examples(getattr(plot, name))
 
 
 def test_a_bad_fit_leads_the_findings_and_the_page(targets, on_a_line, capsys):

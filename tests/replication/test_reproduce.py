@@ -6,8 +6,10 @@ import math
 
 import pandas as pd
 import pytest
+from report.own_axes import own_axes
 from typer.testing import CliRunner
 
+from smokeua import plot
 from smokeua.cli import app
 from smokeua.errors import InputError
 from smokeua.replication.claims import check_claims
@@ -150,3 +152,24 @@ def test_claims_start_where_the_run_in_ends_and_follow_a_calendar(own_paper, log
     paper = load_paper(own_paper(claims, logistic + "calendar: 2024\nrun_in: 3\noutputs: {start: S}"))
     expected = [smokers(3), smokers(3), smokers(13), smokers(3)]
     assert check_claims(paper)["value"].tolist() == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_papers_figures_are_drawn_again_from_its_folder_alone(own_paper, tmp_path):
+    folder = tmp_path / "papers" / "logistic"
+    reproduce(own_paper(CLAIMS.replace("<b>$x_&", "=$x_$")), folder)
+    ax = plot.replication(folder, "runs", panel="=$x_$", ax=own_axes())
+    for line, rate in zip(ax.lines[:2], (0.4, 0.2), strict=True):
+        assert line.get_ydata() == pytest.approx([smokers(time, rate=rate) for time in line.get_xdata()], rel=1e-4)
+    assert plot.replication(folder, "areas", ax=own_axes()).patches[0].get_width() == pytest.approx(AREA, rel=1e-5)
+    bars = plot.replication(folder, "indices", ax=own_axes()).patches
+    assert [bar.get_width() for bar in bars] == pytest.approx([1, -0.75], abs=1e-6)
+    r0, settled = plot.replication(folder, "bifurcation", ax=own_axes()).lines[2].get_data()
+    assert len(r0) > 20 and settled == pytest.approx(1 - 1 / r0, abs=1e-9)
+    for stem, panels in (("strategies", 3), ("steps", 1)):
+        axes = own_axes(panels)
+        assert plot.replication(folder, stem, ax=axes) is axes
+
+    with pytest.raises(InputError, match=r"no figure 'run'. Did you mean 'runs'. Choose from: 'strategies', "):
+        plot.replication(folder, "run", ax=ax)
+    with pytest.raises(InputError, match=r"These do: .*logistic\.$"):
+        plot.replication(tmp_path, ax=ax)

@@ -29,10 +29,34 @@ SAMPLES_PER_INPUT = 10
 def evppi(
     table: pd.DataFrame, inputs: Any, parameters: str | Sequence[str], willingness_to_pay: ArrayLike
 ) -> xr.DataArray:
-    """The expected value of learning `parameters` together before choosing, over `wtp`.
+    """The expected value of learning `parameters` together before choosing.
 
-    `table` has the columns sample, strategy, cost and effect. `inputs` has a row for each sample, matched by its
-    column `sample` or its index; without such labels, the rows are taken in rising order of sample number.
+    Parameters
+    ----------
+    table : DataFrame
+        The columns ``sample``, ``strategy``, ``cost`` and ``effect``, with a row for each strategy in each sample.
+    inputs : DataFrame or DataArray
+        The parameters' values, with a row for each sample. Rows are matched by the column ``sample`` or the index;
+        without such labels, in rising order of sample number.
+    parameters : str or list of str
+        The columns of `inputs` that would be learnt.
+    willingness_to_pay : float or list of float
+        For a unit of effect. It becomes the dimension ``wtp``.
+
+    Returns
+    -------
+    xarray.DataArray
+        The value over ``wtp``, in units of cost.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> inputs = pd.DataFrame({"gain": np.linspace(0, 4, 401)})
+    >>> new = pd.DataFrame({"sample": inputs.index, "strategy": "new", "cost": 100, "effect": inputs["gain"]})
+    >>> table = pd.concat([new, new.assign(strategy="usual", cost=0, effect=0)])
+    >>> round(smokeua.evppi(table, inputs, "gain", willingness_to_pay=50).item())
+    25
     """
     sampled, thresholds = read_costs_and_effects(table), read_thresholds(willingness_to_pay)
     names = [parameters] if isinstance(parameters, str) else list(dict.fromkeys(parameters))

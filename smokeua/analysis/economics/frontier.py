@@ -13,12 +13,28 @@ COLLINEAR = 1e-10  # ratios this close differ by round-off, and all their strate
 
 
 def icer(table: pd.DataFrame) -> pd.DataFrame:
-    """The frontier of a table with the columns strategy, cost, effect and, optionally, sample.
+    """The cost-effectiveness frontier. Of identical strategies, the first by name stands for all.
 
-    Returns a table by strategy, cheapest first: mean `cost` and `effect`; `icer`, the ratio of means against the
-    previous strategy on the frontier; and `status`: "frontier", "dominated" or "extended". Of identical strategies
-    the first by name stands for all. With several samples it adds `error`, the ratio's Monte Carlo standard error,
-    and `low` and `high`, between which 95% of the samples' own ratios lie (infinite where a sample gains nothing).
+    Parameters
+    ----------
+    table : DataFrame
+        The columns ``strategy``, ``cost``, ``effect`` and, optionally, ``sample``. More effect is better.
+
+    Returns
+    -------
+    DataFrame
+        By strategy, cheapest first: mean ``cost`` and ``effect``; ``icer``, the ratio of means against the previous
+        strategy on the frontier; and ``status``: "frontier", "dominated" or "extended". With several samples it adds
+        ``error``, the ratio's Monte Carlo standard error, and ``low`` and ``high``, between which 95% of the samples'
+        own ratios lie (infinite where a sample gains nothing).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rows = [(1, "usual", 0, 0), (1, "new", 100, 1), (2, "usual", 0, 0), (2, "new", 100, 3)]
+    >>> table = pd.DataFrame(rows, columns=["sample", "strategy", "cost", "effect"])
+    >>> float(smokeua.icer(table).loc["new", "icer"])
+    50.0
     """
     return frontier_of_means(read_costs_and_effects(table))
 

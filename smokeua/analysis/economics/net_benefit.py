@@ -10,11 +10,30 @@ from smokeua.analysis.user_tables import CostsAndEffects, read_costs_and_effects
 
 
 def decide(table: pd.DataFrame, willingness_to_pay: ArrayLike) -> xr.Dataset:
-    """The decision for a table with the columns sample, strategy, cost and effect, as a dataset over `wtp`.
+    """Which strategy has the highest expected net benefit, and how sure that is.
 
-    By strategy: `expected_net_benefit` and its `rank`; `ceac`, the probability of being best, which tied strategies
-    share; and `expected_loss`. Overall: `best`; `ceaf`, the probability that it is; and `evpi`, the expected value
-    of perfect information. `ceac_error` and `evpi_error` are Monte Carlo standard errors.
+    Parameters
+    ----------
+    table : DataFrame
+        The columns ``sample``, ``strategy``, ``cost`` and ``effect``, with a row for each strategy in each sample.
+    willingness_to_pay : float or list of float
+        For a unit of effect. It becomes the dimension ``wtp``.
+
+    Returns
+    -------
+    xarray.Dataset
+        By strategy: ``expected_net_benefit`` and its ``rank``; ``ceac``, the probability of being best, which tied
+        strategies share; and ``expected_loss``. Overall: ``best``; ``ceaf``, the probability that it is; and ``evpi``,
+        the expected value of perfect information. ``ceac_error`` and ``evpi_error`` are Monte Carlo standard errors.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rows = [(1, "usual", 0, 0), (1, "new", 100, 1), (2, "usual", 0, 0), (2, "new", 100, 3)]
+    >>> table = pd.DataFrame(rows, columns=["sample", "strategy", "cost", "effect"])
+    >>> decision = smokeua.decide(table, willingness_to_pay=60)
+    >>> decision["best"].item(), decision["ceaf"].item(), decision["evpi"].item()
+    ('new', 0.5, 20.0)
     """
     return decision_curves(read_costs_and_effects(table), read_thresholds(willingness_to_pay), share_ties=True)
 

@@ -21,10 +21,30 @@ NOTHING_LEFT = 1e-22  # a share of variance: above squared round-off, below one 
 def prcc(inputs: Any, output: Any, *, ranks: bool = True, diagnostics: bool = False) -> pd.DataFrame:
     """The partial rank correlation of `output` with each column of `inputs`, given the other columns.
 
-    Returns a table by parameter: `prcc`, `p_value`, and the 95% interval `low`, `high`. What is undefined is NaN.
-    Samples whose output is NaN, or in which anything is masked, are left out; `attrs` counts `used` and `left_out`.
-    `ranks=False` correlates the values themselves. `diagnostics=True` adds `p_adjusted` (Benjamini-Hochberg),
-    `not_monotone` (PRCC misleads here) and `reason` (why a row is NaN).
+    Parameters
+    ----------
+    inputs : DataFrame or DataArray
+        A row for each sample and a column for each parameter, such as a result's ``value``.
+    output : array-like
+        A value for each sample. One with the same labels is matched by label, and any other by position. Samples whose
+        output is NaN, or in which anything is masked, are left out.
+    ranks : bool, default True
+        False correlates the values themselves.
+    diagnostics : bool, default False
+        True adds ``p_adjusted`` (Benjamini-Hochberg), ``not_monotone`` (PRCC misleads here) and ``reason`` (why a row
+        is NaN).
+
+    Returns
+    -------
+    DataFrame
+        By parameter: ``prcc``, ``p_value``, and the 95% interval ``low``, ``high``. What is undefined is NaN. ``attrs``
+        counts the samples ``used`` and ``left_out``.
+
+    Examples
+    --------
+    >>> lhs = smokeua.open_results("results/quitting")["lhs"]
+    >>> smokeua.prcc(lhs["value"], lhs["R0"])["prcc"].idxmax()
+    'beta'
     """
     given, inputs = inputs, as_frame(inputs)
     unmasked = ~_masked_rows(given, len(inputs))

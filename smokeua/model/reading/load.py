@@ -24,7 +24,25 @@ def bundled_path(name: str) -> Path:
 
 
 def load_model(name_or_path: str | Path, *, sizes: Mapping[str, int] | None = None) -> "Model":
-    """A bundled model by its name, or the model in a file. `sizes` sets the length of its families."""
+    """Read a bundled model, or the model in a file.
+
+    Parameters
+    ----------
+    name_or_path : str or path
+        The name of a bundled paper, such as ``"pang2019"``, or the path of a model file.
+    sizes : mapping of str to int, optional
+        Other lengths for the model's families, as in ``{"n": 5}``.
+
+    Returns
+    -------
+    Model
+        The model, checked but not yet compiled.
+
+    Examples
+    --------
+    >>> smokeua.load_model("pang2019").states
+    ('P', 'L', 'S', 'Qt', 'Qp', 'C')
+    """
     return load_with_tables(name_or_path, sizes, {})
 
 

@@ -22,7 +22,7 @@ def of_results(results: Results, sheet: Sheet) -> Figure:
     if not path.is_file():
         reason = path.with_suffix(".txt")
         raise NothingToDraw(reason.read_text(encoding="utf-8") if reason.is_file() else f"there is no file {path}.")
-    table = pd.read_csv(path, float_precision="round_trip", converters={"parameter": str})
+    table = pd.read_csv(path, converters={"parameter": str})
     parameter = table["parameter"].iloc[0]
     about = {
         "label": results.label(parameter),
@@ -48,7 +48,7 @@ def branches(sheet: Sheet, about: Mapping[str, Any], table: pd.DataFrame) -> Fig
                 if len(piece) > 1 or stable in _KINDS:
                     look: dict[str, Any] = {"color": colour, "linestyle": dashes, "marker": "." * (len(piece) == 1)}
                     [legend[name]] = ax.plot(piece["R0"], piece["equilibrium_smokers"], **look)
-    settled = table[np.isclose(table["value"], about["nominal"], rtol=1e-12, atol=0) & (table["stable"] == 1)]
+    settled = table[np.isclose(table["value"], about["nominal"], rtol=1e-9, atol=0) & (table["stable"] == 1)]
     if len(settled):
         [legend["nominal values"]] = ax.plot(settled["R0"], settled["equilibrium_smokers"], "o", color=INK)
     legend["R₀ = 1"] = ax.axvline(1, color=GREY, linewidth=0.5, zorder=0)

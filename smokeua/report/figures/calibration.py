@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from smokeua.report import basis
 from smokeua.report.colours import GREY, INK, PALETTE
-from smokeua.report.figures.chart import NOISE, Chart, columns_for, line_key, shortened
+from smokeua.report.figures.chart import NOISE, Chart, columns_for, drop_spine, line_key, shortened
 from smokeua.report.figures.choosing import Names, NothingToDraw, choose, each
 from smokeua.report.figures.sheet import Sheet
 from smokeua.report.results import Results
@@ -125,7 +125,7 @@ def _densities(ax: Axes, results: Results, name: str) -> pd.DataFrame:
     if is_wide:
         log_scale(ax.xaxis)
     ax.set(title=shortened(results.label(name), 20), yticks=[], xlim=edges[[0, -1]], ylim=(0, None))
-    ax.spines["left"].set_visible(False)
+    drop_spine(ax, "left")
     return pd.DataFrame(
         {"parameter": name, "from": edges[:-1], "to": edges[1:], **{f"{k}_share": v for k, v in shares.items()}}
     )

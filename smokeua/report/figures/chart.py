@@ -95,7 +95,13 @@ def label_rows(ax: Axes, labels: Sequence[str], room: int = 0, most: int | None 
     ax.yaxis.majorTicks[0].label1.set_usetex(False)  # which the other ticks copy
     ax.set_ylim(max(len(labels), room) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
-    ax.spines["left"].set_visible(False)
+    drop_spine(ax, "left")
+
+
+def drop_spine(ax: Axes, side: str) -> None:
+    """Unless the user's axes has a whole frame."""
+    if not ax.spines["right"].get_visible():
+        ax.spines[side].set_visible(False)
 
 
 def bars(ax: Axes, rows: ArrayLike, lengths: ArrayLike, thickness: float, colours: Any, alpha: float = 1) -> None:

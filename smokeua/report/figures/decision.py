@@ -13,6 +13,7 @@ from smokeua.report.colours import INK
 from smokeua.report.figures.chart import (
     WTP_LINE,
     Chart,
+    drop_spine,
     label_rows,
     line_key,
     strategy_keys,
@@ -168,7 +169,7 @@ def ranks(results: Results, sheet: Sheet, perspective: str | None, panel: Names)
         label_rows(ax, [results.strategy(name) for name in names])
         ax.set(title=results.output(ranking), xlabel="Place", xticks=range(1, len(names) + 1, 1 + len(names) // 12))
         ax.tick_params(length=0)
-        ax.spines["bottom"].set_visible(False)
+        drop_spine(ax, "bottom")
     caption = (
         "The share of samples in which a strategy takes each place: by its ICER against no control, and by its net "
         "benefit at the study's willingness to pay. Darker is more often. The Monte Carlo error of a share is at "

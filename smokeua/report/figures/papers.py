@@ -52,7 +52,7 @@ def stored(sheet: Sheet, folder: str | os.PathLike[str], figure: str, panel: Nam
             raise InputError(f"an earlier release wrote it, and kept too little to draw from. {_AGAIN}")
         if not (numbers := path / "figures" / f"{stem}.csv").is_file():
             raise InputError(f"figures/{stem}.csv is missing. {_AGAIN}")
-        return draw(sheet, listed[stem]["drawing"], pd.read_csv(numbers, float_precision="round_trip"), panel)
+        return draw(sheet, listed[stem]["drawing"], pd.read_csv(numbers), panel)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -26,7 +26,7 @@ def schedule(results: Results, sheet: Sheet, control: Names, strategy: Names) ->
     if "schedule" not in results.plans:
         raise NothingToDraw("the study made no schedule for all samples. Give its entry a 'confidence' or a 'risk'.")
     chosen = {advice.adopted(results, perspective) for perspective in ["", *results.perspectives]}
-    acting = [name for name in results.strategies if results.controls_of(name)]
+    acting = [name for name in results.strategies if results.controls_of(name) and name in results.plans["strategy"]]
     strategies = choose("strategy", strategy, acting, [name for name in acting if name in chosen])
     if not strategies:
         raise NothingToDraw(f"no strategy with controls is adopted. To see one, give strategy: {', '.join(acting)}.")

@@ -107,9 +107,14 @@ def tornado(
     figure, axes = sheet.panels(choices, 2 if long_labels else columns_for(len(panels)), height=height)
     frames = []
     for ax, ((name, limit), panel) in zip(axes, panels, strict=True):
-        frames.append(_bars(ax, results, measure, panel, shown))
+        frames.append(_bars(ax, results, measure, panel, shown, room=shown if len(panels) > 1 else 0))
         doubt = "" if np.all(frames[-1].get(f"{measure.design}_settled", True)) else ", not settled"
-        ax.set(title=results.of_constraint(name, shortened(limit)), xlabel=measure.axis + doubt)
+        # In the report, the note at the foot names the perspective.
+        under = panel["perspective"].iloc[0] if output is not None else ""
+        ax.set(
+            title=", ".join(filter(None, [results.of_constraint(name, shortened(limit)), under])),
+            xlabel=measure.axis + doubt,
+        )
     table = pd.concat(frames)
 
     keys = strategy_keys(results, strategies) if results.controls else []
@@ -162,7 +167,7 @@ def _hopeless(rows: pd.DataFrame, design: str) -> pd.Series:
     return rare_change | (rows.get(f"{design}_left_out", 0) > 3 * rows.get(f"{design}_used", 0))
 
 
-def _bars(ax: Axes, results: Results, measure: Measure, rows: pd.DataFrame, shown: int) -> pd.DataFrame:
+def _bars(ax: Axes, results: Results, measure: Measure, rows: pd.DataFrame, shown: int, room: int) -> pd.DataFrame:
     size = rows[measure.columns[0]].abs().groupby(rows["parameter"], sort=False).max()
     parameters = list(size[size >= 1e-6 * size.max()].nlargest(shown).index)
     strategies = list(rows["strategy"].unique())
@@ -190,7 +195,7 @@ def _bars(ax: Axes, results: Results, measure: Measure, rows: pd.DataFrame, show
         between = np.arange(len(parameters) - 1) + 0.5
         ax.hlines(between, 0, 1, transform=ax.get_yaxis_transform(), color="#dddddd", linewidth=0.4, zorder=0)
     zero_line(ax)
-    label_rows(ax, [results.label(name) for name in parameters], room=max(shown, 2))
+    label_rows(ax, [results.label(name) for name in parameters], room=max(room, 2))
     return rows.iloc[np.argsort(y)]
 
 

@@ -14,12 +14,13 @@ from matplotlib.patches import Polygon
 from matplotlib.text import Text
 
 from smokeua.errors import InputError
-from smokeua.report.style import add_legend, add_note, add_side_legend, as_typed, lay_out, new_figure, styled
+from smokeua.report.style import add_legend, add_note, add_side_legend, as_typed, lay_out, new_figure, styled, wrap
 
 Key = tuple[str, Artist]
 Choice = Mapping[str, str]  # the arguments that would choose one panel
 SCREEN_DPI = 130
 _MOST_LISTED = 12
+_LETTERS = 50  # in a line of a title or label on a user's axes
 
 
 class Sheet:
@@ -103,8 +104,9 @@ class UsersAxes(Sheet):
         theirs = {text: text.get_text() for ax in self._given for text in _texts(ax)}
         yield
         for text in (text for ax in self.axes for text in _texts(ax)):
-            if text.get_text() != theirs.get(text):
-                text.set(text=as_typed(text.get_text(), text.get_parse_math()), usetex=False)
+            if (words := text.get_text()) != theirs.get(text):
+                words = wrap(words, _LETTERS) if len(words) > _LETTERS else words
+                text.set(text=as_typed(words, text.get_parse_math()), usetex=False)
         _warn(self._cautions)
 
     def panels(self, choices: Sequence[Choice], columns: int = 1, **size: Any) -> tuple[Figure, list[Axes]]:
@@ -124,7 +126,7 @@ class UsersAxes(Sheet):
 
     def side_legend(self, ax: Axes, keys: Iterable[Key]) -> None:
         """The keys join the axes, unseen, so that the user's own `legend()` finds them too."""
-        handles = [ax.add_artist(_unseen(handle, as_typed(label))) for label, handle in keys]
+        handles = [ax.add_artist(_unseen(handle, as_typed(wrap(label, 30)))) for label, handle in keys]
         if self._with_legend and handles:
             for text in ax.legend(handles=handles, fontsize="small").get_texts():
                 text.set_usetex(False)

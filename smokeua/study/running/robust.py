@@ -35,17 +35,38 @@ def robust_plan(
 ) -> xr.DataArray:
     """The one schedule with the least mean J that keeps all constraints together in a share of the samples.
 
-    The result is (time, control), and each level holds until the next time. `simulate` and `plan=` read it. Its
-    attributes say whether it `reached` the confidence and whether the search `converged`. If not, or if some samples
-    `failed`, it has a `warning`, which is also raised as a RuntimeWarning.
+    Parameters
+    ----------
+    model : Model
+        From `load_model`.
+    samples : DataFrame or DataTree
+        As for `solve`.
+    strategy : str
+        The strategy whose controls the schedule may use.
+    confidence : float, default 0.95
+        The share of the samples in which the constraints must hold; 1 for all of them.
+    risk : float, optional
+        With 0.1, it minimises the mean of the worst tenth of J less each sample's own optimum.
+    steps : int, optional
+        The number of time steps. By default it is chosen from an error estimate.
+    progress : bool, default True
+        Whether long work shows how far it is, in a terminal or a notebook.
 
-    Args:
-        samples: As for `solve`.
-        strategy: The strategy whose controls the schedule may use.
-        confidence: The share of the samples in which the constraints must hold; 1 for all of them.
-        risk: With 0.1, it minimises the mean of the worst tenth of J less each sample's own optimum.
-        steps: The number of time steps. Default: chosen from an error estimate.
-        progress: As for `solve`.
+    Returns
+    -------
+    xarray.DataArray
+        The levels over ``time`` and ``control``; each holds until the next time. `simulate` reads it. Its attributes
+        say whether it ``reached`` the confidence and whether the search ``converged``. If not, or if some samples
+        ``failed``, it has a ``warning``, which is also raised as a RuntimeWarning.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> model = smokeua.load_model("qubatul2022")
+    >>> samples = pd.DataFrame({"beta1": [factor * model.parameters["beta1"] for factor in (0.8, 1, 1.2)]})
+    >>> plan = smokeua.robust_plan(model, samples, "B")
+    >>> smokeua.simulate(model, samples, controls=plan)["J"].sizes["sample"]
+    3
     """
     with showing("Finding one schedule", "runs", progress):
         plan = quiet_plan(model, samples, strategy, confidence, risk, steps)

@@ -74,22 +74,47 @@ def solve(
 ) -> xr.Dataset:
     """Run every sample without control and under each strategy's optimal schedule.
 
-    A solve that fails has `converged` False, a `status` with the cause and the remedy, and NaN outputs.
+    Parameters
+    ----------
+    model : Model
+        From `load_model`.
+    samples : DataFrame or DataTree, optional
+        A column for each parameter that varies, or ``S(0)`` for the start of ``S``; or the result of `calibrate`. By
+        default, the nominal values.
+    strategies : list of str, optional
+        By default, all. ``"none"`` is always included.
+    paths : bool or list of str, default False
+        Whether to add ``state_path``, ``control_path``, ``adjoint_path`` and ``smokers_path``; or some of these names.
+    plan : str or schedule, default "tailored"
+        "tailored" gives each sample its own optimum, and "nominal" the one that is optimal at the nominal values. A
+        schedule, in any form that `simulate` takes, sets each strategy's controls with no optimisation.
+    method : {"newton", "textbook"}, default "newton"
+        "textbook" is the relaxed forward-backward sweep.
+    steps : int, optional
+        The number of time steps. By default it is chosen from an error estimate, which each sample must also pass. A
+        model in discrete time always takes its own steps.
+    tolerance : float, default 1e-9
+        The Pontryagin gap at which the sweep stops, as a share of J.
+    times : list of float, optional
+        The times of the paths. By default 101 even times, and those at which a control changes; in discrete time, every
+        whole time.
+    progress : bool, default True
+        Whether long work shows how far it is, in a terminal or a notebook.
 
-    Args:
-        samples: A column for each parameter that varies, or `S(0)` for the start of `S`; or the result of
-            `calibrate`. Default: the nominal values.
-        strategies: Default: all. `none` is always included.
-        paths: Whether to add `state_path`, `control_path`, `adjoint_path` and `smokers_path`; or some of these names.
-        plan: "tailored" gives each sample its own optimum, and "nominal" the one that is optimal at the nominal values.
-            A schedule, in any form that `simulate` takes, sets each strategy's controls with no optimisation.
-        method: "newton", or "textbook" for the relaxed forward-backward sweep.
-        steps: The number of time steps. Default: chosen from an error estimate, which each sample must also pass.
-            A model in discrete time always takes its own steps.
-        tolerance: The Pontryagin gap at which the sweep stops, as a share of J.
-        times: The times of the paths. Default: 101 even times, and those at which a control changes; in discrete time,
-            every whole time.
-        progress: Whether long work shows how far it is, in a terminal or a notebook.
+    Returns
+    -------
+    xarray.Dataset
+        Each output, such as ``J``, over ``sample`` and ``strategy``. A solve that fails has ``converged`` False, a
+        ``status`` with the cause and the remedy, and NaN outputs.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> model = smokeua.load_model("qubatul2022")
+    >>> samples = pd.DataFrame({"beta1": [factor * model.parameters["beta1"] for factor in (0.8, 1, 1.2)]})
+    >>> result = smokeua.solve(model, samples, strategies=["B"])
+    >>> result["J"].to_pandas().idxmin(axis="columns").tolist()
+    ['B', 'B', 'B']
     """
     _check_options(model, plan, method, steps, tolerance)
     table = as_table(model, samples)
@@ -141,14 +166,35 @@ def simulate(
     times: Sequence[float] | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Run every sample under given controls, with no optimisation. The result is that of `solve` without `strategy`.
+    """Run every sample under given controls, with no optimisation.
 
-    Args:
-        samples: As for `solve`.
-        controls: A number or a function of time for each control; or a DataFrame indexed by time, whose values hold
-            until its next row; or one `control_path` from `solve`. Controls that are left out rest.
-        paths: Whether to add `state_path`, `control_path` and `smokers_path`; or some of these names.
-        times, progress: As for `solve`.
+    Parameters
+    ----------
+    model : Model
+        From `load_model`.
+    samples : DataFrame or DataTree, optional
+        As for `solve`.
+    controls : mapping, DataFrame or DataArray, optional
+        A number or a function of time for each control; or a DataFrame indexed by time, whose values hold until its
+        next row; or one ``control_path`` from `solve`, or a `robust_plan`. Controls that are left out rest.
+    paths : bool or list of str, default False
+        Whether to add ``state_path``, ``control_path`` and ``smokers_path``; or some of these names.
+    times : list of float, optional
+        As for `solve`.
+    progress : bool, default True
+        Whether long work shows how far it is, in a terminal or a notebook.
+
+    Returns
+    -------
+    xarray.Dataset
+        That of `solve`, without ``strategy``.
+
+    Examples
+    --------
+    >>> model = smokeua.load_model("qubatul2022")
+    >>> result = smokeua.simulate(model, controls={"v": 0.5})
+    >>> result["cases_averted"].item() > 0
+    True
     """
     require_model(model)
     table = as_table(model, samples)
@@ -176,7 +222,25 @@ def simulate(
 
 
 def r0(model: Model, samples: pd.DataFrame | xr.DataTree | None = None) -> xr.DataArray:
-    """The spectral radius of the next-generation matrix, for each sample."""
+    """The basic reproduction number: the spectral radius of the next-generation matrix. It solves nothing.
+
+    Parameters
+    ----------
+    model : Model
+        One whose file has a ``reproduction`` section.
+    samples : DataFrame or DataTree, optional
+        As for `solve`.
+
+    Returns
+    -------
+    xarray.DataArray
+        R0 over ``sample``.
+
+    Examples
+    --------
+    >>> round(smokeua.r0(smokeua.load_model("herdiana2023")).item(), 2)
+    4.31
+    """
     require_model(model)
     table = as_table(model, samples)
     model, given = as_numbers(model, table)
