@@ -225,6 +225,7 @@ def lay_out(figure: Figure, for_good: bool = True) -> None:
 def _pin_labels(ax: Axes) -> None:
     """Left to itself, Matplotlib works out the ticks again for each label and spine, in every pass."""
     figure: Any = ax.figure
+    axis: Any  # Matplotlib's stubs are wrong on `get_pad` and `set_label_coords`
     for axis, place in ((ax.xaxis, (0.5, 0)), (ax.yaxis, (0, 0.5))):
         across, inches = int(axis is ax.xaxis), np.zeros(2)
         if axis.get_label_text():

@@ -35,6 +35,15 @@ def test_a_function_has_the_documented_signature(name):
     assert signature(name, getattr(smokeua, name)) in " ".join(section(name).split())
 
 
+def test_each_figure_has_the_documented_choices():
+    rows = re.findall(r"^\| (`.*?`) \| `(.*?)` \|", section("plot"), re.MULTILINE)
+    documented = {name: choices for names, choices in rows for name in re.findall(r"\w+", names) if "*" in choices}
+    assert sorted(documented) == dir(smokeua.plot)
+    for name, choices in documented.items():
+        bare = re.sub(r"=[^,)]+", "", signature("", getattr(smokeua.plot, name)))
+        assert bare.split(", ", 1)[1] == f"{choices}, ax, legend)"
+
+
 def test_a_model_has_the_documented_attributes():
     model = smokeua.load_model("pang2019")
     cells = re.findall(r"^\| (`.*?) \|", section("Model"), re.MULTILINE)
