@@ -23,23 +23,25 @@ def draw_model(folder: str | Path, into: Path | None = None) -> None:
     save_figures(results, (into or results.folder) / "figures")
 
 
-def write_report(model_folders: Iterable[str | Path], paper_folders: Iterable[str | Path], path: str | Path) -> None:
-    """Write one HTML page from folders that `draw_model` and `smokeua reproduce` have filled."""
+def write_report(model_folders: Iterable[str | Path], paper_folders: Iterable[str | Path], path: str | Path) -> str:
+    """Write one HTML page from folders that `draw_model` and `smokeua reproduce` have filled. Gives `main_findings`."""
     from smokeua.report.page import render
 
-    page = render([Results(folder) for folder in model_folders], [Path(folder) for folder in paper_folders])
+    models = [Results(folder) for folder in model_folders]
+    page = render(models, [Path(folder) for folder in paper_folders])
     with replacing(path) as partial:
         partial.write_text(page, encoding="utf-8")
+    return main_findings(models)
 
 
-def main_findings(model_folders: Sequence[str | Path]) -> str:
+def main_findings(models: Sequence[Results]) -> str:
     """The warnings, the verdicts on advice and the first findings of each model, as plain text with a line for each."""
     from smokeua.report import calibration, verdicts
     from smokeua.report.findings import findings
     from smokeua.report.page import warnings
 
     lines = []
-    for results in map(Results, model_folders[:MOST_MODELS]):
+    for results in models[:MOST_MODELS]:
         perspective = next(iter(results.perspectives), "")
         lines += ["", f"{results.name} ({perspective} perspective)" if perspective else results.name]
         lines += [f"  Warning: {warning}" for warning in warnings(results)[:MAIN_FINDINGS]]
@@ -51,6 +53,6 @@ def main_findings(model_folders: Sequence[str | Path]) -> str:
         lines += ["  Advice: the report has more."] * (len(advice) > MAIN_FINDINGS)
         found.sort(key=lambda each: bool(perspective) and each.topic == "Transmission")  # the choice matters more
         lines += [f"  {each.topic}: {each.text.striptags()}" for each in found]
-    if len(model_folders) > MOST_MODELS:
-        lines += ["", f"The report has all {len(model_folders)} models."]
+    if len(models) > MOST_MODELS:
+        lines += ["", f"The report has all {len(models)} models."]
     return "\n".join(lines[1:])

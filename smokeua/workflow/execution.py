@@ -133,6 +133,10 @@ class Execution(logging.Handler):
                 note_written(folder, names)  # while the indexes that it is made from are still there
         restore_shards(targets, {job.wildcards.model for job in ours if due[job].kind == "analyse"})
         write_snapshot(targets, afresh=True)
+        limit = self.workflow.scheduling_settings.max_jobs_per_timespan
+        if self.workflow.local_exec and limit and (limit.max_jobs, limit.timespan) == (100, 1):
+            # This default protects a cluster's queue. Its timers wake Snakemake all through a run, and delay its end.
+            self.workflow.scheduler.job_rate_limiter = None
         if self.workflow.local_exec and len(ours) > 1 and not conda.is_asked_for(self.workflow):
             self._server = Server(self.workflow.cores > 1 and any(due[job].kind in COMPILING for job in ours))
         for watcher in watchers:

@@ -120,13 +120,12 @@ def reproduce(study: Path, paper: str) -> None:
 
 
 def report(study: Path) -> None:
-    from smokeua.report.write import main_findings, write_report
+    from smokeua.report.write import write_report
 
     folder = OutputFolder.of_snapshot(study.parent)
     models = list(map(folder.folder, folder.names))
     records.remove_stamps(folder.output, "drawn")
-    write_report(models, list(map(folder.paper_folder, folder.papers)), folder.report_file)
-    findings = main_findings(models)
+    findings = write_report(models, list(map(folder.paper_folder, folder.papers)), folder.report_file)
     with replacing(folder.report_stamp) as partial:
         partial.write_text(findings, encoding="utf-8")
     _log(findings)

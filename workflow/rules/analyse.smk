@@ -10,7 +10,7 @@ rule adopt:
     conda:
         "../envs/smokeua.yaml"
     localrule: True
-    priority: 1
+    priority: 2
     message:
         "Making way for the new results of {wildcards.model}"
     shell:
@@ -38,7 +38,7 @@ for number, (designs, names) in enumerate(study_targets.names_by_designs().items
             model=one_of(names),
         conda:
             "../envs/smokeua.yaml"
-        priority: 1
+        priority: 2
         resources:
             mem_mb=lambda wildcards, attempt: attempt * study_targets.analysis_mb(wildcards.model),
             runtime=lambda wildcards, attempt: attempt * study_targets.analysis_minutes(wildcards.model),

@@ -20,6 +20,8 @@ rule draw:
         key=study_targets.drawing_key,
     conda:
         "../envs/smokeua.yaml"
+    # Before the papers, whose shorter jobs then keep the cores busy to the end.
+    priority: 1
     resources:
         mem_mb=base_mb,
         runtime=base_minutes,

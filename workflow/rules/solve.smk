@@ -8,7 +8,7 @@ rule calibrate:
         LOGS / "{model}" / "calibration-{key}.log",
     conda:
         "../envs/smokeua.yaml"
-    priority: 4
+    priority: 5
     threads: CHAINS
     resources:
         mem_mb=lambda wildcards, attempt: attempt * study_targets.calibration_mb(wildcards.model),
@@ -31,7 +31,7 @@ rule solve_nominal:
     conda:
         "../envs/smokeua.yaml"
     # No solve needs another. But whichever job comes first compiles its model, and these compile one model each.
-    priority: 3
+    priority: 4
     resources:
         mem_mb=base_mb,
         runtime=base_minutes,
@@ -55,7 +55,7 @@ rule solve:
         rows=lambda wildcards: [shard_of(wildcards).rows.start, shard_of(wildcards).rows.stop],
     conda:
         "../envs/smokeua.yaml"
-    priority: 2
+    priority: 3
     threads: shard_threads
     resources:
         mem_mb=lambda wildcards, threads, attempt: attempt * shard_of(wildcards).mem_mb(threads),
