@@ -120,11 +120,12 @@ def test_without_samples_the_verdict_claims_no_share(analysed):
 
 def test_a_run_of_the_five_papers_ends_with_every_verdict_within_sixty_lines(analysed):
     folders = [analysed(paper) for paper in bundled_models()]
-    lines = closing.fitted(main_findings(folders), taken=15)
+    lines = closing.fitted(main_findings([*map(Results, folders)]), taken=15)
     assert 15 + sum(len(closing.wrapped(line)) for line in lines) <= 60
     shares = np.concatenate([xr.load_dataset(folder / "advice.nc")["share"] for folder in folders])
     np.testing.assert_allclose(np.double(re.findall(r"holds in ([\d.]+)%", "".join(lines))), 100 * shares, atol=0.051)
 
 
 def test_a_run_without_samples_ends_with_the_nominal_verdict(analysed):
-    assert "” fails at the nominal values. Beaten by " in main_findings([analysed("without_lhs")]).splitlines()[1]
+    printed = main_findings([Results(analysed("without_lhs"))])
+    assert "” fails at the nominal values. Beaten by " in printed.splitlines()[1]

@@ -81,7 +81,7 @@ def test_whatever_decides_a_grid_has_it_chosen_again_and_a_label_does_not(choice
 
 @pytest.mark.parametrize("damage", ["cut", "flipped", "empty", "swapped"])
 def test_a_damaged_grid_is_chosen_again_and_mended(choices, zaman, tmp_path, damage):
-    stored_grid(strategy_of(zaman), 40)
+    stored_grid(strategy_of(zaman, "treatment"))
     (other,) = tmp_path.rglob("*.grid")
     stored_grid(strategy_of(zaman))
     (file,) = set(tmp_path.rglob("*.grid")) - {other}
@@ -109,6 +109,16 @@ def test_writers_at_the_same_time_leave_one_whole_grid(choices, zaman, tmp_path)
 
 def test_the_grids_that_were_used_longest_ago_make_room(choices, zaman, monkeypatch):
     monkeypatch.setattr(stored_grids, "MOST_FILES", 2)
-    for steps in (30, 31, 30, 32, 30, 31):
-        stored_grid(strategy_of(zaman), steps)
-    assert [len(grid.nodes) - 1 for grid in choices] == [30, 31, 32, 31]
+    for horizon in (10, 11, 10, 12, 10, 11):
+        stored_grid(strategy_of(zaman.replace(horizon=horizon)))
+    assert [grid.nodes[-1] for grid in choices] == pytest.approx([10, 11, 12, 11])
+
+
+@pytest.mark.parametrize(("source", "name", "has_rivals"), [("zaman2011", "treatment", False), ("pang2019", "a", True)])
+def test_a_fine_grid_that_leans_on_the_usual_one_is_as_if_chosen_alone(choices, source, name, has_rivals):
+    model = smokeua.load_model(source)
+    strategy = strategy_of(model, name)
+    steps = 2 * len(stored_grid(strategy).nodes)
+    fine = stored_grid(strategy, steps)
+    assert_same(fine, choose_grid(strategy, steps), model)
+    assert len(choices) == 2 and bool(fine.rivals) == has_rivals

@@ -25,6 +25,7 @@ _FEWEST_STEPS, _GROWTH = 20.0, 1.1
 _ALLOWED_IN_J, _ALLOWED_IN_OTHERS = 4e-5, 3e-3
 _PILOT_STEPS = 512
 _COARSER = 4
+_FAR_MORE = 3  # times the usual steps: such a grid is for a few exact solves, which would not repay learning a start
 _MOST = 0.75  # of the feasible probes
 _NEGLIGIBLE = 1e-4  # of an output's median among the probes
 
@@ -47,8 +48,11 @@ class Grid:
         return [self.nodes, self.inner.nodes] if self.inner else [self.nodes]
 
 
-def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
-    """The fewest steps that give the probes their accuracy, or `steps` of them; short where they need to be."""
+def choose_grid(strategy: Strategy, steps: int | None = None, coarser: Grid | None = None) -> Grid:
+    """The fewest steps that give the probes their accuracy, or `steps` of them; short where they need to be.
+
+    `coarser` is the grid without `steps`, if that has far fewer. Where it found one optimum, no other is sought.
+    """
     steps = None if strategy.model.discrete else steps
     pilot = _pilot(strategy)
     if pilot is None:
@@ -57,6 +61,8 @@ def choose_grid(strategy: Strategy, steps: int | None = None) -> Grid:
         return Grid(nodes, rest, fixed(rest), bool(steps))
     start = pilot.of(np.array([np.argmin(pilot.objective)])).iterate
     grid, usual = _suited_to(strategy, NEAR, start, steps)
+    if coarser and not coarser.rivals:
+        return grid
     others = each_row(pilot.of(np.array(distinct_optima(pilot, grid.floor))).iterate)[1:]
     # In discrete time no curvature foretells a better optimum a whole step away, so every sample tries every start.
     concavity = -np.inf if strategy.model.discrete else CONCAVE * min(1, usual / len(grid.nodes))
@@ -78,7 +84,7 @@ def _suited_to(strategy: Strategy, spread: float, start: Schedule, steps: int | 
     nodes, coarse, usual = _spaced(strategy, probes, warm, start, steps)
     nominal = strategy.attempt(strategy.nominal, nodes, start)
     start = nominal.iterate if nominal.converged[0] else start.on(nodes)
-    warm_start = choose_warm_start(strategy, spread, start, coarse)
+    warm_start = choose_warm_start(strategy, spread, start, coarse, may_learn=len(nodes) < _FAR_MORE * usual)
     usual_loss = 3 * warm_start.attempt(strategy, probes, nodes).swept.loss.max() + 1e-12
     return Grid(nodes, start, warm_start, bool(steps), None, floor, usual_loss), usual
 

@@ -11,6 +11,7 @@ from smokeua.files.digest import digest
 from smokeua.model.model import Model
 from smokeua.solver.codegen.cache import machine, shared_folder
 from smokeua.solver.optimisation.grid import Grid, choose_grid
+from smokeua.solver.optimisation.optima import SAME_J
 from smokeua.solver.optimisation.strategy import Strategy
 
 MOST_FILES, MOST_BYTES = 2000, 500_000_000  # a loop over nominal values makes a grid for each
@@ -35,13 +36,21 @@ def stored_grid(strategy: Strategy, steps: int | None = None) -> Grid:
             with suppress(OSError):
                 path.touch()  # the least recently used go first
             return pickle.loads(stored[_CHECKSUM:])
-    content = pickle.dumps(choose_grid(strategy, steps))
+    content = pickle.dumps(choose_grid(strategy, steps, _coarser(strategy, steps)))
     with suppress(OSError):
         with replacing(path) as partial:
             partial.write_bytes(_checksum(key, content) + content)
         _prune(path.parent)
     # Read back even now, since the layout of an array can change the last bit of a sum.
     return pickle.loads(content)
+
+
+def _coarser(strategy: Strategy, steps: int | None) -> Grid | None:
+    """The usual grid, if `steps` are many more, and its probes were accurate enough to tell two optima apart."""
+    if not steps or strategy.model.discrete or strategy.model.constraints:  # whose usual grid suits most probes only
+        return None
+    usual = stored_grid(strategy)
+    return usual if steps >= 2 * len(usual.nodes) and usual.usual_loss < 3 * SAME_J else None
 
 
 def _checksum(key: str, content: bytes) -> bytes:

@@ -80,7 +80,9 @@ class _Trial(NamedTuple):
     attempt: Attempt
 
 
-def choose_warm_start(strategy: Strategy, spread: float, nominal: Schedule, coarse: np.ndarray) -> WarmStart:
+def choose_warm_start(
+    strategy: Strategy, spread: float, nominal: Schedule, coarse: np.ndarray, may_learn: bool = True
+) -> WarmStart:
     """From the `nominal` optimum at first, and then from the optima of some hundred probes that were found that way.
 
     The `coarse` grid pays where a switch has far to travel, since it does so at about one step an iteration. A
@@ -88,7 +90,7 @@ def choose_warm_start(strategy: Strategy, spread: float, nominal: Schedule, coar
     """
     terms = Terms.of(strategy.nominal.values[0], _moving(strategy), curved=True)
     count = max(_FEWEST_KNOWN, _KNOWN_FOR_A_TERM * len(terms.pairs))
-    learns = (
+    learns = may_learn and (
         0 < len(terms.pairs) <= _MOST_TERMS and count * nominal.controls.size <= _MOST_NUMBERS and not strategy.descends
     )
     judges, others = _probes(strategy, spread, count if learns else 0)
