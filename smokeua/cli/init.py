@@ -1,6 +1,7 @@
 """`smokeua init`: the files from which a new study starts."""
 
 import shlex
+import textwrap
 from pathlib import Path
 from string import Template
 from typing import Annotated
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 
 from smokeua.errors import InputError, suggest
-from smokeua.model.reading.load import bundled_models, bundled_path, load_model
+from smokeua.model.reading.load import bundled_advice, bundled_models, bundled_path, load_model
 from smokeua.workflow import EXAMPLE, SHIPPED, TEMPLATES
 
 PROFILE = "profiles/slurm/config.yaml"
@@ -60,7 +61,9 @@ def _study_of(bundled: str) -> str:
     positive = [(name, value) for name, value in model.parameters.items() if value > 0]
     (first, one), (second, two), (third, _), (fourth, four) = positive[:4]
     template = Template((TEMPLATES / "study.yaml.in").read_text(encoding="utf-8"))
+    advice = bundled_advice(bundled)
     return template.substitute(
+        advice=textwrap.indent(advice.read_text(encoding="utf-8") if advice else "advice: []", "    ").rstrip(),
         name=bundled,
         ranged=f"{first}: [{0.8 * one:.3g}, {min(1.2 * one, model.about[first].high):.3g}]",
         estimated=f"{second}: {{mean: {two:g}, se: {two / 10:.3g}}}",

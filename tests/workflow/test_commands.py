@@ -33,6 +33,7 @@ def test_init_writes_a_study_that_is_not_about_smoking(tmp_path):
 def test_init_from_a_paper_copies_it_and_its_commented_examples_are_valid(tmp_path, name):
     smokeua("init", "--from", name)
     assert load_study("study.yaml").entries[0].model.fingerprint == load_model(name).fingerprint
+    assert load_study("study.yaml").entries[0].advice[0].says
     study = tmp_path / "study.yaml"
     study.write_text(re.sub(r"# (uncertain:|  \w+:|fixed:)", r"\1", study.read_text("utf-8")), "utf-8")
     assert len(load_study(study).entries[0].uncertain) == 3

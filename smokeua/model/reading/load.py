@@ -23,6 +23,12 @@ def bundled_path(name: str) -> Path:
     return _BUNDLED / f"{name}.yaml"
 
 
+def bundled_advice(name: str) -> Path | None:
+    """The file of what a bundled model's paper recommends, if it has one."""
+    path = _BUNDLED / "advice" / bundled_path(name).name
+    return path if path.exists() else None
+
+
 def load_model(name_or_path: str | Path, *, sizes: Mapping[str, int] | None = None) -> "Model":
     """Read a bundled model, or the model in a file.
 

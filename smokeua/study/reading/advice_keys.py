@@ -11,7 +11,7 @@ from smokeua.model.derived.perspectives import perspectives
 from smokeua.model.expressions.parser import parse_expression
 from smokeua.model.model import NO_CONTROL, TIME, Model, symbol
 from smokeua.model.outputs import effect_name, run_outputs
-from smokeua.model.reading.load import bundled_path
+from smokeua.model.reading.load import bundled_advice
 from smokeua.study.advice import Advice, Criterion
 from smokeua.study.reading.study_keys import AdviceFile, AdviceKeys
 
@@ -36,10 +36,7 @@ def read_advice(draft: Draft, entry: Entry) -> Entry:
             with draft.mistakes.noted():
                 pieces.append(_advice(each, model, draft.document, (*at, position) if is_list else at))
         return replace(entry, advice=tuple(pieces))
-    if not entry.bundled:
-        return entry
-    bundled = bundled_path(entry.bundled)
-    if not (path := bundled.parent / "advice" / bundled.name).exists():
+    if not entry.bundled or not (path := bundled_advice(entry.bundled)):
         return entry
     document = read_yaml(path)
     for position, each in enumerate(document.validate(AdviceFile).recommended):
