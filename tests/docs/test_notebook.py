@@ -19,11 +19,11 @@ def test_it_is_valid_and_stored_without_outputs():
 
 @pytest.mark.slow
 def test_it_goes_from_a_model_to_a_figure(results, tmp_path, monkeypatch):
-    shutil.copytree(results, tmp_path / "results")  # of the same study, so that its run has nothing to solve
+    shutil.copytree(results, tmp_path / "journal" / "results")  # of the same study, so that nothing is solved again
     monkeypatch.chdir(tmp_path)
     names = {}
     for cell in CODE:
         exec(compile(cell.source, cell.id, "exec"), names)
     plt.close("all")
     assert [ax.has_data() for ax in names["figure"].axes] == [True] * 4
-    assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("journal", "figure.pdf").read_bytes().startswith(b"%PDF")

@@ -129,6 +129,7 @@ def test_without_axes_pyplot_gets_the_reports_figure_and_a_mistake_leaves_none(a
     assert plt.get_fignums() == []
     axes = plot.ranks(analysed("close"))
     assert list(axes) == plt.gcf().axes and len(axes) == 2
+    assert (axes[0].get_title(), axes[0].get_title("left")) == ("Rank by ICER", "")
     assert "close, programme perspective" in plt.gcf().get_supxlabel()
     assert {key: matplotlib.rcParams[key] for key in settings} == settings
     plt.close("all")

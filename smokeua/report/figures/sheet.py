@@ -76,6 +76,9 @@ class NewFigure(Sheet):
             with styled():
                 yield
                 lay_out(figure, for_good=False)
+                for ax in self.axes:  # where the user's own `set_title` will replace it
+                    ax.set_title(ax.get_title("left"), loc="center")
+                    ax.set_title("", loc="left")
         except BaseException:
             pyplot.close(figure)
             raise
