@@ -7,6 +7,13 @@ from smokeua.report.basis import assumed_spread
 from smokeua.report.numbers import counted, exact, listed
 from smokeua.report.results import Results
 
+_SWEEP, _EXPLICIT = "a second-order forward-backward sweep", "fourth-order Runge–Kutta steps"
+_METHODS = {
+    "Newton sweep": (_SWEEP, _EXPLICIT),
+    "implicit Newton sweep": (_SWEEP, "implicit Runge–Kutta steps"),
+    "quasi-Newton descent": ("a quasi-Newton method (L-BFGS) on the adjoint gradient", _EXPLICIT),
+}
+
 
 def methods(results: Results) -> str:
     return " ".join(
@@ -29,15 +36,15 @@ def _solving(results: Results) -> list[str]:
     horizon += f" from {exact(about['calendar']).replace(',', '')}" if "calendar" in about else ""
     horizon += f", after a run-in of {exact(about['run_in'])} without control," if "run_in" in about else ""
     sentences = [f"We analysed the model {results.name} over {horizon} with smokeua {about['smokeua_version']}."]
-    how = (
-        "piecewise-constant controls, by a second-order forward-backward sweep with fourth-order Runge–Kutta steps, "
-        "until the conditions of Pontryagin's principle"
-    )
+    used = set(np.ravel(results.nominal.get("method", "")))
+    ways = [way for name, way in _METHODS.items() if name in used] or [_METHODS["Newton sweep"]]
+    by = " or ".join(f"by {optimiser} with {steps}" for optimiser, steps in ways)
+    how = f"piecewise-constant controls, {by}, until the conditions of Pontryagin's principle"
     if about.get("time") == "discrete":
         sentences.append(
             "Time moved in steps of 1. Totals were sums over the start of each step, with no half-cycle correction."
         )
-        how = "the controls of each step, by a second-order forward-backward sweep, until the first-order conditions"
+        how = f"the controls of each step, by {ways[0][0]}, until the first-order conditions"
     if len(results.strategies) > 1:
         sentences.append(
             f"For each strategy and set of parameters we minimised the objective J over {how} held within tolerance; "

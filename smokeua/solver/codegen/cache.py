@@ -57,7 +57,7 @@ def compile_generated(description: str, names: Sequence[str], generate: Callable
     return _cached(f"{_generators()} {description}", build)
 
 
-def compile_loop(function: Callable[..., None], signature: object) -> Callable[..., None]:
+def compile_loop(function: Callable[..., None], signature: Any) -> Callable[..., None]:
     """One of the solver's own loops, which is the same for every model."""
     path = Path(function.__code__.co_filename)
     # Numba files a function under its path and date, so each installation needs its own entry.

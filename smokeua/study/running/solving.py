@@ -13,7 +13,7 @@ from smokeua.model.clock import since
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.model import Model
-from smokeua.model.outputs import run_outputs
+from smokeua.model.outputs import is_own, run_outputs
 from smokeua.progress import aside, expect, showing
 from smokeua.solver.integration.feasibility import constraint_sizes, is_feasible
 from smokeua.solver.integration.integrate import (
@@ -154,6 +154,9 @@ def solve(
                 )
 
     variables = sample_variables(table, given) | {"strategy": labels("strategy", list(chosen))}
+    if not is_own(model, "method"):
+        methods = [optimisers[name].strategy.sweep.method if name in optimisers else "no optimisation" for name in chosen]
+        variables["method"] = labels("strategy", methods)
     return xr.Dataset(variables | joined(blocks), attrs=_attributes(model, own))
 
 

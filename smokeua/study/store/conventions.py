@@ -20,6 +20,7 @@ LONG_NAMES = {
     "final_state": "state at the horizon",
     "converged": "whether the solve converged",
     "status": "how the solve ended",
+    "method": "how the optimal schedule was found",
     "iterations": "iterations of the sweep",
     "gap": "Pontryagin gap at the last iteration",
     "steps": "time steps of the solve",
