@@ -8,7 +8,7 @@ import numpy as np
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.model.model import Model
 from smokeua.solver.integration.integrate import Samples
-from smokeua.solver.optimisation.moving_jumps import breakpoints_of
+from smokeua.solver.optimisation.moving_jumps import moving_parameters
 
 CLOSE, NEAR, FAR = 0.175, 0.35, 0.7  # of each nominal value
 _COUNT = 48
@@ -19,7 +19,7 @@ def probes_within(model: Model, *spreads: float) -> Samples:
     random, size = np.random.Generator(np.random.PCG64(0)), len(model.parameters)
     cubes = [(2 * random.random((size, _COUNT - 1)).argsort().T / (_COUNT - 2) - 1) * spread for spread in spreads]
     shares = np.vstack([np.zeros(size), *cubes])
-    shares[:, breakpoints_of(model).used] = 0  # no one grid suits jumps at other times
+    shares[:, moving_parameters(model)] = 0  # no one grid suits jumps at other times
     low, high = ([getattr(model.about[name], end) for name in model.parameters] for end in ("low", "high"))
     return Samples.from_values(model, np.clip(nominal_values(model) * (1 + shares), low, high))
 
