@@ -46,9 +46,10 @@ def outbreak_by_casadi(values, step):
     problem.subject_to([casadi.diff(s) == -infected, casadi.diff(i) == infected - over_steps(values["gamma"] * i)])
     problem.subject_to([earlier[run_in:] <= values["beds"], step * casadi.sum1(u) <= values["money"]])
     problem.minimize(casadi.sum1(over_steps(i)[run_in:]) + 0.2 * step * casadi.sumsqr(u) + 5 * earlier[-1])
-    problem.set_initial(s, 0.7)
-    problem.set_initial(i, 0.05)
-    problem.solver("ipopt", {"print_time": False, "expand": True}, {"print_level": 0, "sb": "yes", "tol": 1e-10})
+    problem.set_initial(s, np.linspace(0.99, 0.3, count + 1))
+    problem.set_initial(i, 0.02)
+    problem.set_initial(u, 0.1)
+    problem.solver("ipopt", {"print_time": False, "expand": True}, {"print_level": 0, "sb": "yes", "tol": 1e-9})
     return problem.solve().value(problem.f)
 
 

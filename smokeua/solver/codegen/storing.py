@@ -21,28 +21,25 @@ class StoringTape(Tape):
     def constant(self, slot: int) -> Value:
         return super().constant(slot) if slot in self._parameters else self.read("lane", slot)
 
-    def record(self, form: str, operands: tuple[Term, ...], invariant: bool) -> Value:
-        return super().record(form, operands if invariant else tuple(map(self._fetched, operands)), invariant)
+    def _ahead(self, invariants: list[Value]) -> list[str]:
+        return []
 
-    def write(self, row: str, slot: int, term: Term, meaning: str) -> None:
-        super().write(row, slot, self._fetched(term), meaning)
-
-    def _fetched(self, term: Term) -> Term:
+    def _text(self, term: Term) -> str:
+        """A stored value is read anew at each use, since keeping thousands alive would take LLVM minutes."""
         if not (isinstance(term, Value) and term.invariant):
-            return term
+            return super()._text(term)
         if not term.operands:
-            return super().record(term.form, (), invariant=False)
-        return self.read("lane", self._stored.setdefault(term, self._first_free + len(self._stored)))
+            return term.form
+        return f"lane[{self._stored.setdefault(term, self._first_free + len(self._stored))}]"
 
     def source(self) -> str:
-        prepare, copies = Tape("prepare"), dict[Term, Term]()
+        functions, prepare, copies = super().source(), Tape("prepare"), dict[Term, Term]()
         for value in (value for value in self._known.values() if value.invariant):
             operands = tuple(copies.get(operand, operand) for operand in value.operands)
             copies[value] = prepare.record(value.form, operands, invariant=False)
         for value, slot in self._stored.items():
             prepare.write("lane", slot, copies[value], "stored")
-        body = prepare.source() + "    pass\n" * (not self._stored)
-        return "\n\n".join([f"SLOTS = {self._first_free + len(self._stored)}\n", body, super().source()])
+        return "\n\n".join([f"SLOTS = {self._first_free + len(self._stored)}\n", prepare.source(), functions])
 
 
 def lane_length(kernel: object) -> int:

@@ -108,7 +108,7 @@ class Tape:
     """One function of `lane`, the row that belongs to a sample, and `steps`, a row for each time step."""
 
     def __init__(self, name: str) -> None:
-        self.name = name
+        self._functions = {name: 0}  # the first section of each
         self._known: dict[tuple, Value] = {}
         self._count = 0
         self._depth = 0
@@ -156,14 +156,29 @@ class Tape:
         self._depth -= 1
         self._sections.append(_Section("", self._depth, []))
 
+    def begin(self, name: str) -> None:
+        """Ends this function and starts another, which shares with it what follows from the constants."""
+        self._functions[name] = len(self._sections)
+        self._sections.append(_Section("", 0, []))
+
     def source(self) -> str:
-        needed = [_needed(term for _, term, _ in section.writes) for section in self._sections]
-        ahead = sorted({value for values in needed for value in values if value.invariant}, key=lambda v: v.number)
-        lines = [_assignment(value) for value in ahead]
-        for (header, depth, writes), values in zip(self._sections, needed, strict=True):
-            body = _section([value for value in values if not value.invariant], writes)
+        firsts = list(self._functions.values())
+        spans = map(slice, firsts, [*firsts[1:], None])
+        return "\n\n".join(map(self._function, self._functions, (self._sections[span] for span in spans)))
+
+    def _function(self, name: str, sections: list[_Section]) -> str:
+        needed = [_needed(term for _, term, _ in section.writes) for section in sections]
+        lines = self._ahead(sorted({v for values in needed for v in values if v.invariant}, key=lambda v: v.number))
+        for (header, depth, writes), values in zip(sections, needed, strict=True):
+            body = _section([value for value in values if not value.invariant], writes, self._text)
             lines += ["    " * (depth - 1) + header] * bool(header) + ["    " * depth + line for line in body]
-        return "\n    ".join([f"def {self.name}(lane, steps):", *lines]) + "\n"
+        return "\n    ".join([f"def {name}(lane, steps):", *(lines or ["pass"])]) + "\n"
+
+    def _ahead(self, invariants: list[Value]) -> list[str]:
+        return [_assignment(value, self._text) for value in invariants]
+
+    def _text(self, term: Term) -> str:
+        return f"v{term.number}" if isinstance(term, Value) else repr(float(term))
 
 
 def _needed(results: Iterable[Term]) -> list[Value]:
@@ -177,7 +192,7 @@ def _needed(results: Iterable[Term]) -> list[Value]:
     return sorted(found, key=lambda value: value.number)
 
 
-def _section(values: list[Value], writes: list[tuple[str, Term, str]]) -> list[str]:
+def _section(values: list[Value], writes: list[tuple[str, Term, str]], text: Callable[[Term], str]) -> list[str]:
     """Read late and write early, to keep few values alive; but read a slot before overwriting it."""
     unread = {value.form: value for value in values if not value.operands}
     due: dict[Term | None, list[tuple[str, Term, str]]] = {}
@@ -187,21 +202,17 @@ def _section(values: list[Value], writes: list[tuple[str, Term, str]]) -> list[s
     lines: list[str] = []
 
     def read(*terms: Term) -> None:
-        lines.extend(_assignment(unread.pop(t.form)) for t in terms if isinstance(t, Value) and t.form in unread)
+        lines.extend(_assignment(unread.pop(t.form), text) for t in terms if isinstance(t, Value) and t.form in unread)
 
     for value in [*(value for value in values if value.operands), None]:
         if value is not None:
             read(*value.operands)
-            lines.append(_assignment(value))
+            lines.append(_assignment(value, text))
         for place, term, meaning in due.get(value, []):
             read(term, unread.get(place, 0.0))
-            lines.append(f"{place} = {_text(term)}  # {meaning}")
+            lines.append(f"{place} = {text(term)}  # {meaning}")
     return lines
 
 
-def _assignment(value: Value) -> str:
-    return f"{_text(value)} = {value.form.format(*map(_text, value.operands))}"
-
-
-def _text(term: Term) -> str:
-    return f"v{term.number}" if isinstance(term, Value) else repr(float(term))
+def _assignment(value: Value, text: Callable[[Term], str]) -> str:
+    return f"{text(value)} = {value.form.format(*map(text, value.operands))}"

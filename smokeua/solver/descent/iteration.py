@@ -36,7 +36,7 @@ COST, SCALE, GAP, STIFFNESS, ITERATIONS, SETTLED, MERIT, RECORDED = range(8)
 
 _ROW, _TABLE, _BLOCK, _WHOLE = numba.float64[::1], numba.float64[:, ::1], numba.float64[:, :, ::1], numba.int64[:, ::1]
 SIGNATURE = numba.void(
-    *(numba.intp, numba.intp, _TABLE, _BLOCK, PLACES, _WHOLE, _WHOLE, _ROW, _WHOLE),
+    *(numba.intp, numba.intp, numba.intp, _TABLE, _BLOCK, PLACES, _WHOLE, _WHOLE, _ROW, _WHOLE),
     *(_TABLE, _BLOCK, _BLOCK, numba.float64, numba.float64, numba.float64, _BLOCK, _TABLE, _TABLE),
 )
 # What the loop keeps for each lane. SHARE is that of the direction, or 0 if the trial is the present schedule.
@@ -44,6 +44,7 @@ _SHARE, _CHANGE, _WEIGHT, _LEFT_TO_GAIN, _EARLIER_RESIDUAL, _REJECTIONS, _STATE 
 
 
 def descend(
+    prepare: int,
     forward: int,
     backward: int,
     lane: np.ndarray,
@@ -75,6 +76,7 @@ def descend(
     holding, counts = np.zeros((2, LANES), dtype=np.int64)
     begun = finished = 0
     while finished < len(inputs):
+        prepared = begun
         for at in range(LANES):
             # An idle lane keeps its numbers, and at first gets some, since its taps must point somewhere.
             if states[at, _WEIGHT] == 0 and (begun < len(inputs) or not finished):
@@ -89,6 +91,8 @@ def descend(
                 for control in range(places.controls):
                     level = vectors[at, rows.TRIAL, variables[step, control]]
                     steps[step, slots.FIRST_CONTROL + control * slots.CONTROL_CELL, at] = level
+        if begun > prepared:
+            compiled_call(prepare, lane, steps)
         compiled_call(forward, lane, steps)
         for at in range(LANES):
             if holding[at] < len(inputs) and places.constraints:

@@ -119,10 +119,10 @@ class Layout:
         sources = [(lag.symbol in self.controls, self.history[lag.symbol], own[lag.symbol]) for lag in problem.lags]
         self.lag_sources = np.array(sources, dtype=np.int64).reshape(-1, 3)
 
-    def arrays(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def arrays(self, nodes: np.ndarray, lane_size: int) -> tuple[np.ndarray, np.ndarray]:
         """The lane and the steps, with the times filled in."""
         starts, widths = nodes[:-1, None], np.diff(nodes)[:, None]
-        lane, steps = rows(self.lane_size), rows(len(widths), self.step_size)
+        lane, steps = rows(lane_size), rows(len(widths), self.step_size)
         lane[HORIZON], lane[COST_SHARE], steps[:, START], steps[:, WIDTH] = nodes[-1], 1.0, starts, widths
         for first, shares in zip(count(self.first_stage, self.stage_size), self.method, strict=False):
             steps[:, first + TIME : first + WEIGHT] = (starts + widths * shares[TIME:WEIGHT])[..., None]

@@ -14,6 +14,7 @@ from smokeua.model.expressions.overflow import computable
 from smokeua.model.model import TIME, symbol
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.reverse import gradient
+from smokeua.solver.codegen.storing import StoringTape
 from smokeua.solver.codegen.tape import Tape, Term, Value, dot, is_zero, maximum, minimum
 from smokeua.solver.descent import layout as slots
 from smokeua.solver.descent.layout import Layout
@@ -26,7 +27,13 @@ Weighted = list[tuple[Term, Term]]
 
 
 def generate_passes(problem: DescentProblem) -> str:
-    return "\n\n".join([_Forward(problem).tape.source(), _Backward(problem).tape.source()])
+    """Source of `forward` and `backward`, and of `prepare`, which works out what follows from the parameters."""
+    layout = Layout(problem)
+    tape = StoringTape("forward", range(slots.FIRST_INPUT, slots.FIRST_INPUT + len(layout.inputs)), layout.lane_size)
+    _Forward(problem, layout, tape)
+    tape.begin("backward")
+    _Backward(problem, layout, tape)
+    return tape.source()
 
 
 class _Moment:
@@ -57,8 +64,8 @@ class _Moment:
 
 
 class _Pass:
-    def __init__(self, name: str, problem: DescentProblem) -> None:
-        self.problem, self.layout, self.tape = problem, Layout(problem), Tape(name)
+    def __init__(self, problem: DescentProblem, layout: Layout, tape: Tape) -> None:
+        self.problem, self.layout, self.tape = problem, layout, tape
         values = map(self.tape.constant, self.layout.inputs)
         self.parameters: dict[sympy.Symbol, Term] = dict(zip(map(symbol, problem.inputs), values, strict=True))
 
@@ -102,9 +109,8 @@ class _Pass:
 class _Forward(_Pass):
     """It also clears every slot that the backward pass adds to."""
 
-    def __init__(self, problem: DescentProblem) -> None:
-        super().__init__("forward", problem)
-        tape, layout = self.tape, self.layout
+    def __init__(self, problem: DescentProblem, layout: Layout, tape: Tape) -> None:
+        super().__init__(problem, layout, tape)
         self.write("lane", layout.running, [tape.constant(slot) for slot in layout.initial], "state")
         sums = [slots.COST, slots.MAGNITUDE, *layout.running_sums.values()]
         self.write("lane", sums, [0.0] * len(sums), "sum")
@@ -166,9 +172,8 @@ class _Forward(_Pass):
 
 
 class _Backward(_Pass):
-    def __init__(self, problem: DescentProblem) -> None:
-        super().__init__("backward", problem)
-        tape, layout = self.tape, self.layout
+    def __init__(self, problem: DescentProblem, layout: Layout, tape: Tape) -> None:
+        super().__init__(problem, layout, tape)
         final = self.at_horizon(self.read("lane", layout.running))
         terminal = final.point(problem.terminal.value), tape.constant(slots.COST_SHARE)
         prices = self.read("lane", layout.final_limits, slots.PRICE)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from smokeua.solver.codegen.cache import compile_generated, compile_loop
+from smokeua.solver.codegen.storing import lane_length
 from smokeua.solver.descent import iteration
 from smokeua.solver.descent import layout as slots
 from smokeua.solver.descent.layout import Layout
@@ -22,7 +23,7 @@ class DescentSweep:
         self.problem, self.layout = problem, Layout(problem)
         self.columns = len(problem.controls) + sum(problem.multipliers)
         self.kernels = compile_generated(
-            f"descent {problem.describe()}", ["forward", "backward"], lambda: generate_passes(problem)
+            f"descent {problem.describe()}", ["prepare", "forward", "backward"], lambda: generate_passes(problem)
         )
         self._loop = compile_loop(iteration.descend, iteration.SIGNATURE)
 
@@ -48,7 +49,7 @@ class DescentSweep:
         self._loop(
             *(kernel.address for kernel in self.kernels),
             *(
-                *layout.arrays(nodes),
+                *self.arrays(nodes),
                 places,
                 layout.limits,
                 layout.lag_sources,
@@ -90,6 +91,9 @@ class DescentSweep:
         relaxations, finals = (np.broadcast_to(each[:, None], (*steps.shape[:2], each.shape[1])) for each in fixed)
         iterates = np.concatenate([relaxations, levels, limits[slots.ESTIMATE], finals], axis=2)
         return iterates, swept, step_loss[swept.settled].sum(axis=0)
+
+    def arrays(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.layout.arrays(nodes, lane_length(self.kernels[0]))
 
     def _variables(self, nodes: np.ndarray) -> np.ndarray:
         """(step, control): the steps of one period share a variable."""

@@ -9,13 +9,15 @@ from smokeua.solver.descent import taps
 from smokeua.solver.optimisation.descent_sweep import DescentSweep
 from smokeua.solver.sharing import passes
 
+_PREPARE, _FORWARD, _BACKWARD = range(3)
+
 
 class Staged:
     """`past` is that of the samples, (sample, lag × value)."""
 
     def __init__(self, sweep: DescentSweep, slots: passes.Slots, nodes: np.ndarray, past: np.ndarray) -> None:
         self._sweep, self._slots, self._nodes = sweep, slots, nodes.astype(float)
-        self._lane, self._steps = sweep.layout.arrays(nodes)
+        self._lane, self._steps = sweep.arrays(nodes)
         lags = len(sweep.problem.lags)
         past = np.vstack([past, past[-1:].repeat(-len(past) % LANES, axis=0)])
         self._past = past.reshape(len(past) // LANES, LANES, lags, past.shape[1] // (lags or 1))
@@ -42,12 +44,13 @@ class Staged:
                 self._pointed = self._past[block]
                 self._point(lane, self._steps, self._nodes, layout.places, layout.lag_sources, self._pointed)
             self._steps[:, layout.control], follows = self._cut_off(own, steps[:, slots.control])
-            self._run(0)
+            self._run(_PREPARE)
+            self._run(_FORWARD)
             own[passes.COST] = lane[cells.COST]
             if slots.excess:
                 self._price(own, multipliers[block], update)
             if backward:
-                self._run(1)
+                self._run(_BACKWARD)
                 steps[:, slots.gradient] += np.nan_to_num(follows * self._steps[:, gradients], posinf=0, neginf=0)
 
     def _run(self, kernel: int) -> None:

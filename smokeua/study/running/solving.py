@@ -155,7 +155,9 @@ def solve(
 
     variables = sample_variables(table, given) | {"strategy": labels("strategy", list(chosen))}
     if not is_own(model, "method"):
-        methods = [optimisers[name].strategy.sweep.method if name in optimisers else "no optimisation" for name in chosen]
+        methods = [
+            optimisers[name].strategy.sweep.method if name in optimisers else "no optimisation" for name in chosen
+        ]
         variables["method"] = labels("strategy", methods)
     return xr.Dataset(variables | joined(blocks), attrs=_attributes(model, own))
 
