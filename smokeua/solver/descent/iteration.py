@@ -22,13 +22,14 @@ _HOPELESS_STIFFNESS = 5.0  # RK4 multiplies an error by 14 in such a step
 _MOST_REJECTIONS = 20  # in a row
 # The gap bounds what J can still gain. It closes slowly where J hardly depends on a control, as on a singular arc. So
 # after so many iterations it may be this large, which is a tenth of the error that we promise.
-_PATIENCE, _LOOSE_GAP = 150, 1e-5
+_PATIENCE, _LOOSE_GAP, _LOOSE_DECREMENT = 150, 1e-5, 1e-8
 
 _DECREMENT = 0.1  # times the tolerance: with less left to gain, a constrained solve has settled
+_FADING = 0.3  # a single low prediction of what is left to gain may be luck
 _RESIDUAL = 1e-5  # of a constraint's size, at the usual tolerance
 _NEAR_ENOUGH = 0.1  # of the dual gain: with less than this left to gain, the multipliers move
-_SLOW = 0.25  # an update that leaves more than this share of the residual makes the penalty heavier
-_HEAVIER, _HEAVIEST = 5.0, 1e9  # the last as a multiple of J
+_SLOW = 0.5  # an update that leaves more than this share of the residual makes the penalty heavier
+_HEAVIER, _HEAVIEST = 2.5, 1e9  # the last as a multiple of J
 _VIOLATION_RESIDUAL, _VIOLATION_DECREMENT, _VIOLATION_SLOW = 3e-3, 1e-6, 0.8
 
 # What the loop records of each sample.
@@ -71,7 +72,7 @@ def descend(
     """
     size = variables[-1, -1] + 1
     vectors, pairs = np.zeros((LANES, rows.VECTORS, size)), np.empty((LANES, MEMORY, 2, size))
-    extras, work, measures = np.zeros((LANES, MEMORY)), np.zeros((MEMORY, 2)), np.zeros((LANES, penalty.MEASURES))
+    extras, work, measures = np.zeros(LANES), np.zeros((MEMORY, 2)), np.zeros((LANES, penalty.MEASURES))
     states, relaxations = np.zeros((LANES, _STATE)), np.zeros((LANES, places.constraints))
     holding, counts = np.zeros((2, LANES), dtype=np.int64)
     begun = finished = 0
@@ -84,8 +85,9 @@ def descend(
                 _begin(lane, steps, places, at, variables, inputs[sample], starts[sample % len(starts)], vectors[at])
                 if len(lag_sources):
                     point_lags(lane, steps, nodes, places, lag_sources, past[sample], at)
-                states[at, _SHARE] = states[at, _REJECTIONS] = counts[at] = 0
-                states[at, _WEIGHT], states[at, _EARLIER_RESIDUAL] = weight or 1.0, np.inf
+                states[at, _SHARE] = states[at, _REJECTIONS] = counts[at] = extras[at] = 0
+                states[at, _WEIGHT] = weight or 1.0
+                states[at, _EARLIER_RESIDUAL] = states[at, _LEFT_TO_GAIN] = np.inf
                 begun += 1
             for step in range(len(steps)):
                 for control in range(places.controls):
@@ -110,11 +112,11 @@ def descend(
                 kept[ITERATIONS] += 1
                 if not _is_accepted(own, state, kept[MERIT] - merit, kept[SCALE]):
                     if state[_REJECTIONS] % (_MOST_REJECTIONS // 2) == 0:
-                        counts[at] = 0
-                        find_direction(own, pairs[at], extras[at], 0, kept[GAP] * kept[SCALE], work)
+                        counts[at] = extras[at] = 0
+                        find_direction(own, pairs[at], 0, kept[GAP] * kept[SCALE], work)
                     _try(own, state)
                     continue
-                counts[at] = remember(own, pairs[at], extras[at], counts[at])
+                counts[at], extras[at] = remember(own, pairs[at], counts[at], extras[at])
             for index in range(size):
                 own[rows.LEVEL, index], own[rows.GRADIENT, index] = (
                     own[rows.TRIAL, index],
@@ -125,10 +127,12 @@ def descend(
             kept[SCALE] = max(lane[slots.MAGNITUDE, at] + measures[at, penalty.MAGNITUDE], least_scale)
             kept[STIFFNESS] = np.sqrt(lane[slots.STIFFNESS, at])
             kept[GAP] = np.nan if kept[STIFFNESS] > _HOPELESS_STIFFNESS else gap / kept[SCALE]
-            find_direction(own, pairs[at], extras[at], counts[at], gap, work)
+            # With no curvature at all, the gap keeps a move to about a control's range.
+            find_direction(own, pairs[at], counts[at], max(extras[at], gap), work)
             state[_SHARE] = 1.0
             _try(own, state)
-            state[_LEFT_TO_GAIN] = min(gap, -state[_CHANGE] / state[_SHARE]) if state[_SHARE] > 0 else gap
+            predicted = max(-state[_CHANGE] / state[_SHARE], _FADING * state[_LEFT_TO_GAIN])
+            state[_LEFT_TO_GAIN] = min(gap, predicted)
 
             is_done, is_moving = _judge(state, kept, measures[at], relaxations[at], tolerance)
             if is_done:
@@ -228,9 +232,11 @@ def _judge(
     if len(relaxations):
         # A heavy penalty magnifies the error in the gradient, and so in the gap, but not in what is left to gain.
         decrement = max(_DECREMENT * tolerance, _VIOLATION_DECREMENT if violation else 0.0)
-        closed |= left_to_gain <= (max(decrement, 100 * TOLERANCE) if is_stuck or is_late else decrement)
+        is_tiring = is_stuck or record[ITERATIONS] >= 4 * _PATIENCE
+        is_missed = record[ITERATIONS] >= 4 * _PATIENCE and measures[penalty.PENALTY] > 0.99 * record[SCALE]
+        closed |= left_to_gain <= max(decrement, _VIOLATION_DECREMENT if is_missed else _LOOSE_DECREMENT * is_tiring)
     allowed = _RESIDUAL * min(tolerance / TOLERANCE, 1e3) ** (2 / 3) + _VIOLATION_RESIDUAL * violation
-    is_kept = residual <= max(allowed, _RESIDUAL if is_late else 0.0)
+    is_kept = residual <= max(allowed, _RESIDUAL * min(record[ITERATIONS] / (4 * _PATIENCE), 4.0))
     if not np.isfinite(record[MERIT] + gap):
         return True, False
     record[SETTLED] = closed and is_kept

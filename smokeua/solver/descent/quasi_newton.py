@@ -31,10 +31,10 @@ def _add(total: np.ndarray, factor: float, vector: np.ndarray) -> None:
 
 
 @in_loop
-def remember(vectors: np.ndarray, pairs: np.ndarray, extras: np.ndarray, count: int) -> int:
-    """Keeps the move to the trial and the gradient's answer, if that bends upwards. Gives the new count of pairs.
+def remember(vectors: np.ndarray, pairs: np.ndarray, count: int, extra: float) -> tuple[int, float]:
+    """Keeps the move to the trial and the gradient's answer, if that bends upwards.
 
-    `extras` has each pair's curvature beyond the Hamiltonian's own, for each unit of mass.
+    Gives the new count of pairs, and the latest's `extra` curvature beyond the Hamiltonian's own, for a unit of mass.
     """
     bend = own = mass = 0.0
     for index in range(vectors.shape[1]):
@@ -43,25 +43,18 @@ def remember(vectors: np.ndarray, pairs: np.ndarray, extras: np.ndarray, count: 
         own += move * move * max(vectors[CURVATURE, index], 0.0)
         mass += move * move * vectors[MASS, index]
     if not 0 < bend < np.inf:
-        return count
+        return count, extra
     place = count % MEMORY
     for index in range(vectors.shape[1]):
         pairs[place, 0, index] = vectors[TRIAL, index] - vectors[LEVEL, index]
         pairs[place, 1, index] = vectors[TRIAL_GRADIENT, index] - vectors[GRADIENT, index]
-    extras[place] = max(bend - own, 0.0) / mass
-    return count + 1
+    return count + 1, max(bend - own, 0.0) / mass
 
 
 @in_loop
-def find_direction(
-    vectors: np.ndarray, pairs: np.ndarray, extras: np.ndarray, count: int, caution: float, work: np.ndarray
-) -> None:
-    """`caution` is the least curvature to assume for each unit of mass. `work` has room for two numbers a pair."""
+def find_direction(vectors: np.ndarray, pairs: np.ndarray, count: int, extra: float, work: np.ndarray) -> None:
+    """The first guess has `extra` curvature. `work` has room for two numbers a pair."""
     direction, free, kept = vectors[DIRECTION], vectors[FREE], min(count, MEMORY)
-    extra = np.inf if kept else 0.0
-    for place in range(kept):
-        extra = min(extra, extras[place])
-    extra = max(extra, caution)
     for index in range(len(direction)):
         slope, low, high = vectors[GRADIENT, index], vectors[LOW, index], vectors[HIGH, index]
         inverse = 1 / (max(vectors[CURVATURE, index], 0.0) + extra * vectors[MASS, index] + 1e-300)
