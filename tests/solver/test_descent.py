@@ -97,7 +97,7 @@ def test_delays_with_a_run_in_and_constraints_agree_with_casadi(changed):
     assert list(result.shadow_price > 0) == ["beds" in changed, "money" in changed]
 
 
-@pytest.mark.parametrize(("name", "typed"), [("wards", "gamma*I"), ("budget", "rho*Q")])
+@pytest.mark.parametrize(("name", "typed"), [("budget", "rho*Q"), ("wards", "gamma*I")])
 def test_a_delay_of_zero_meets_the_reference_of_the_model_without_it(reference, name, typed):
     text = (reference / "limits" / f"{name}.yaml").read_text()
     model = parse_model(text.replace(typed, f"lag({typed}, d)", 1).replace("parameters: {", "parameters: {d: 0, "))

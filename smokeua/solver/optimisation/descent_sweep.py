@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from smokeua.model.expressions.calculus import symbols_in
 from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.storing import lane_length
 from smokeua.solver.descent import iteration
@@ -11,6 +12,8 @@ from smokeua.solver.descent.passes import generate_passes
 from smokeua.solver.descent.problem import DescentProblem
 from smokeua.solver.newton.problem import MARGIN
 from smokeua.solver.optimisation.sweep import Swept
+
+_MANY_TERMS = 10_000
 
 
 class DescentSweep:
@@ -22,6 +25,7 @@ class DescentSweep:
     def __init__(self, problem: DescentProblem) -> None:
         self.problem, self.layout = problem, Layout(problem)
         self.columns = len(problem.controls) + sum(problem.multipliers)
+        self.is_dear = bool(problem.path) or sum(len(symbols_in(rate)) for rate in problem.rates) > _MANY_TERMS
         self.kernels = compile_generated(
             f"descent {problem.describe()}", ["prepare", "forward", "backward"], lambda: generate_passes(problem)
         )

@@ -11,7 +11,7 @@ from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.moving_jumps import through
 from smokeua.solver.optimisation.optima import CONCAVE, Rivals, choose_rivals, distinct_optima, each_row, spread_starts
-from smokeua.solver.optimisation.probes import CLOSE, NEAR, probes_within
+from smokeua.solver.optimisation.probes import CLOSE, MANY, NEAR, probes_within
 from smokeua.solver.optimisation.spacing import Spacing
 from smokeua.solver.optimisation.stiffness import with_layers
 from smokeua.solver.optimisation.strategy import Strategy
@@ -75,7 +75,7 @@ def choose_grid(strategy: Strategy, steps: int | None = None, coarser: Grid | No
 
 def _suited_to(strategy: Strategy, spread: float, start: Schedule, steps: int | None) -> tuple[Grid, int]:
     """The grid for the probes within `spread`, and how many nodes it has without `steps`."""
-    probes = probes_within(strategy.model, spread)
+    probes = probes_within(strategy.model, spread, count=strategy.probe_count)
     warm = strategy.attempt(probes, start.nodes, start)
     if (sound := np.flatnonzero(warm.is_sound)).size < len(probes):
         probes = probes.of(sound)
@@ -114,7 +114,7 @@ def _even_nodes(strategy: Strategy, count: int) -> np.ndarray:
 
 def _pilot(strategy: Strategy) -> Attempt | None:
     """The nominal optima from the spread starts, on equal steps that are short enough to trust them."""
-    count, starts = _PILOT_STEPS, spread_starts(strategy)
+    count, starts = _PILOT_STEPS // (1 if strategy.probe_count == MANY else 2), spread_starts(strategy)
     nominal = strategy.nominal.of(np.zeros(len(starts.controls), dtype=int))
     while count <= MOST_STEPS:
         attempt = strategy.attempt(nominal, _even_nodes(strategy, count), starts)

@@ -102,7 +102,7 @@ def choose_rivals(
 
     def has_other_optima(spread: float, more: Sequence[Schedule] = ()) -> bool:
         """A quick look, in which each probe tries three of the starts, and any `more`."""
-        probes = probes_within(strategy.model, spread)
+        probes = probes_within(strategy.model, spread, count=strategy.probe_count)
         warm = warm_start.attempt(strategy, probes, nodes)
         rows = np.arange(len(probes)).repeat(3)
         cold = strategy.attempt(probes.of(rows), nodes, starts.of(np.arange(len(rows)) % len(starts.controls)))
@@ -112,7 +112,7 @@ def choose_rivals(
     near = bool(chosen) or has_other_optima(NEAR)
     if not (near or has_other_optima(FAR)):
         return Rivals(each_row(starts), NEAR, np.inf) if _may_hide_optima(strategy, nodes, warm_start) else None
-    probes = probes_within(strategy.model, NEAR, FAR)
+    probes = probes_within(strategy.model, NEAR, FAR, count=strategy.probe_count)
     warm = warm_start.attempt(strategy, probes, nodes)
     if (rows := np.flatnonzero(warm.swept.concavity <= concavity)).size:  # the others try every start anyway
         candidates = each_row(starts)

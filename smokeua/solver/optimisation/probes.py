@@ -11,13 +11,13 @@ from smokeua.solver.integration.integrate import Samples
 from smokeua.solver.optimisation.moving_jumps import moving_parameters
 
 CLOSE, NEAR, FAR = 0.175, 0.35, 0.7  # of each nominal value
-_COUNT = 48
+MANY, FEW = 48, 16  # probes, where sweeps are cheap and where they are dear
 
 
-def probes_within(model: Model, *spreads: float) -> Samples:
+def probes_within(model: Model, *spreads: float, count: int = MANY) -> Samples:
     """The nominal values, then a Latin hypercube around them for each spread."""
     random, size = np.random.Generator(np.random.PCG64(0)), len(model.parameters)
-    cubes = [(2 * random.random((size, _COUNT - 1)).argsort().T / (_COUNT - 2) - 1) * spread for spread in spreads]
+    cubes = [(2 * random.random((size, count - 1)).argsort().T / (count - 2) - 1) * spread for spread in spreads]
     shares = np.vstack([np.zeros(size), *cubes])
     shares[:, moving_parameters(model)] = 0  # no one grid suits jumps at other times
     low, high = ([getattr(model.about[name], end) for name in model.parameters] for end in ("low", "high"))

@@ -27,6 +27,7 @@ from smokeua.solver.optimisation.methods import compiled_method
 from smokeua.solver.optimisation.minimum_principle import lower_hamiltonian
 from smokeua.solver.optimisation.moving_jumps import MovingJumps
 from smokeua.solver.optimisation.pricing import RAISED, Pricing
+from smokeua.solver.optimisation.probes import FEW, MANY
 from smokeua.solver.optimisation.rounding import Result, Rounding
 from smokeua.solver.optimisation.sweep import TOLERANCE, Sweep, Swept
 from smokeua.solver.status import Status
@@ -53,6 +54,7 @@ class Strategy:
         self.model, self.sweep = model, compiled_method(model, self.controls, newton, implicit)
         self.problem = problem = self.sweep.problem
         self.descends = isinstance(self.sweep, DescentSweep)
+        self.probe_count = FEW if isinstance(self.sweep, DescentSweep) and self.sweep.is_dear else MANY
         self.past = Past(model, self.sweep.problem.lags if isinstance(self.sweep, DescentSweep) else [])
         places = {name: place for place, name in enumerate(model.parameters)}
         self._parameters = [places[name] for name in problem.parameters]

@@ -137,7 +137,7 @@ def _probes(strategy: Strategy, spread: float, count: int) -> tuple[Samples, Sam
     """Those that judge, and at least `count` others; both at all distances from the nominal values."""
     spreads = np.linspace(spread, _NEAREST_CUBE * spread, (_JUDGES + count) // _IN_A_CUBE + 1)
     probes = probes_within(strategy.model, *spreads)
-    judging = np.linspace(0, len(probes) - 1, _JUDGES).astype(int)
+    judging = np.linspace(0, len(probes) - 1, strategy.probe_count).astype(int)
     return probes.of(judging), probes.of(np.delete(np.arange(len(probes)), judging))
 
 
