@@ -86,7 +86,7 @@ def test_any_delay_in_the_control_gives_the_closed_form(reference, delay, spare)
 
 
 @pytest.mark.parametrize(
-    "changed", [{}, {"wait": 0.5, "slow": 0}, {"wait": 3, "money": 4}, {"slow": 1, "beta": 0.8, "beds": 0.1}]
+    "changed", [{}, {"wait": 0.5, "slow": 0}, {"wait": 3, "money": 4}, {"slow": 1, "beta": 0.8, "beds": 0.035}]
 )
 def test_delays_with_a_run_in_and_constraints_agree_with_casadi(changed):
     values = OUTBREAK.parameters | changed
@@ -116,11 +116,11 @@ def test_a_delay_of_zero_meets_the_reference_of_the_model_without_it(reference, 
 def test_every_function_has_the_slope_that_the_newton_sweep_gives_it(model_of):
     def solved(x):
         model = model_of(
-            "horizon: 2\nsigned: true\nparameters: {d: 0, p: 1.7}\ninitial: {x: 0.5, y: 0}",
+            "horizon: 2\nsigned: true\nparameters: {d: 0, p: 1.7}\ninitial: {x: 0.5, y: 0.2}",
             "controls: {u: [0, 1], v: [-1, 1]}\nstrategies: {both: [u, v]}\nequations:",
-            f"  x: sin({x}) - u*x/(1 + exp(-4*y)) + 0.3*tanh(v + y) + 0.1*sqrt(max(x - 0.7, 0)^3)",
+            f"  x: sin({x}) - u*x/(1 + exp(-4*y)) + 0.3*tanh(v + y) + 0.1*sqrt(1 + y)",
             "  y: x^p*cos(v) - y*(1 + y^2)^(0.1*u) - 0.1*y^1.5",
-            "objective: {burden: log(1 + x^2) + abs(y + 1), spending: u^2 + v^2, terminal: x*y}",
+            "objective: {burden: 'log(1 + x^2) + abs(y + 1) + max(x, -5)', spending: u^2 + v^2, terminal: x*y}",
         )
         return smokeua.solve(model, pd.DataFrame({"p": [1.3, 1.7]})).sel(strategy="both")
 
