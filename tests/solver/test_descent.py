@@ -70,7 +70,7 @@ def test_cohorts_meet_the_reference(reference):
         "u+v": (-2.4358367e13, 8.89567e10, 1.341017e7, 5.67253e10),
     }.items():
         ours, none = result.sel(strategy=strategy), result.sel(strategy="none")
-        assert ours.J == pytest.approx(cost, rel=1e-7)
+        assert pytest.approx(cost, rel=1e-7) == ours.J
         found = ours.spending, ours.QALYs - none.QALYs, none.treatment - ours.treatment
         np.testing.assert_allclose(found, others, rtol=1e-3)
 
@@ -93,7 +93,7 @@ def test_delays_with_a_run_in_and_constraints_agree_with_casadi(changed):
     result = smokeua.solve(OUTBREAK, pd.DataFrame([values])).sel(strategy="u").squeeze()
     coarse, fine = (outbreak_by_casadi(values, step) for step in (0.25, 0.125))
     assert result.feasible
-    assert result.J == pytest.approx(fine + (fine - coarse) / 3, rel=2e-4)
+    assert pytest.approx(fine + (fine - coarse) / 3, rel=2e-4) == result.J
     assert list(result.shadow_price > 0) == ["beds" in changed, "money" in changed]
 
 
@@ -154,4 +154,4 @@ def test_a_shared_schedule_keeps_the_constraints_of_a_delayed_model():
     assert (own.J <= run.J * (1 + 3e-4)).all()
 
     alone = smokeua.robust_plan(OUTBREAK, samples[:1], "u", confidence=1)
-    assert smokeua.simulate(OUTBREAK, samples[:1], controls=alone).J == pytest.approx(own.J[0].item(), rel=1e-3)
+    assert pytest.approx(own.J[0].item(), rel=1e-3) == smokeua.simulate(OUTBREAK, samples[:1], controls=alone).J
