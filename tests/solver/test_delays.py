@@ -157,8 +157,11 @@ def test_a_narrow_pulse_is_not_lost_in_a_long_quiet_history(model_of):
         "parameters: {d: 700}",
         "initial: {clock: 0, x: exp(-64), total: 0}",
         "equations: {clock: 1, x: '-8*(min(clock, 8) - 4)*x*if(t < 8, 1, 0)', total: 'lag(x, d)'}",
+        "outputs: {top: {peak: 'lag(x, d)'}, when: {peak_time: 'lag(x, d)'}}",
     )
     runs = smokeua.simulate(model, pd.DataFrame({"d": [700, 333.3, 91]}))
+    np.testing.assert_allclose(runs.top, 1, rtol=1e-6)
+    np.testing.assert_allclose(runs.when, [704, 337.3, 95], atol=1e-4, rtol=0)
     np.testing.assert_allclose(runs.final_state.sel(state="total"), math.sqrt(math.pi) / 2, rtol=1e-5)
 
 
