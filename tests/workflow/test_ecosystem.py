@@ -25,7 +25,8 @@ def test_the_environment_pins_every_dependency_within_its_bounds():
 
 def test_the_page_on_the_configuration_lists_every_key():
     rows = re.findall(r"^\| (.*?) \|", (ROOT / "config" / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
-    assert {*StudyFile.model_fields, *EntryKeys.model_fields} - set(re.findall(r"`(\w+)`", " ".join(rows))) == set()
+    keys = {field.alias or name for section in (StudyFile, EntryKeys) for name, field in section.model_fields.items()}
+    assert keys - set(re.findall(r"`(\w+)`", " ".join(rows))) == set()
 
 
 def test_a_job_in_the_environment_finds_smokeua_and_its_results_are_named_by_the_pins(tmp_path):

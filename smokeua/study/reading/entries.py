@@ -70,7 +70,8 @@ def _entry(draft: Draft, study: StudyFile) -> Entry:
         schedule=schedule,
         bundled=keys.model if keys.model in bundled_models() else None,
     )
-    entry = read_advice(draft, entry)
+    with noted():
+        entry = read_advice(draft, entry)
     if keys.calibration:
         draft.mistakes.stop()  # it needs every prior
     entry = with_sizes(draft, with_correlations(draft, with_calibration(draft, entry)), study.samples)
