@@ -81,8 +81,7 @@ class Flow:
         jacobian = self.linearised(x, values)[1]
         blocks = self._blocks  # of a block triangular matrix: quicker, and slow rates keep their digits
         if len(totals.pivots):
-            for pivot, weights in zip(totals.pivots, totals.weights, strict=True):
-                jacobian -= jacobian[:, :, pivot, None] * weights
+            jacobian -= jacobian[:, :, totals.pivots] @ totals.weights
             blocks = [np.delete(np.arange(len(self.states)), totals.pivots)[None]]
         found = []
         for alike in blocks:

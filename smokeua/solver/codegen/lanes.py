@@ -28,7 +28,8 @@ _VECTOR = ir.VectorType(_DOUBLE, LANES)
 # Fusing a multiply and an add is the only liberty: NaN and infinity must keep their meaning.
 _FLAGS = ("contract",)
 # Past so many operations, a function compiles in about a quarter of the time without LLVM's optimiser and in short
-# blocks, and runs a fifth slower: its values no longer fit in registers either way.
+# blocks, and runs a fifth slower: its values no longer fit in registers either way. Generated source may set a
+# MOST_TO_OPTIMISE of its own.
 _MOST_TO_OPTIMISE, _BLOCK = 20_000, 500
 
 
@@ -178,7 +179,7 @@ def vectorise(function: Callable[[Any, Any], None]) -> Any:
     """A generated `function(lane, steps)` as something that Numba code can call with SIGNATURE."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> Any:
-        if is_large := function.__code__.co_nlocals > _MOST_TO_OPTIMISE:
+        if is_large := function.__code__.co_nlocals > function.__globals__.get("MOST_TO_OPTIMISE", _MOST_TO_OPTIMISE):
             inner = _unoptimised(builder.module, arguments)
             builder.call(inner, arguments)
             builder, arguments = _ShortBlocks(inner.append_basic_block()), inner.args

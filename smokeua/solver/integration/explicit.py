@@ -121,8 +121,11 @@ class Explicit:
 
 def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr], is_large: bool) -> str:
     if model.discrete:
-        return generate_step(model, rates[len(model.states) :], peaks, is_large)
-    return (looped_step if is_large else unrolled_step)(model, rates, peaks)
+        source = generate_step(model, rates[len(model.states) :], peaks, is_large)
+    else:
+        source = (looped_step if is_large else unrolled_step)(model, rates, peaks)
+    # Code that mostly loads and stores gains nothing from LLVM's optimiser, whose time on it grows with the square.
+    return "MOST_TO_OPTIMISE = 1000\n" * is_large + source
 
 
 _SIGNATURE = (
