@@ -86,7 +86,7 @@ def test_any_delay_in_the_control_gives_the_closed_form(reference, delay, spare)
 
 
 @pytest.mark.parametrize(
-    "changed", [{}, {"wait": 0.5, "slow": 0}, {"wait": 3, "money": 4}, {"slow": 1, "beta": 0.8, "beds": 0.035}]
+    "changed", [{}, {"wait": 0.5, "slow": 0}, {"wait": 3, "money": 4}, {"slow": 1, "beds": 0.06, "money": 10}]
 )
 def test_delays_with_a_run_in_and_constraints_agree_with_casadi(changed):
     values = OUTBREAK.parameters | changed

@@ -9,7 +9,7 @@ from smokeua.solver.integration.integrate import Samples, Schedule, control_boun
 from smokeua.solver.interior.iteration import CAUTIOUS
 from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.guesses import Guess, Terms, along_tangent, from_neighbours, on_surface
-from smokeua.solver.optimisation.probes import probes_within
+from smokeua.solver.optimisation.probes import minor_parameters, probes_within
 from smokeua.solver.optimisation.rounding import SHARP_ENOUGH
 from smokeua.solver.optimisation.strategy import Strategy
 
@@ -145,9 +145,7 @@ def _moving(strategy: Strategy) -> np.ndarray:
     """The places of the parameters that are not 0, and have a part in the strategy's problem."""
     model, nominal = strategy.model, strategy.nominal
     moving, names = np.flatnonzero(nominal.values[0]), np.array(list(model.parameters))
-    if len(moving) > _MOST_NUDGED:  # a family's members are seldom all uncertain, and each counts for little
-        members = [name for family in model.families.values() for name in family.members]
-        moving = moving[~np.isin(names[moving], members)][:_MOST_NUDGED]
+    moving = np.setdiff1d(moving, minor_parameters(model))[:_MOST_NUDGED].astype(int)
     if not moving.size or model.lags:
         return moving
     nudged = _nudged(strategy, moving, _NUDGE)
