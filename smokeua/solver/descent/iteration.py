@@ -15,14 +15,18 @@ from smokeua.solver.descent.taps import point_lags
 from smokeua.solver.newton.iteration import OUT_OF_REACH, TOLERANCE
 from smokeua.solver.newton.problem import MARGIN
 
-MOST_ITERATIONS = 5000
+_MOST_ITERATIONS = 1000
+_UNDER_CONSTRAINTS = 5  # times as many
+# On steps that are far too long J is ragged, and the gap stays wide. A rough search gives up on that sooner.
+_WIDE_GAP, _ROUGH_TOLERANCE, _ROUGH_PATIENCE = 1e-3, 1e-6, 40
 _ROUND_OFF = 1e-13  # of J
 _ENOUGH = 1e-4  # of the predicted fall in J
 _HOPELESS_STIFFNESS = 5.0  # RK4 multiplies an error by 14 in such a step
 _MOST_REJECTIONS = 20  # in a row
 # The gap bounds what J can still gain. It closes slowly where J hardly depends on a control, as on a singular arc. So
 # after so many iterations it may be this large, which is a tenth of the error that we promise.
-_PATIENCE, _LOOSE_GAP, _LOOSE_DECREMENT = 150, 1e-5, 1e-8
+_PATIENCE, _LOOSE_GAP = 150, 1e-5
+_LONG, _LOOSE_DECREMENT = 600, 1e-8  # the same under constraints, whose residual may then grow to four times the usual
 
 _DECREMENT = 0.1  # times the tolerance: with less left to gain, a constrained solve has settled
 _FADING = 0.3  # a single low prediction of what is left to gain may be luck
@@ -30,7 +34,9 @@ _RESIDUAL = 1e-5  # of a constraint's size, at the usual tolerance
 _NEAR_ENOUGH = 0.1  # of the dual gain: with less than this left to gain, the multipliers move
 _SLOW = 0.5  # an update that leaves more than this share of the residual makes the penalty heavier
 _HEAVIER, _HEAVIEST = 2.5, 1e9  # the last as a multiple of J
-_VIOLATION_RESIDUAL, _VIOLATION_DECREMENT, _VIOLATION_SLOW = 3e-3, 1e-6, 0.8
+# Once a constraint is out of reach, it is the miss that counts, and to fewer digits.
+_MISS_RESIDUAL, _MISS_DECREMENT, _MISS_SLOW = 3e-3, 1e-5, 0.8
+_DEAR = 100.0  # times the first weight: a start with such prices would be lost under so light a penalty
 
 # What the loop records of each sample.
 COST, SCALE, GAP, STIFFNESS, ITERATIONS, SETTLED, MERIT, RECORDED = range(8)
@@ -82,11 +88,13 @@ def descend(
             # An idle lane keeps its numbers, and at first gets some, since its taps must point somewhere.
             if states[at, _WEIGHT] == 0 and (begun < len(inputs) or not finished):
                 holding[at], sample = begun, min(begun, len(inputs) - 1)
-                _begin(lane, steps, places, at, variables, inputs[sample], starts[sample % len(starts)], vectors[at])
+                price = _begin(
+                    lane, steps, places, at, variables, inputs[sample], starts[sample % len(starts)], vectors[at]
+                )
                 if len(lag_sources):
                     point_lags(lane, steps, nodes, places, lag_sources, past[sample], at)
                 states[at, _SHARE] = states[at, _REJECTIONS] = counts[at] = extras[at] = 0
-                states[at, _WEIGHT] = weight or 1.0
+                states[at, _WEIGHT] = _DEAR * price if price > _DEAR * weight else weight or 1.0
                 states[at, _EARLIER_RESIDUAL] = states[at, _LEFT_TO_GAIN] = np.inf
                 begun += 1
             for step in range(len(steps)):
@@ -156,8 +164,9 @@ def _begin(
     inputs: np.ndarray,
     start: np.ndarray,
     vectors: np.ndarray,
-) -> None:
-    """`start` is an iterate without its relaxations."""
+) -> float:
+    """`start` is an iterate without its relaxations. Gives the sum of its prices."""
+    price = 0.0
     for index in range(places.inputs):
         lane[slots.FIRST_INPUT + index, at] = inputs[index]
     for index in range(vectors.shape[1]):
@@ -173,9 +182,12 @@ def _begin(
         for limit in range(places.path_limits):
             cell = places.first_path_limit + limit * slots.LIMIT_CELL
             steps[step, cell + slots.MULTIPLIER, at] = start[step, places.controls + limit]
+            price += start[step, places.controls + limit] * steps[step, slots.WIDTH, at] / lane[slots.HORIZON, at]
     for limit in range(places.final_limits):
         cell = places.first_final_limit + limit * slots.LIMIT_CELL
         lane[cell + slots.MULTIPLIER, at] = start[0, places.controls + places.path_limits + limit]
+        price += lane[cell + slots.MULTIPLIER, at]
+    return price
 
 
 @in_loop
@@ -226,17 +238,20 @@ def _judge(
     violation = 0.0  # the most that a path constraint gives way, if it is out of reach
     for relaxation in relaxations:
         violation = max(violation, relaxation if relaxation > OUT_OF_REACH else 0.0)
-    is_stuck, is_late = state[_REJECTIONS] >= _MOST_REJECTIONS, record[ITERATIONS] >= MOST_ITERATIONS
+    is_stuck = state[_REJECTIONS] >= _MOST_REJECTIONS
+    is_late = record[ITERATIONS] >= _MOST_ITERATIONS * (_UNDER_CONSTRAINTS if len(relaxations) else 1)
+    if not len(relaxations) and gap > _WIDE_GAP:
+        is_late |= record[ITERATIONS] >= (_ROUGH_PATIENCE if tolerance >= _ROUGH_TOLERANCE else 2 * _PATIENCE)
+    is_tiring = is_stuck or record[ITERATIONS] >= _LONG
+    miss = max(violation, measures[penalty.FINAL_MISS] if measures[penalty.FINAL_MISS] > OUT_OF_REACH else 0.0)
 
     closed = gap <= tolerance or (gap <= _LOOSE_GAP and (is_stuck or record[ITERATIONS] >= _PATIENCE))
     if len(relaxations):
         # A heavy penalty magnifies the error in the gradient, and so in the gap, but not in what is left to gain.
-        decrement = max(_DECREMENT * tolerance, _VIOLATION_DECREMENT if violation else 0.0)
-        is_tiring = is_stuck or record[ITERATIONS] >= 4 * _PATIENCE
-        is_missed = record[ITERATIONS] >= 4 * _PATIENCE and measures[penalty.PENALTY] > 0.99 * record[SCALE]
-        closed |= left_to_gain <= max(decrement, _VIOLATION_DECREMENT if is_missed else _LOOSE_DECREMENT * is_tiring)
-    allowed = _RESIDUAL * min(tolerance / TOLERANCE, 1e3) ** (2 / 3) + _VIOLATION_RESIDUAL * violation
-    is_kept = residual <= max(allowed, _RESIDUAL * min(record[ITERATIONS] / (4 * _PATIENCE), 4.0))
+        loose = (_MISS_DECREMENT if miss else _LOOSE_DECREMENT) if is_tiring else _MISS_DECREMENT / 10 * (miss > 0)
+        closed |= left_to_gain <= max(_DECREMENT * tolerance, loose)
+    allowed = _RESIDUAL * max(min(tolerance / TOLERANCE, 1e3) ** (2 / 3), min(record[ITERATIONS] / _LONG, 4.0))
+    is_kept = residual <= allowed + _MISS_RESIDUAL * (miss if record[ITERATIONS] >= 2 * _LONG else violation)
     if not np.isfinite(record[MERIT] + gap):
         return True, False
     record[SETTLED] = closed and is_kept
@@ -244,7 +259,7 @@ def _judge(
         return True, False
     if is_kept or not (closed or is_stuck or state[_LEFT_TO_GAIN] <= _NEAR_ENOUGH * measures[penalty.DUAL_GAIN]):
         return False, False
-    is_slow = residual > (_VIOLATION_SLOW if violation else _SLOW) * state[_EARLIER_RESIDUAL]
+    is_slow = residual > (_MISS_SLOW if miss else _SLOW) * state[_EARLIER_RESIDUAL]
     if is_slow and state[_WEIGHT] < _HEAVIEST * record[SCALE]:
         state[_WEIGHT] *= _HEAVIER
     state[_EARLIER_RESIDUAL], state[_REJECTIONS] = residual, 0

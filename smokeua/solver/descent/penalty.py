@@ -6,8 +6,8 @@ from smokeua.solver.descent import layout as slots
 from smokeua.solver.descent.compiling import in_loop
 from smokeua.solver.descent.layout import Places
 
-# What `set_prices` measures.
-PENALTY, MAGNITUDE, DUAL_GAIN, RESIDUAL, MEASURES = range(5)
+# What `set_prices` measures. FINAL_MISS is the most by which a constraint at the horizon gives way.
+PENALTY, MAGNITUDE, DUAL_GAIN, RESIDUAL, FINAL_MISS, MEASURES = range(6)
 _STRICTER = 10.0  # the horizon's few multipliers are cheap to get right
 _ROUND_OFF = 0.01  # an excess of 0 still has a rounding error, as if it were this large
 
@@ -55,6 +55,7 @@ def _price(
     sums[MAGNITUDE] += share * estimate * (abs(excess) + _ROUND_OFF)
     sums[DUAL_GAIN] += share * gain
     sums[RESIDUAL] = max(sums[RESIDUAL], abs(move) * (_STRICTER if ceiling < np.inf else 1.0))
+    sums[FINAL_MISS] = max(sums[FINAL_MISS], excess if wanted >= ceiling else 0.0)
     row[cell + slots.ESTIMATE, at], row[cell + slots.PRICE, at] = estimate, share * estimate
     row[cell + slots.BEND, at] = share * weight if 0 < wanted < ceiling else 0.0
 

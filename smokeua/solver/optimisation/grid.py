@@ -128,7 +128,8 @@ def _pilot(strategy: Strategy) -> Attempt | None:
 
 def _fewest_counts(strategy: Strategy, probes: Samples, spacing: Spacing, pilot: Schedule) -> np.ndarray:
     """Add steps for the controls or for the states, whichever fall short, until the probes are accurate."""
-    counts = np.full(2, _FEWEST_STEPS)
+    is_dear = strategy.probe_count < MANY
+    counts, growth = np.full(2, _FEWEST_STEPS * (3 if is_dear else 1)), _GROWTH ** (2 if is_dear else 1)
     uncontrolled = integrate(strategy.model, probes, strategy.rest, integration_tolerance(TOLERANCE)).outputs
     # The limit keeps one awkward probe from slowing all samples; those like it are refined one by one.
     while len(nodes := spacing.nodes(counts)) < 2 * len(pilot.nodes):
@@ -141,7 +142,7 @@ def _fewest_counts(strategy: Strategy, probes: Samples, spacing: Spacing, pilot:
             if _agrees_with_finer(strategy, probes.of(rows), attempt.of(rows), uncontrolled[rows]):
                 break
             short[0] = True
-        while len(spacing.nodes(counts)) < (_GROWTH + failed) * len(nodes):
+        while len(spacing.nodes(counts)) < (growth + failed) * len(nodes):
             counts[short] *= 1.05
     return counts
 
