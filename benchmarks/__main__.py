@@ -15,6 +15,7 @@ SECTIONS = (
     "accuracy",
     "methods",
     "robust",
+    "forms",
     "calibration",
     "great_britain",
     "study",

@@ -48,7 +48,7 @@ class Shooting:
     (state, node), and `_controls_at`, (control, step), are places among the unknowns.
     """
 
-    def __init__(self, model: Model, strategy: str, nodes: np.ndarray) -> None:
+    def __init__(self, model: Model, strategy: str, nodes: np.ndarray, *, steps_only: bool = False) -> None:
         self.model, self.controls, self.nodes = model, model.strategies[strategy], nodes
         self.states = _needed_states(model)
         self.columns = [model.states.index(name) for name in self.states]
@@ -59,6 +59,10 @@ class Shooting:
             casadi.SX.sym("p", len(model.parameters)),
         )
         self.step, self.at_end = self._functions()
+        start = self._evaluate([model.initial[name] for name in self.states], self._x, 0)
+        self.start = casadi.Function("start", [self._p], [start])
+        if steps_only:
+            return
         self._rollout = self.step.mapaccum(len(nodes) - 1)
         self._steps = self.step.map(len(nodes) - 1)
         self._lay_out()
@@ -258,7 +262,7 @@ def _needed_states(model: Model) -> list[str]:
 def _convert(expression: sympy.Expr, known: Mapping[Any, Any]) -> Any:
     if expression in known:
         return known[expression]
-    if expression.is_number:
+    if expression.is_number and not expression.args:
         return float(expression)
     if isinstance(expression, Series):
         time, points = _convert(expression.args[0], known), expression.args[1]

@@ -67,9 +67,12 @@ def choose_grid(strategy: Strategy, steps: int | None = None, coarser: Grid | No
     # In discrete time no curvature foretells a better optimum a whole step away, so every sample tries every start.
     concavity = -np.inf if strategy.model.discrete else CONCAVE * min(1, usual / len(grid.nodes))
     grid = replace(grid, rivals=choose_rivals(strategy, grid.nodes, grid.warm_start, others, grid.floor, concavity))
-    if not strategy.model.constraints or steps or strategy.model.discrete or strategy.descends:
+    if not (strategy.model.constraints or strategy.descends) or steps or strategy.model.discrete:
+        return grid
+    if strategy.probe_count < MANY:
         return grid
     # The times at which a constraint binds move far with the parameters, and the steps must be short at all of them.
+    # A descent's steps are dear enough for a second grid too.
     return replace(grid, inner=replace(_suited_to(strategy, CLOSE, start, None)[0], rivals=grid.rivals))
 
 
