@@ -45,8 +45,12 @@ class SingleShooting:
     def solver(self, optimiser: str, tolerance: float) -> Callable[[np.ndarray], np.ndarray]:
         if optimiser.startswith("SciPy"):
             return lambda values: self._by_scipy(np.append(values, self._size), tolerance)
-        own: dict[str, Any] = {"print_level": 0, "sb": "yes", "tol": tolerance, "max_iter": 300, "mu_init": 1e-6}
-        own |= dict.fromkeys(["bound_push", "bound_frac"], 1e-5) | {"mu_strategy": "monotone"}
+        own: dict[str, Any] = {"print_level": 0, "sb": "yes", "tol": tolerance, "max_iter": 300}
+        own |= dict.fromkeys(["bound_push", "bound_frac"], 1e-5) | {
+            "mu_strategy": "monotone",
+            "mu_init": tolerance / 100,
+        }
+        own |= {"compl_inf_tol": tolerance / 100}  # the barrier's trace adds up over the controls
         if "L-BFGS" in optimiser:
             own |= {"hessian_approximation": "limited-memory", "limited_memory_max_history": 20}
         options = {"print_time": False, "calc_lam_p": False, "ipopt": own, **_COMPILED}
@@ -75,7 +79,7 @@ def of_model(model: Model, strategy: str, nodes: np.ndarray) -> SingleShooting:
 
 
 def of_delay(model: Model, nodes: np.ndarray, spread: float) -> SingleShooting:
-    """The model `delay` by the midpoint rule on even steps, built once for all delays within `spread` of the nominal."""
+    """The model `delay` by the midpoint rule on even steps, built once for delays within `spread` of the nominal."""
     width, count = nodes[1], len(nodes) - 1
     u, p = casadi.SX.sym("u", 1, count), casadi.SX.sym("p", 2)
 

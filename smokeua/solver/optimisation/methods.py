@@ -11,6 +11,7 @@ from smokeua.solver.optimisation.sweep import Sweep
 
 # The Newton sweep's code grows with the cube of the states that J and the constraints depend on.
 MOST_NEWTON_STATES = 16
+_MOST_IF_UNEVEN = 40  # only the sweep tries far levels of a control, which is worth a minute of compiling
 
 
 def compiled_method(
@@ -33,7 +34,8 @@ def _choose(model: Model, controls: tuple[str, ...], newton: bool) -> Problem | 
         raise InputError("method: the textbook sweep takes no model with a lag(...).")
     if newton and (model.lags or len(model.states) > MOST_NEWTON_STATES):
         problem = DescentProblem(model, controls)
-        if problem.lags or len(problem.states) > MOST_NEWTON_STATES:
+        size = len(problem.states)
+        if problem.lags or size > _MOST_IF_UNEVEN or (size > MOST_NEWTON_STATES and not problem.uneven):
             return DescentSweep(problem)
     return Problem(model, controls)
 
