@@ -9,7 +9,7 @@ from smokeua.solver.integration.integrate import Samples, Schedule, control_boun
 from smokeua.solver.interior.iteration import CAUTIOUS
 from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.guesses import Guess, Terms, along_tangent, from_neighbours, on_surface
-from smokeua.solver.optimisation.probes import MANY, minor_parameters, probes_within
+from smokeua.solver.optimisation.probes import minor_parameters, probes_within
 from smokeua.solver.optimisation.rounding import SHARP_ENOUGH
 from smokeua.solver.optimisation.strategy import Strategy
 
@@ -91,9 +91,7 @@ def choose_warm_start(
     terms = Terms.of(strategy.nominal.values[0], _moving(strategy), curved=True)
     count = max(_FEWEST_KNOWN, _KNOWN_FOR_A_TERM * len(terms.pairs))
     learns = may_learn and (
-        0 < len(terms.pairs) <= _MOST_TERMS
-        and count * nominal.controls.size <= _MOST_NUMBERS
-        and strategy.probe_count == MANY
+        0 < len(terms.pairs) <= _MOST_TERMS and count * nominal.controls.size <= _MOST_NUMBERS and not strategy.descends
     )
     judges, others = _probes(strategy, spread, count if learns else 0)
     trials: list[_Trial] = []
