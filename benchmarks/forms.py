@@ -22,6 +22,7 @@ from smokeua.solver.optimisation.optimise import optimiser
 _SPREAD, _SAMPLES, _CHECKED = 0.15, 1000, 8
 _STEPS = np.round(10 * 1.15 ** np.arange(30)).astype(int)
 _TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+_MOST_UNKNOWNS = 2000  # for multiple shooting, which takes minutes and 4 GB to set up for `ages`
 _cpu_time = partial(timed, clock=process_time)
 _FIRST_SOLVE = """
 import resource, sys, smokeua
@@ -116,7 +117,7 @@ def _peers(
                 seconds = _cpu_time(lambda solver=solver: [solver(row) for row in values], repeats=2) / len(values)
                 yield name, len(peer.nodes), seconds, found
                 break
-    if not model.lags:
+    if not model.lags and len(model.states) * len(peer.nodes) <= _MOST_UNKNOWNS:
         multiple = Shooting(model, strategy, peer.nodes)
         for name, shown in (("fatrop", "Fatrop"), ("ipopt", "IPOPT")):
             for solver in (multiple.solver(Settings(name, tolerance)) for tolerance in _TOLERANCES[1:]):
