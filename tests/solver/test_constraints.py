@@ -12,6 +12,9 @@ from hypothesis import strategies as st
 import smokeua
 from benchmarks.common import hypercube
 from smokeua.model.reading.load import parse_model
+from smokeua.solver.integration.integrate import Samples
+from smokeua.solver.optimisation.optima import each_row, spread_starts
+from smokeua.solver.optimisation.strategy import Strategy
 
 LIMITS = ["bryson", "budget", "clinic", "stock", "supply", "susceptible", "target", "tumour", "wards"]
 
@@ -195,9 +198,10 @@ def test_a_given_schedule_is_judged_at_its_worst_moment(model_of):
 
 def test_a_constrained_sample_does_not_depend_on_its_batch(reference, scatter):
     model = smokeua.load_model(reference / "limits" / "budget.yaml")
-    samples = scatter(model, 30, 0.3)
+    samples = pd.concat([scatter(model, 20, 0.3), scatter(model, 20, 0.1)], ignore_index=True)  # for both grids
     whole = smokeua.solve(model, samples)
-    xr.testing.assert_identical(smokeua.solve(model, samples.iloc[[17]]), whole.isel(sample=[17]))
+    for row in (17, 27):
+        xr.testing.assert_identical(smokeua.solve(model, samples.iloc[[row]]), whole.isel(sample=[row]))
     assert (whole.J.sel(strategy="combined") <= whole.J.min("strategy") * (1 + 1e-5)).all()
 
 
@@ -242,3 +246,14 @@ def test_a_cap_that_is_only_touched_at_the_horizon_needs_no_shorter_steps(refere
     result = smokeua.solve(model, samples).sel(strategy="vaccinate")
     assert result.converged.all()
     assert result.steps[result.feasible].max() < 1000
+
+
+def test_a_stock_that_is_best_spent_in_a_late_burst_is_not_spent_in_an_early_one(reference):
+    """In a fast-growing population both are local optima, of which sweeps from several starts find the better."""
+    model = smokeua.load_model(reference / "limits" / "stock.yaml")
+    table = hypercube(model, 400, 0.15).query("b - d > 0.11")
+    ours = smokeua.solve(model, table).sel(strategy="vaccinate")
+    strategy, samples = Strategy(model, ("u",)), Samples.from_values(model, table.to_numpy())
+    starts, nodes = each_row(spread_starts(strategy))[:3], np.linspace(0, model.horizon, 301)
+    best = np.nanmin([strategy.attempt(samples, nodes, start).objective for start in starts], axis=0)
+    np.testing.assert_array_less(ours.J, best * (1 + 2e-3))

@@ -13,6 +13,7 @@ from smokeua.model.derived.corners import STAGE_END, STAGE_START, STEP
 from smokeua.model.expressions.overflow import computable
 from smokeua.model.model import TIME, symbol
 from smokeua.solver.codegen.expressions import Point
+from smokeua.solver.codegen.recording import Recording
 from smokeua.solver.codegen.reverse import gradient
 from smokeua.solver.codegen.storing import StoringTape
 from smokeua.solver.codegen.tape import Tape, Term, Value, dot, is_zero, maximum, minimum
@@ -63,18 +64,12 @@ class _Moment:
         return [self.point(each.excess.value) for each in inequalities]
 
 
-class _Pass:
+class _Pass(Recording):
     def __init__(self, problem: DescentProblem, layout: Layout, tape: Tape) -> None:
-        self.problem, self.layout, self.tape = problem, layout, tape
+        super().__init__(tape)
+        self.problem, self.layout = problem, layout
         values = map(self.tape.constant, self.layout.inputs)
         self.parameters: dict[sympy.Symbol, Term] = dict(zip(map(symbol, problem.inputs), values, strict=True))
-
-    def read(self, row: str, places: Sequence[int], offset: int = 0) -> Vector:
-        return [self.tape.read(row, slot + offset) for slot in places]
-
-    def write(self, row: str, places: Sequence[int], terms: Sequence[Term], meaning: str, offset: int = 0) -> None:
-        for index, (slot, term) in enumerate(zip(places, terms, strict=True)):
-            self.tape.write(row, slot + offset, term, f"{meaning} {index}")
 
     def add(self, row: str, slot: int, term: Term, meaning: str) -> None:
         """Reads and writes at once, since another name for the same slot may be added to next."""

@@ -1,8 +1,8 @@
 """The loop, the same for every model, that lowers each sample's barrier until the sweep has little left to do.
 
 It has two paces. The cautious one shortens every change until all slacks and multipliers stay above 0. The bold one
-takes whole changes, and puts each pair that crosses 0 back on the central path by itself, as in the smoothing methods
-of Chen and Harker (1993) and Kanzow (1996). From a good start that takes half the iterations, but it can get lost.
+takes whole changes, and puts each pair that crosses 0 back on the central path by itself, as smoothing Newton methods
+do. From a good start that takes half the iterations, but it can get lost.
 """
 
 import numpy as np
@@ -23,11 +23,11 @@ _FASTEST_FALL, _SLOWER = 0.03, 0.5  # the next barrier, after a whole change; an
 
 _MOST_BOLD_ITERATIONS = 20
 _LONGEST_MOVE = 0.2  # of a control's range, as a root mean square
-_LAST_SHIFT, _LAST_SHIFT_ON_PATH = 3e-5, 1e-6  # the same of a slack. Those at the ends of an arc settle slowly.
+_LAST_SHIFT, _LAST_SHIFT_ON_PATH = 1e-4, 1e-6  # the same of a slack. Those at the ends of an arc settle slowly.
 _BALANCE = 0.05  # times J
 _LEAST_SCALE = 0.01  # of the usual J
 _BOLD_FALL, _FASTEST_BOLD_FALL = 3e-3, 1e-5  # the next barrier: of what the last change neglected, and of the last
-_DAMPING = 10.0  # times J and the square of the last move
+_FIRST_DAMPING, _DAMPING = 1.0, 0.3  # times J; the second also times the last move
 
 _BUSY, _ARRIVED, _LOST = range(3)
 
@@ -52,7 +52,7 @@ def approach_samples(
     iterates: np.ndarray,
     iterations: np.ndarray,
 ) -> None:
-    """There is no line search, since nothing rests on success: a sample that gets lost leaves `iterates` alone.
+    """There is no line search, since nothing rests on success: a sample that gets lost keeps its start.
 
     A `first_barrier` below CAUTIOUS sets the bold pace, from which a lost sample starts again with caution.
     """
@@ -84,7 +84,7 @@ def approach_samples(
         lane[slots.BARRIER, at] = lane[slots.LEAST_PRODUCT, at] = lane[slots.BARRIER, at] * scale[at]
         lane[slots.BALANCE, at], lane[slots.WEIGHT, at] = lane[slots.BARRIER, at] / _PUSH**2, _WEIGHT * scale[at]
         lane[slots.PRIMAL_SHARE, at] = lane[slots.DUAL_SHARE, at] = 0.0
-        lane[slots.DAMPING, at] = _DAMPING * scale[at] / lane[HORIZON, at] if is_bold[at] else 0.0
+        lane[slots.DAMPING, at] = _FIRST_DAMPING * scale[at] / lane[HORIZON, at] if is_bold[at] else 0.0
         return _BUSY if np.isfinite(lane[slots.MAGNITUDE, at]) else _LOST
 
     def choose_cautiously(at: int, last: float) -> int:
@@ -110,7 +110,7 @@ def approach_samples(
         lane[slots.PRIMAL_SHARE, at] = lane[slots.DUAL_SHARE, at] = share
         lane[slots.BARRIER, at] = max(last / 20, least, min(_BOLD_FALL * neglected, barrier))
         lane[slots.LEAST_PRODUCT, at], lane[slots.BALANCE, at] = lane[slots.BARRIER, at], _BALANCE * scale[at]
-        lane[slots.DAMPING, at] = _DAMPING * scale[at] * min(move, 1.0) ** 2 / lane[HORIZON, at]
+        lane[slots.DAMPING, at] = _DAMPING * scale[at] * min(move, 1.0) / lane[HORIZON, at]
         if max(barrier, neglected) <= 3 * last and lane[slots.SHIFT, at] < last_shift**2 * lane[slots.COUNT, at]:
             return _ARRIVED
         return _BUSY if taken[at] < _MOST_BOLD_ITERATIONS and np.isfinite(move + neglected) else _LOST
@@ -123,6 +123,11 @@ def approach_samples(
         for index in range(at_horizon):
             for step in range(len(steps)):
                 iterates[sample, step, controls + in_step + index] = lane[first_final + at_horizon + index, at]
+
+    def keep_start(sample: int) -> None:
+        for step in range(len(steps)):
+            for column in range(starts.shape[2]):
+                iterates[sample, step, column] = starts[sample if len(starts) > 1 else 0, step, column]
 
     holding, verdict = np.full(LANES, -1), np.full(LANES, _BUSY)
     begun = finished = 0
@@ -150,6 +155,9 @@ def approach_samples(
             iterations[holding[at]] += 1
             if verdict[at] == _ARRIVED:
                 finish(at, holding[at])
-            if verdict[at] == _ARRIVED or (verdict[at] == _LOST and not is_bold[at]):
-                holding[at] = -1
-                finished += 1
+            elif verdict[at] == _LOST and not is_bold[at]:
+                keep_start(holding[at])
+            else:
+                continue
+            holding[at] = -1
+            finished += 1

@@ -4,6 +4,7 @@ import sympy
 
 from smokeua.model.model import TIME, symbol
 from smokeua.solver.codegen.expressions import Point
+from smokeua.solver.codegen.recording import Recording
 from smokeua.solver.codegen.tape import Tape, Term, maximum, where_less
 from smokeua.solver.newton import layout as slots
 from smokeua.solver.newton.layout import Layout
@@ -20,11 +21,12 @@ def if_finite(term: Term) -> Term:
     return where_less(abs(term), float("inf"), term, 0.0)
 
 
-class Kernel:
+class Kernel(Recording):
     """Holds the `tape` that records one pass. `size` counts the states; `bounds` and `spans` are by control."""
 
     def __init__(self, name: str, problem: Problem) -> None:
-        self.problem, self.layout, self.tape = problem, Layout(problem), Tape(name)
+        super().__init__(Tape(name))
+        self.problem, self.layout = problem, Layout(problem)
         self.size = len(problem.states)
         values = map(self.tape.constant, self.layout.inputs)
         self.parameters: dict[sympy.Symbol, Term] = dict(zip(map(symbol, problem.inputs), values, strict=True))
@@ -35,13 +37,6 @@ class Kernel:
             span = 1.0 if control.is_relaxation else maximum(high - low, 1e-100)
             self.bounds.append((low + MARGIN * span, high - MARGIN * span))
             self.spans.append(span)
-
-    def read(self, row: str, places: list[int]) -> Vector:
-        return [self.tape.read(row, slot) for slot in places]
-
-    def write(self, row: str, places: list[int], terms: Vector, meaning: str) -> None:
-        for index, (slot, term) in enumerate(zip(places, terms, strict=True)):
-            self.tape.write(row, slot, term, f"{meaning} {index}")
 
     def add(self, slot: int, term: Term, meaning: str) -> None:
         self.tape.update("lane", slot, lambda total: total + term, meaning)

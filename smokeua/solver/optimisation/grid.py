@@ -21,12 +21,15 @@ from smokeua.solver.status import Status
 
 MOST_STEPS = 16_384
 _FEWEST_STEPS, _GROWTH = 20.0, 1.1
+_FEWEST_HELD = 8.0  # where every control has a period, so that the steps serve the states alone
 # About a third of the errors that we promise, since other samples will do worse than these few.
 _ALLOWED_IN_J, _ALLOWED_IN_OTHERS = 4e-5, 3e-3
 _PILOT_STEPS = 512
 _COARSER = 4
 _FAR_MORE = 3  # times the usual steps: such a grid is for a few exact solves, which would not repay learning a start
 _MOST = 0.75  # of the feasible probes
+_FEW = 2  # probes, whose refining costs about as much as one more growth of the grid
+_SMOOTH = 1e-3  # an abruptness
 _NEGLIGIBLE = 1e-4  # of an output's median among the probes
 
 
@@ -41,6 +44,7 @@ class Grid:
     rivals: Rivals | None = None
     floor: np.ndarray = field(default_factory=lambda: np.zeros(1))  # (output,): below this, each is as good as 0
     usual_loss: float = np.inf  # the probes' outputs were accurate with a loss well below this
+    usual_abruptness: float = np.inf  # under constraints, most probes' controls were far smoother than this
     inner: "Grid | None" = None  # for samples that are CLOSE to the nominal values
 
     @property
@@ -88,8 +92,9 @@ def _suited_to(strategy: Strategy, spread: float, start: Schedule, steps: int | 
     nominal = strategy.attempt(strategy.nominal, nodes, start)
     start = nominal.iterate if nominal.converged[0] else start.on(nodes)
     warm_start = choose_warm_start(strategy, spread, start, coarse, may_learn=len(nodes) < _FAR_MORE * usual)
-    usual_loss = 3 * warm_start.attempt(strategy, probes, nodes).swept.loss.max() + 1e-12
-    return Grid(nodes, start, warm_start, bool(steps), None, floor, usual_loss), usual
+    swept = warm_start.attempt(strategy, probes, nodes).swept
+    abruptness = max(10 * np.median(swept.abruptness), _SMOOTH) if strategy.model.constraints else np.inf
+    return Grid(nodes, start, warm_start, bool(steps), None, floor, 3 * swept.loss.max() + 1e-12, abruptness), usual
 
 
 def _spaced(
@@ -131,34 +136,40 @@ def _pilot(strategy: Strategy) -> Attempt | None:
 
 def _fewest_counts(strategy: Strategy, probes: Samples, spacing: Spacing, pilot: Schedule) -> np.ndarray:
     """Add steps for the controls or for the states, whichever fall short, until the probes are accurate."""
-    is_dear = strategy.probe_count < MANY
-    counts, growth = np.full(2, _FEWEST_STEPS * (3 if is_dear else 1)), _GROWTH ** (2 if is_dear else 1)
+    is_dear, is_held = strategy.probe_count < MANY, strategy.problem.held == len(strategy.problem.controls)
+    fewest = _FEWEST_HELD if is_held else _FEWEST_STEPS
+    counts, growth = np.full(2, fewest * (3 if is_dear else 1)), _GROWTH ** (2 if is_dear else 1)
     uncontrolled = integrate(strategy.model, probes, strategy.rest, integration_tolerance(TOLERANCE)).outputs
+    unsuited = np.inf
     # The limit keeps one awkward probe from slowing all samples; those like it are refined one by one.
     while len(nodes := spacing.nodes(counts)) < 2 * len(pilot.nodes):
         attempt = strategy.attempt(probes, nodes, pilot)
         too_coarse = attempt.too_coarse(uncontrolled[:, J])
-        rows = _typical(strategy, attempt, too_coarse[0] | too_coarse[1])
+        rows, unsuited = _typical(strategy, attempt, too_coarse[0] | too_coarse[1], unsuited)
         failed = np.mean(attempt.status[rows] != Status.CONVERGED)
         short = too_coarse[:, rows].any(axis=1) | (failed > 0)
         if not short.any():
             if _agrees_with_finer(strategy, probes.of(rows), attempt.of(rows), uncontrolled[rows]):
                 break
             short[0] = True
+        short |= is_held
         while len(spacing.nodes(counts)) < (growth + failed) * len(nodes):
             counts[short] *= 1.05
     return counts
 
 
-def _typical(strategy: Strategy, attempt: Attempt, too_coarse: np.ndarray) -> np.ndarray:
-    """The probes that the grid must suit: all, unless there are constraints and it already suits most.
+def _typical(strategy: Strategy, attempt: Attempt, too_coarse: np.ndarray, earlier: float) -> tuple[np.ndarray, float]:
+    """The probes that the grid must suit: all, unless there are constraints and it already suits most; and how
+    many feasible ones it does not suit. While that falls well below the `earlier` number, more steps still pay.
 
     A limit that can only just be kept, or not at all, needs many times the steps, and such samples are refined alone.
     """
     suited = attempt.converged & ~too_coarse
     feasible = attempt.is_feasible | (attempt.overshoot > KEPT_WITHIN)
     is_enough = strategy.model.constraints and suited[feasible].sum() > _MOST * feasible.sum()
-    return np.flatnonzero(suited) if is_enough else np.arange(len(suited))
+    unsuited = np.sum(feasible & ~suited)
+    is_enough = is_enough and min(unsuited, earlier - unsuited) <= _FEW
+    return np.flatnonzero(suited) if is_enough else np.arange(len(suited)), unsuited
 
 
 def _agrees_with_finer(strategy: Strategy, probes: Samples, coarse: Attempt, uncontrolled: np.ndarray) -> bool:

@@ -76,7 +76,9 @@ class Pricing:
         prices, given_way = np.zeros((2, len(iterate.controls), len(self._ceilings)))
         first = len(problem.controls)
         for column, inequality in enumerate(2 * problem.path, first):
-            prices[:, inequality.constraint] += inequality.sign * (iterate.controls[..., column] * shares).sum(axis=1)
+            prices[:, inequality.constraint] += inequality.sign * np.einsum(
+                "sk,k->s", iterate.controls[..., column], shares
+            )
         for constraint, variable in problem.relaxations.items():
             given_way[:, constraint] = iterate.controls[:, 0, variable - len(problem.states)]
         for column, inequality in enumerate(problem.final, first + 2 * len(problem.path)):

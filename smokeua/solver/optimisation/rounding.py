@@ -9,6 +9,7 @@ from smokeua.solver.optimisation.gauges import gauge
 from smokeua.solver.optimisation.sweep import Sweep, Swept
 
 _SHARES = 0.03 * 4.0 ** -np.arange(12)  # of the range of a corner's gap
+NARROW = slice(2, None)  # the stages that leave a start on its own side of each corner
 SHARP_ENOUGH = 3e-6  # of J: a rounding that moves it by less
 
 Result = tuple[np.ndarray, Swept, np.ndarray]
@@ -38,13 +39,13 @@ class Rounding:
         self.speed = np.where(crossing > 0, crossing, moves.mean(axis=1).max(axis=0)) / nodes[1]
 
     def __call__(
-        self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float, sharp: bool = False
+        self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float, stages: slice = slice(None)
     ) -> Result:
         """What the sweep gives for these arguments. Each sample keeps its sharpest result that has settled.
 
-        A `sharp` search starts with narrow widths, which leave a start on its own side of each corner.
+        It can take only some of the `stages`, of which the first is the widest.
         """
-        first, *others = _SHARES[2:] if sharp else _SHARES
+        first, *others = _SHARES[stages]
         rows = np.arange(len(inputs))
         controls, swept, step_loss = self._sweep(self._with_widths(first, inputs), nodes, starts, *limits)
         rows = rows[swept.settled]
@@ -58,10 +59,6 @@ class Rounding:
                 kept[rows[record.settled]] = found[record.settled]
             rows = rows[record.settled & changed]
         return controls, swept, step_loss
-
-    def at_stage(self, stage: int, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float) -> Result:
-        """One sweep, with the widths that would have been reached after so many."""
-        return self._sweep(self._with_widths(_SHARES[stage], inputs), nodes, starts, *limits)
 
     def widest(self, inputs: np.ndarray) -> np.ndarray:
         return self._with_widths(_SHARES[0], inputs)

@@ -10,6 +10,7 @@ from smokeua.solver.integration.feasibility import constraint_sizes
 from smokeua.solver.integration.integrate import CASES, SPENDING, J, Run, Samples, Schedule, integration_tolerance
 from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
+from smokeua.solver.interior.iteration import CAUTIOUS
 from smokeua.solver.optimisation.attempt import STABLE, Attempt
 from smokeua.solver.optimisation.exchanges import exchanges
 from smokeua.solver.optimisation.grid import MOST_STEPS, Grid
@@ -21,6 +22,7 @@ from smokeua.solver.status import Status
 
 _REFINEMENTS = (2, 2, 4, 4)  # into how many parts each further try splits a step
 _CONTROLS_AT_ONCE = 2**19  # numbers; this bounds the memory
+_REFINING_BARRIER = 1e-7  # a sample's own optimum on longer steps is closer than any guess
 _ABRUPT = 1e-2  # the accuracy that we promise for spending
 _CLOSE = 1e-3  # of J: between two strategies this close, the error of two grids would show
 
@@ -57,6 +59,9 @@ class Search:
                 continue
             attempt = self._grid.warm_start.attempt(self._strategy, self._samples.of(places), nodes, self._tolerance)
             self.solutions.iterations[places] += attempt.swept.iterations
+            # A limited supply that is spent in one burst may be spent as well, or better, in a burst at another time.
+            if (rows := np.flatnonzero(attempt.swept.abruptness > self._grid.usual_abruptness)).size:
+                self._challenge(places, attempt, [(rows, each_row(spread_starts(self._strategy))[1])])
             if self._grid.rivals:
                 self._contest(places, attempt, self._grid.rivals)
             else:
@@ -165,6 +170,7 @@ class Search:
         """On new nodes a constraint binds at other points, which the interior-point method may be quicker to find."""
         if not (barrier := self._grid.warm_start.barrier):
             return coarse
+        barrier = barrier if barrier == CAUTIOUS else min(barrier, _REFINING_BARRIER)
         start, iterations = self._strategy.approach(self._samples.of(places), nodes, coarse, barrier)
         self.solutions.iterations[places] += iterations
         return start

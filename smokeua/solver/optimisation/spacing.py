@@ -38,7 +38,8 @@ class Spacing:
         size = np.sqrt(np.mean(controls**2, axis=1, keepdims=True)) + 1e-300
         roughness = np.mean((np.gradient(controls, axis=1) / size) ** 2, axis=(0, 2))
         shapes = [_shares(np.cbrt(error)) for error in (trial.step_loss, roughness)]
-        self._for_controls = _shares(np.maximum(np.maximum(*shapes), 0.5 / len(self._widths)))
+        can_vary = self._problem.held < len(self._problem.controls)  # from one step to the next
+        self._for_controls = _shares(np.maximum(np.maximum(*shapes) * can_vary, 0.5 / len(self._widths)))
         if self._problem.implicit:
             self._for_states, for_stability = _shares(self._implicit_errors(strategy, trial) ** (1 / 6)), self._layers()
         else:

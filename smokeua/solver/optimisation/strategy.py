@@ -28,7 +28,7 @@ from smokeua.solver.optimisation.minimum_principle import lower_hamiltonian
 from smokeua.solver.optimisation.moving_jumps import MovingJumps
 from smokeua.solver.optimisation.pricing import RAISED, Pricing
 from smokeua.solver.optimisation.probes import FEW, MANY
-from smokeua.solver.optimisation.rounding import Result, Rounding
+from smokeua.solver.optimisation.rounding import NARROW, Result, Rounding
 from smokeua.solver.optimisation.sweep import TOLERANCE, Sweep, Swept
 from smokeua.solver.status import Status
 
@@ -81,12 +81,12 @@ class Strategy:
         start: Schedule,
         tolerance: float = TOLERANCE,
         *,
-        stage: int | None = None,
+        stages: slice | None = None,
         firmness: float = 1.0,
     ) -> Attempt:
-        """With a `stage`, corners have that rounding alone. `firmness` multiplies the penalty's first weight."""
+        """`stages` are those of the `Rounding`. `firmness` multiplies the penalty's first weight."""
         *given, weight = self._arguments(samples, nodes, start, tolerance)
-        sweep = self._sweep if stage is None else partial(self._rounding.at_stage, stage)
+        sweep = self._sweep if stages is None else partial(self._rounding, stages=stages)
         columns, swept, step_loss = sweep(*given, firmness * weight)
         iterate = Schedule(nodes, columns)
         self._cross_corners(samples, iterate, swept, tolerance)
@@ -189,7 +189,7 @@ class Strategy:
                     nodes, np.where(chosen[trying, :, None], start.controls[trying], iterate.controls[own])
                 )
                 other, record, _ = self._rounding(
-                    *self._arguments(samples.of(own), nodes, trial, tolerance), sharp=True
+                    *self._arguments(samples.of(own), nodes, trial, tolerance), stages=NARROW
                 )
                 better = record.settled & (record.merit < swept.merit[own] - _WORTH_CROSSING / 3 * record.scale)
                 _overwrite(iterate, swept, own, other, record, better)

@@ -90,7 +90,6 @@ class Sweep:
         """
         kernels, loop = self._interior
         iterates, iterations = np.empty((len(inputs), *starts.shape[1:])), np.empty(len(inputs), dtype=np.int64)
-        iterates[:] = starts
         given = *self._arrays(inputs, nodes, starts), *limits
         loop(*(kernel.address for kernel in kernels), *given, iterates, iterations)
         return iterates, iterations

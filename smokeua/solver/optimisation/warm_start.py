@@ -1,6 +1,7 @@
 """Where a sample's sweep starts. Of several ways, each strategy takes the one that costs its probes the least work."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from smokeua.solver.optimisation.guesses import Guess, Terms, along_tangent, fro
 from smokeua.solver.optimisation.probes import minor_parameters, probes_within
 from smokeua.solver.optimisation.rounding import SHARP_ENOUGH
 from smokeua.solver.optimisation.strategy import Strategy
+from smokeua.solver.optimisation.sweep import TOLERANCE
 
 _NUDGE, _MOST_NUDGED = 0.05, 64
 _JUDGES, _IN_A_CUBE = 48, 47
@@ -25,7 +27,7 @@ _OUT_OF_REACH = 0.1  # how much such a probe counts. Its work is great, and most
 _FEW_ITERATIONS = 5  # the interior-point method needs as many
 _BARRIERS = (CAUTIOUS, 1e-4, 1e-7, 1e-9)
 _FIRM = 30.0
-_STAGES = (2, 3, 4)
+_STAGES = (1, 2, 3, 4)
 _SAME_J, _ABOUT = 1e-5, 1.03
 
 
@@ -43,10 +45,10 @@ class WarmStart:
     stage: int | None = None
     firmness: float = 1.0
 
-    def attempt(self, strategy: Strategy, samples: Samples, nodes: np.ndarray, *tolerance: float) -> Attempt:
+    def attempt(self, strategy: Strategy, samples: Samples, nodes: np.ndarray, tolerance: float = TOLERANCE) -> Attempt:
         """Its iterations include those that went into the start."""
         start, iterations = self.start(strategy, samples, nodes)
-        attempt = self.finish(strategy, samples, nodes, start, *tolerance)
+        attempt = self.finish(strategy, samples, nodes, start, tolerance)
         attempt.swept.iterations[:] += iterations
         return attempt
 
@@ -57,15 +59,17 @@ class WarmStart:
         return (guess, 0) if self.coarse is None else strategy.sketch(samples, self.coarse, guess)
 
     def finish(
-        self, strategy: Strategy, samples: Samples, nodes: np.ndarray, start: Schedule, *tolerance: float
+        self, strategy: Strategy, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE
     ) -> Attempt:
-        """Where the integrator shows that the one stage may have moved J, the sample goes through them all."""
-        attempt = strategy.attempt(samples, nodes, start, *tolerance, stage=self.stage, firmness=self.firmness)
-        is_sharp = attempt.converged & (attempt.discrepancy <= SHARP_ENOUGH)
-        if self.stage is not None and (rows := np.flatnonzero(~is_sharp)).size:
-            again = strategy.attempt(samples.of(rows), nodes, start.of(rows), *tolerance, firmness=self.firmness)
-            again.swept.iterations[:] += attempt.swept.iterations[rows] + 1
-            attempt.overwrite(rows, again)
+        """Where the integrator shows that the one stage may have moved J, the sample goes through the later ones."""
+        sweep = partial(strategy.attempt, nodes=nodes, tolerance=tolerance, firmness=self.firmness)
+        if self.stage is None:
+            return sweep(samples, start=start)
+        attempt = sweep(samples, start=start, stages=slice(self.stage, self.stage + 1))
+        if (rows := np.flatnonzero(attempt.converged & (attempt.discrepancy > SHARP_ENOUGH))).size:
+            sharper = sweep(samples.of(rows), start=attempt.iterate.of(rows), stages=slice(self.stage, None))
+            sharper.swept.iterations[:] += attempt.swept.iterations[rows] + 1
+            attempt.overwrite(rows, sharper)
         return attempt
 
 

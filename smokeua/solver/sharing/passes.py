@@ -1,10 +1,10 @@
 """The source of two passes under a shared schedule: one measures J and the penalty, and one gives their gradient."""
 
-from collections.abc import Sequence
 from itertools import count, islice
 
 from smokeua.model.model import TIME, symbol
 from smokeua.solver.codegen.expressions import Point
+from smokeua.solver.codegen.recording import Recording
 from smokeua.solver.codegen.tape import Tape, Term, maximum, minimum, where_less
 from smokeua.solver.newton.kernel import if_finite
 from smokeua.solver.newton.problem import Inequality, Problem
@@ -55,21 +55,12 @@ class _Limit:
         self.estimate = maximum(0.0, multiplier + weight * (self.excess + shift))
 
 
-class _Pass:
+class _Pass(Recording):
     def __init__(self, name: str, problem: Problem) -> None:
-        self.problem, self.slots, self.tape = problem, Slots(problem), Tape(name)
+        super().__init__(Tape(name))
+        self.problem, self.slots = problem, Slots(problem)
         self.weight, self.size = self.tape.constant(WEIGHT), len(problem.states)
         self.parameters = dict(zip(map(symbol, problem.inputs), self.constants(self.slots.inputs), strict=True))
-
-    def constants(self, places: list[int]) -> Vector:
-        return [self.tape.constant(slot) for slot in places]
-
-    def read(self, row: str, places: list[int]) -> Vector:
-        return [self.tape.read(row, slot) for slot in places]
-
-    def write(self, row: str, places: list[int], terms: Sequence[Term], meaning: str) -> None:
-        for index, (slot, term) in enumerate(zip(places, terms, strict=True)):
-            self.tape.write(row, slot, term, f"{meaning} {index}")
 
     def step(self, state: Vector) -> tuple[Step, Vector, list[_Limit]]:
         """The step, how far each control follows the schedule in this sample, and the limits at both ends."""
