@@ -155,3 +155,34 @@ def test_a_shared_schedule_keeps_the_constraints_of_a_delayed_model():
 
     alone = smokeua.robust_plan(OUTBREAK, samples[:1], "u", confidence=1)
     assert pytest.approx(own.J[0].item(), rel=1e-3) == smokeua.simulate(OUTBREAK, samples[:1], controls=alone).J
+
+
+def test_a_control_with_a_period_can_count_at_the_horizon(model_of):
+    """The last level acts for 1 - d and is paid for at the end, and the first acts for 1 and is paid for as it goes."""
+    model = model_of(
+        "horizon: 2\nsigned: true\nparameters: {d: 0.5, most: 9}\ninitial: {x: 0}\nequations: {x: 'lag(u, d)'}",
+        "controls: {u: {bounds: [0, 3], period: 1}}\nobjective: {spending: u^2/2, terminal: u^2 - x}",
+        "constraints: {last: {final: u <= most}}",
+    )
+    delay, last = np.array([0.1, 0.4, 0.1]), np.array([0.3, 0.2, 0.25])
+    result = smokeua.solve(model, pd.DataFrame({"d": delay, "most": [9, 9, 0.25]})).sel(strategy="u")
+    np.testing.assert_allclose(result.J, -0.5 + 1.5 * last**2 - (1 - delay) * last, rtol=1e-4)
+    np.testing.assert_allclose(result.shadow_price.squeeze(), [0, 0, 0.15], rtol=1e-2)
+
+
+def test_a_large_model_in_discrete_time_has_the_optimum_of_its_total(model_of):
+    """Twenty like groups under one control are one group with twenty times the people."""
+
+    def solved(groups):
+        model = model_of(
+            f"horizon: 12\nsizes: {{n: {groups}}}\nindices: {{k: n}}\nparameters: {{stay: 0.9}}",
+            "initial: {S_k: 100/n}",
+            "next: {S_k: (stay - u)*S_k + 5/n}\ncontrols: {u: [0, 0.5]}\ndiscount: 0.03",
+            "objective: {burden: sum(S_k), spending: 2000*u^2}\nconstraints: {places: {always: u*sum(S_k) <= 6}}",
+        )
+        return smokeua.solve(model, pd.DataFrame({"stay": [0.8, 0.95]})).sel(strategy="u")
+
+    ours, newton = solved(20), solved(1)
+    assert [ours.method, newton.method] == [DESCENT, "Newton sweep"]
+    np.testing.assert_allclose(ours.J, newton.J, rtol=1e-5)
+    np.testing.assert_allclose(ours.shadow_price, newton.shadow_price, rtol=1e-2)

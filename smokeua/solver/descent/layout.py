@@ -81,6 +81,8 @@ class Layout:
         self.adjoint, self.later_adjoint, self.carried, self.later_state = (_cells(lane, size) for _ in range(4))
         self.jumps = _cells(lane, len(problem.corners.shares))
         self.final_limits = _cells(lane, at_horizon, LIMIT_CELL)
+        # A control with a period can count at the horizon too.
+        self.last_control = _cells(lane, problem.held - relaxations, CONTROL_CELL)
         self.final_lags = _cells(lane, len(problem.lags), LAG_CELL)
         self.running_sums = dict(zip(lagged_controls, _cells(lane, len(lagged_controls), CONTROL_CELL), strict=True))
 

@@ -45,7 +45,8 @@ class _Moment:
     ) -> None:
         problem, layout, tape = owner.problem, owner.layout, owner.tape
         self.state, self.cells = state, [(row, cell) for cell in cells]
-        self.control = [] if row == "lane" else owner.read("step", layout.control)
+        self.control_row, self.control_cells = (row, layout.last_control) if row == "lane" else ("step", layout.control)
+        self.control = owner.read(self.control_row, self.control_cells)
         states = dict(zip(problem.variables, state, strict=False))
         controls = dict(zip(layout.controls, self.control, strict=False))
         self.lagged: Vector = []
@@ -138,6 +139,8 @@ class _Forward(_Pass):
                 present[name] = self.tape.read("lane", layout.running_sums[name])
                 total = present[name] + self.tape.read("step", slots.WIDTH) * level
                 self.tape.write("lane", layout.running_sums[name], total, "integral of a control")
+        for last, level in zip(layout.last_control, self.read("step", layout.control), strict=False):
+            self.write("lane", [slots.VALUE, slots.GRADIENT, slots.CURVATURE], [level, 0.0, 0.0], "last control", last)
         for name, cell in layout.history.items():
             self.write("step", [cell + slots.VALUE, cell + slots.GRADIENT], [present[name], 0.0], "history")
         for cell in [*layout.control, *(layout.history[name] for name in layout.running_sums)]:
@@ -186,6 +189,10 @@ class _Backward(_Pass):
 
     def _begin_step(self) -> None:
         problem, layout = self.problem, self.layout
+        for last, cell in zip(layout.last_control, layout.control, strict=False):  # only the last step finds any
+            for slot in (slots.GRADIENT, slots.CURVATURE):
+                self.add("step", cell + slot, self.tape.read("lane", last + slot), "from the horizon")
+                self.tape.write("lane", last + slot, 0.0, "handed on")
         later = adjoint = self.read("lane", layout.adjoint)
         if count := len(problem.path):
             start = self.at_start(self.read("step", layout.stage_state, layout.first_stage))
@@ -249,10 +256,10 @@ class _Backward(_Pass):
         problem, size, count = self.problem, len(at.state), len(at.control)
         slopes = gradient(weighted, [*at.state, *at.control, *at.lagged])
         adjoint = slopes[:size]
-        for cell, level, slope in zip(self.layout.control, at.control, slopes[size:], strict=False):
+        for cell, level, slope in zip(at.control_cells, at.control, slopes[size:], strict=False):
             (curvature,) = gradient([(slope, 1.0)], [level])
             for slot, term in ((slots.GRADIENT, slope), (slots.CURVATURE, curvature), (slots.DRIFT, lean * slope)):
-                self.add("step", cell + slot, if_finite(term), "control")
+                self.add(at.control_row, cell + slot, if_finite(term), "control")
         for lag, (row, cell), value, slope in zip(
             problem.lags, at.cells, at.lagged, slopes[size + count :], strict=True
         ):
