@@ -194,7 +194,7 @@ def test_a_signed_model_may_settle_below_zero(model_of):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "reason"), [("Lambda -", "Lambda*(1 + sin(t)) -", "depend on time"), ("smokers: I", "", "'smokers'")]
+    ("old", "new", "reason"), [("Lambda -", "Lambda*(1 + sin(t)) -", "depend on time"), ("smokers: I", "", "no count")]
 )
 def test_a_model_without_smokers_at_equilibrium_says_why(model_of, old, new, reason):
     model = model_of(SIR.replace(old, new, 1))
