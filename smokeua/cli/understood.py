@@ -56,8 +56,8 @@ def long_families(model: "Model") -> dict[str, str]:
         own |= dict.fromkeys(model.lines[key].members, family)
     keys = {name: key for name, key in own.items() if len(lines.get(key, ())) > MOST_IN_FULL}
     keys |= {f"{name}(0)": f"{key}(0)" for name, key in keys.items() if name in model.equations}
-    for key, family in sorted(model.families.items(), key=lambda item: len(item[1].members)):
-        keys |= dict.fromkeys(family.members if len(family.members) > MOST_IN_FULL else (), key)
+    for key, given in sorted(model.families.items(), key=lambda item: len(item[1].members)):
+        keys |= dict.fromkeys(given.members if len(given.members) > MOST_IN_FULL else (), key)
     return keys
 
 
