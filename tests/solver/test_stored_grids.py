@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import smokeua
+from smokeua.solver.integration.integrate import J, integrate
 from smokeua.solver.optimisation import stored_grids
 from smokeua.solver.optimisation.grid import choose_grid
+from smokeua.solver.optimisation.optimise import Optimiser, optimise
 from smokeua.solver.optimisation.probes import probes_within
 from smokeua.solver.optimisation.stored_grids import stored_grid
 from smokeua.solver.optimisation.strategy import Strategy
@@ -114,11 +116,21 @@ def test_the_grids_that_were_used_longest_ago_make_room(choices, zaman, monkeypa
     assert [grid.nodes[-1] for grid in choices] == pytest.approx([10, 11, 12, 11])
 
 
-@pytest.mark.parametrize(("source", "name", "has_rivals"), [("zaman2011", "treatment", False), ("pang2019", "a", True)])
-def test_a_fine_grid_that_leans_on_the_usual_one_is_as_if_chosen_alone(choices, source, name, has_rivals):
-    model = smokeua.load_model(source)
-    strategy = strategy_of(model, name)
+def test_a_fine_grid_that_leans_on_the_usual_one_is_as_if_chosen_alone(choices, zaman):
+    strategy = strategy_of(zaman, "treatment")
+    assert_same(stored_grid(strategy, 400), choose_grid(strategy, 400), zaman)
+    assert len(choices) == 2
+
+
+def test_with_several_optima_such_a_grid_finds_none_worse_than_a_search_of_its_own():
+    model = smokeua.load_model("pang2019")
+    strategy, samples = strategy_of(model, "a"), probes_within(model, 0.6)
     steps = 2 * len(stored_grid(strategy).nodes)
-    fine = stored_grid(strategy, steps)
-    assert_same(fine, choose_grid(strategy, steps), model)
-    assert len(choices) == 2 and bool(fine.rivals) == has_rivals
+    leaning, alone = stored_grid(strategy, steps), choose_grid(strategy, steps)
+    assert leaning.rivals.tries_all and not alone.rivals.tries_all
+    uncontrolled = integrate(model, samples, strategy.rest, 1e-7)
+    ours, theirs = (
+        optimise({"a": Optimiser(strategy, grid)}, samples, uncontrolled, 1e-9)["a"].outputs[:, J]
+        for grid in (leaning, alone)
+    )
+    assert (ours <= theirs * (1 + 1e-5)).all()

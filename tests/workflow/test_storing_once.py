@@ -48,14 +48,16 @@ def solves(rows=3000):
     )
 
 
-@pytest.mark.parametrize(("design", "exact"), [("lhs", ["value", "slack", "J"]), ("sobol", ["value", "slack"])])
-def test_only_noise_is_rounded_away_and_the_variable_says_so(design, exact):
+@pytest.mark.parametrize(
+    ("design", "exact", "bits"), [("lhs", ["value", "slack", "J"], 24), ("sobol", ["value", "slack"], 21)]
+)
+def test_only_noise_is_rounded_away_and_the_variable_says_so(design, exact, bits):
     whole = solves()
     stored = rounded_solves(whole, design)
     xr.testing.assert_identical(stored[[*exact, "steps", "status"]], whole[[*exact, "steps", "status"]])
-    np.testing.assert_allclose(stored.J, whole.J, rtol=1e-11)
-    np.testing.assert_allclose(stored.final_state, whole.final_state, rtol=6e-8)
-    assert stored.final_state.significant_bits == 24 and not stored.final_state.equals(whole.final_state)
+    np.testing.assert_allclose(stored.J, whole.J, rtol=3e-11)
+    np.testing.assert_allclose(stored.final_state, whole.final_state, rtol=2.0**-bits)
+    assert stored.final_state.significant_bits == bits and not stored.final_state.equals(whole.final_state)
 
 
 @pytest.fixture

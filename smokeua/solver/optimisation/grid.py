@@ -55,7 +55,7 @@ class Grid:
 def choose_grid(strategy: Strategy, steps: int | None = None, coarser: Grid | None = None) -> Grid:
     """The fewest steps that give the probes their accuracy, or `steps` of them; short where they need to be.
 
-    `coarser` is the grid without `steps`, if that has far fewer. Where it found one optimum, no other is sought.
+    `coarser` is the grid without `steps`, if that has far fewer. It spares a search that found no rival nearby.
     """
     steps = None if strategy.model.discrete else steps
     pilot = _pilot(strategy)
@@ -70,6 +70,8 @@ def choose_grid(strategy: Strategy, steps: int | None = None, coarser: Grid | No
     others = each_row(pilot.of(np.array(distinct_optima(pilot, grid.floor))).iterate)[1:]
     # In discrete time no curvature foretells a better optimum a whole step away, so every sample tries every start.
     concavity = -np.inf if strategy.model.discrete else CONCAVE * min(1, usual / len(grid.nodes))
+    if coarser and coarser.rivals and coarser.rivals.calm and np.isfinite(coarser.rivals.concavity):
+        return replace(grid, rivals=Rivals([], coarser.rivals.calm, concavity, tries_all=True))
     grid = replace(grid, rivals=choose_rivals(strategy, grid.nodes, grid.warm_start, others, grid.floor, concavity))
     if not (strategy.model.constraints or strategy.descends) or steps or strategy.model.discrete:
         return grid

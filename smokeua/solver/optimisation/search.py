@@ -111,6 +111,7 @@ class Search:
         """For a problem with several optima: other starts, and then shorter steps, which can bring yet others out."""
         concave = ~(attempt.swept.concavity <= rivals.concavity)
         contested = concave | rivals.needed(self._strategy, self._samples.of(places))
+        concave = contested if rivals.tries_all else concave
         rows, thorough = np.flatnonzero(contested), [self._grid.nominal, *each_row(spread_starts(self._strategy))]
         starts = [(rows, start) for start in rivals.starts] + [(np.flatnonzero(concave), start) for start in thorough]
         self._challenge(

@@ -6,16 +6,16 @@ import numpy as np
 import xarray as xr
 
 # Significant bits, of a double's 53. The integrator's tolerance is 2⁻²³.
-_IN_EVERY_DESIGN = {"final_state": 24, "gap": 10}  # no analysis rests on their digits
-_SOBOL_OUTPUTS = 37  # enough for the differences behind costs, and for telling two optima apart at 10⁻⁸ of J
-_SOBOL_ECONOMICS = dict.fromkeys(["cost", "icer", "frontier_icer", "net_benefit"], 29)  # well below SOLVER_NOISE
+_UNANALYSED = {"lhs": {"final_state": 24, "gap": 7}, "sobol": {"final_state": 21, "gap": 7}}
+_SOBOL_OUTPUTS = 35  # enough for the differences behind costs, and for telling two optima apart at 10⁻⁸ of J
+_SOBOL_ECONOMICS = dict.fromkeys(["cost", "icer", "frontier_icer", "net_benefit"], 27)  # well below SOLVER_NOISE
 _EXACT = ("value", "slack", "constraint_size")  # the samples, and what decides whether a constraint is kept
 
 
 def rounded_solves(solves: xr.Dataset, design: str) -> xr.Dataset:
     """A chunk of a design, as its shard stores it."""
     outputs = [str(name) for name, each in solves.data_vars.items() if each.dtype.kind == "f" and name not in _EXACT]
-    return _rounded(solves, dict.fromkeys(outputs if design == "sobol" else (), _SOBOL_OUTPUTS) | _IN_EVERY_DESIGN)
+    return _rounded(solves, dict.fromkeys(outputs if design == "sobol" else (), _SOBOL_OUTPUTS) | _UNANALYSED[design])
 
 
 def rounded_economics(analysed: xr.Dataset, design: str) -> xr.Dataset:
