@@ -26,6 +26,8 @@ from smokeua.solver.newton.problem import Inequality
 Vector = list[Term]
 Weighted = list[tuple[Term, Term]]
 
+_MOST_TO_OPTIMISE = 2500  # operations. In a longer loop over stages LLVM's optimiser is slow, and finds little.
+
 
 def generate_passes(problem: DescentProblem) -> str:
     """Source of `forward` and `backward`, and of `prepare`, which works out what follows from the parameters."""
@@ -34,7 +36,7 @@ def generate_passes(problem: DescentProblem) -> str:
     _Forward(problem, layout, tape)
     tape.begin("backward")
     _Backward(problem, layout, tape)
-    return tape.source()
+    return f"MOST_TO_OPTIMISE = {_MOST_TO_OPTIMISE}\n{tape.source()}"
 
 
 class _Moment:
