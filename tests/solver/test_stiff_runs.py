@@ -52,6 +52,15 @@ def test_the_peak_of_a_fast_state_is_not_magnified():
     np.testing.assert_allclose(result["most"], 2 + (np.exp(-1) - 2) * np.exp(-1.5), rtol=1e-6)
 
 
+def test_a_fast_states_adjoint_forgets_its_last_value():
+    times = np.array([0, 4, 9.5])
+    result = smokeua.solve(DRUG, plan={"u": 1}, paths=["adjoint_path"], times=times)
+    adjoints = result.adjoint_path.sel(strategy="u")[0]
+    np.testing.assert_allclose(adjoints.sel(state="gauge"), 1e-6, rtol=1e-3)
+    for state in ("gut", "blood"):
+        np.testing.assert_allclose(adjoints.sel(state=state), -2 * np.expm1((times - 10) / 2), rtol=1e-3)
+
+
 def test_a_run_does_not_depend_on_its_batch():
     samples = pd.DataFrame({"k": np.logspace(0, 8, 19)})
     together = smokeua.simulate(DRUG, samples, controls=DOSES).final_state

@@ -17,6 +17,8 @@ from smokeua.solver.status import Status
 
 _ADJOINT_ERROR = 1e-4  # of each adjoint's largest size
 _FINEST_SPLIT = 64
+_STIFF = 10.0  # step × rate
+_LOBATTO = np.array([[2, -4, 2], [2, 5, -1], [2, 8, 2]]) / 12
 _NUMBERS_AT_ONCE = 2**18
 _STATES_AT_ONCE = 2**23  # over all samples and nodes, of which only some are kept
 _MOST_TO_INVERT, _MOST_ITERATIONS = 40, 40  # states; passes
@@ -107,7 +109,7 @@ def states_and_adjoints(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The states at the nodes and halfway between them, and the adjoints at the nodes.
 
-    λ' = −∂H/∂x is solved backwards by Hermite-Simpson collocation, which no fast rate makes unstable.
+    λ' = −∂H/∂x is solved backwards by Hermite-Simpson collocation, or by Lobatto IIIC in a stiff step.
     """
     formulas, size = _formulas(model), len(model.states)
     halves = split(nodes, 2)
@@ -128,13 +130,29 @@ def states_and_adjoints(
         if size > _MOST_TO_INVERT:
             for step in reversed(steps):
                 adjoints[:, step] = _step_back(slopes[:, :, step - first], adjoints[:, step + 1, :, None])[..., 0]
+                if (stiff := _is_stiff(middle[:, step - first])).any():
+                    later = adjoints[stiff, step + 1, :, None]
+                    adjoints[stiff, step] = _damped(slopes[:, stiff, step - first], later)[..., 0]
             continue
         known = identity + end / 6 + middle @ (identity / 3 + end / 12)
         unknown = identity - start / 6 - middle @ (identity / 3 - start / 12)
         backwards = solve_each(*(side.reshape(-1, *identity.shape) for side in (unknown, known))).reshape(known.shape)
+        if (stiff := _is_stiff(middle)).any():
+            backwards[stiff] = _damped(slopes[:, stiff], identity)
         for step in reversed(steps):
             adjoints[:, step] = (backwards[:, step - first] @ adjoints[:, step + 1, :, None])[..., 0]
     return states, adjoints[..., :size]
+
+
+def _is_stiff(slopes: np.ndarray) -> np.ndarray:
+    return np.einsum("...ii->...i", slopes).min(axis=-1) < -_STIFF
+
+
+def _damped(slopes: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """A step back by Lobatto IIIC. Hermite-Simpson would carry a fast adjoint's last value on for ever."""
+    count, size = slopes.shape[1:3]
+    matrix = np.eye(3 * size) - np.einsum("rs,snij->nrisj", _LOBATTO, slopes[::-1]).reshape(count, 3 * size, 3 * size)
+    return solve_each(matrix, np.tile(np.broadcast_to(later, (count, size, later.shape[-1])), (1, 3, 1)))[:, -size:]
 
 
 def _step_back(slopes: np.ndarray, later: np.ndarray) -> np.ndarray:
