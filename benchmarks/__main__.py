@@ -10,6 +10,7 @@ from pathlib import Path
 SECTIONS = (
     "solves",
     "limits",
+    "stiff",
     "uncontrolled",
     "arithmetic",
     "accuracy",

@@ -81,13 +81,13 @@ class Shooting:
         guess[self._states_at], guess[self._controls_at] = path / self.scale[:, None], halfway
         self._problem, self.nominal = self._transcribe(), None
         if np.isfinite(guess).all():
-            cold = casadi.nlpsol("cold", "ipopt", self._problem, _options(Settings(tolerance=1e-9), None))
+            cold = casadi.nlpsol("cold", "ipopt", self._problem, solver_options(Settings(tolerance=1e-9), None))
             found = cold(x0=guess, p=np.append(nominal, start), **self._limits, **self._bounds(nominal[0]))
             self.nominal = found if cold.stats()["success"] else None
 
     def solver(self, settings: Settings) -> casadi.Function:
         equality = (self._limits["lbg"] == self._limits["ubg"]).tolist()
-        return casadi.nlpsol("warm", settings.solver, self._problem, _options(settings, equality))
+        return casadi.nlpsol("warm", settings.solver, self._problem, solver_options(settings, equality))
 
     def solve(self, solver: casadi.Function, values: np.ndarray) -> list[Any]:
         """The solver's answer for each row of `values`, or None where it failed."""
@@ -147,7 +147,7 @@ class Shooting:
         known: dict[Any, Any] = {symbol(name): value for name, value in self.model.resting_controls.items()}
         for names, vector in ((self.states, state), (self.controls, self._u), (self.model.parameters, self._p)):
             known |= {symbol(name): vector[index] for index, name in enumerate(names)}
-        return casadi.vertcat(*(_convert(sympy.S(each or 0), known | {TIME: now}) for each in expressions))
+        return casadi.vertcat(*(as_casadi(sympy.S(each or 0), known | {TIME: now}) for each in expressions))
 
     def _functions(self) -> tuple[casadi.Function, casadi.Function]:
         model, x, time, width = self.model, self._x, casadi.SX.sym("t"), casadi.SX.sym("h")
@@ -230,7 +230,7 @@ def even_nodes(model: Model, strategy: str, steps: int) -> np.ndarray:
     return np.unique(np.hstack([*map(np.linspace, ends[:-1], ends[1:], counts + 1)]))
 
 
-def _options(settings: Settings, equality: list[bool] | None) -> dict[str, Any]:
+def solver_options(settings: Settings, equality: list[bool] | None) -> dict[str, Any]:
     """For a warm start if it is told which constraints are equalities."""
     own: dict[str, Any] = {"print_level": 0, "tol": settings.tolerance, "max_iter": 300}
     options: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "expand": True}
@@ -259,19 +259,19 @@ def _needed_states(model: Model) -> list[str]:
     return needed
 
 
-def _convert(expression: sympy.Expr, known: Mapping[Any, Any]) -> Any:
+def as_casadi(expression: sympy.Expr, known: Mapping[Any, Any]) -> Any:
     if expression in known:
         return known[expression]
     if expression.is_number and not expression.args:
         return float(expression)
     if isinstance(expression, Series):
-        time, points = _convert(expression.args[0], known), expression.args[1]
+        time, points = as_casadi(expression.args[0], known), expression.args[1]
         if points.steps:
             return casadi.pw_const(time, points.times[1:], points.values)
         return casadi.pw_lin(
             casadi.fmin(casadi.fmax(time, points.times[0]), points.times[-1]), points.times, points.values
         )
-    arguments = [_convert(argument, known) for argument in expression.args]
+    arguments = [as_casadi(argument, known) for argument in expression.args]
     if expression.func is If:
         return casadi.if_else(arguments[0] < arguments[1], *arguments[2:])
     if combine := _COMBINED.get(expression.func):

@@ -164,3 +164,18 @@ def test_a_likelihood_agrees_with_scipy(name, value, noise, known):
             else likelihood.log_density(0 * y, -values, np.array(noise))
         )
     assert not np.isfinite(wrong).any()
+
+
+def test_a_stiff_model_has_the_posterior_of_its_quasi_steady_limit(fit_line, on_a_line):
+    model = parse_model("""
+    name: gauged
+    horizon: 20
+    signed: true
+    parameters: {a: 1, b: 1, k: 1e7}
+    initial: {level: a, x: a}
+    equations: {level: b, x: k*(level - x)}
+    """)
+    fit, (centre, covariance, evidence) = fit_line(model=model), regression(on_a_line)
+    for name, mean, variance in zip("ab", centre, np.diag(covariance), strict=True):
+        assert follows(fit.posterior[name], stats.norm(mean, np.sqrt(variance)))
+    assert fit.attrs["log_evidence"] == pytest.approx(evidence, abs=0.02)

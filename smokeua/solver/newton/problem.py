@@ -10,6 +10,7 @@ import sympy
 
 from smokeua.model.derived.corners import Corners
 from smokeua.model.expressions.calculus import Sparse, jacobian, or_zero, substitute, symbols_in
+from smokeua.model.expressions.functions import Abs, is_power, power
 from smokeua.model.expressions.signs import is_nonnegative
 from smokeua.model.model import TIME, Model, symbol
 
@@ -90,6 +91,9 @@ class Problem:
         self.cost, *self.rates = (
             self.corners.rounded(each, in_step=not self.discrete) for each in (cost, *self._typed_rates)
         )
+        if implicit and not model.signed:
+            sizes = {symbol(name): Abs(symbol(name)) for name in model.states}
+            self.cost, *self.rates = (_in_roots(each, sizes) for each in (self.cost, *self.rates))
         self._terminal = self.corners.rounded(terminal, in_step=False)
         self._excesses: dict[bool, list[tuple[int, int, sympy.Expr]]] = {True: [], False: []}
         for k, (constraint, difference) in enumerate(zip(constraints, differences, strict=True)):
@@ -202,6 +206,14 @@ def known_signs(model: Model) -> dict[sympy.Symbol, int]:
 def used_parameters(model: Model, expressions: Iterable[sympy.Expr]) -> list[str]:
     present = frozenset().union(*map(symbols_in, expressions))
     return [name for name in model.parameters if symbol(name) in present]
+
+
+def _in_roots(expression: sympy.Expr, sizes: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    """Within an implicit step, a fast state that empties dips just below 0, where a fractional power has no value."""
+    return expression.replace(
+        lambda node: is_power(node) and not node.args[1].is_Integer,
+        lambda node: power(substitute(node.args[0], sizes), node.args[1]),
+    )
 
 
 def _controls(model: Model, active: Sequence[str]) -> list[Control]:

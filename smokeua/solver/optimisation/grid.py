@@ -12,6 +12,7 @@ from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.moving_jumps import through
 from smokeua.solver.optimisation.optima import CONCAVE, Rivals, choose_rivals, distinct_optima, each_row, spread_starts
 from smokeua.solver.optimisation.probes import CLOSE, MANY, NEAR, probes_within
+from smokeua.solver.optimisation.rugged import explore, is_rugged
 from smokeua.solver.optimisation.spacing import Spacing
 from smokeua.solver.optimisation.stiffness import with_layers
 from smokeua.solver.optimisation.strategy import Strategy
@@ -46,6 +47,7 @@ class Grid:
     usual_loss: float = np.inf  # the probes' outputs were accurate with a loss well below this
     usual_abruptness: float = np.inf  # under constraints, most probes' controls were far smoother than this
     inner: "Grid | None" = None  # for samples that are CLOSE to the nominal values
+    is_rugged: bool = False  # each sample has its jumps at times of its own, and is dear to solve
 
     @property
     def all_nodes(self) -> list[np.ndarray]:
@@ -63,6 +65,10 @@ def choose_grid(strategy: Strategy, steps: int | None = None, coarser: Grid | No
         nodes = _even_nodes(strategy, steps or _PILOT_STEPS)
         rest = strategy.as_iterate(strategy.rest)
         return Grid(nodes, rest, fixed(rest), bool(steps))
+    if is_rugged(strategy, pilot):
+        start, warm_start, rivals = explore(strategy, pilot, steps)
+        floor = _NEGLIGIBLE * np.median(np.abs(pilot.run.outputs), axis=0)
+        return Grid(start.nodes, start, warm_start, bool(steps), rivals, floor, is_rugged=True)
     start = pilot.of(np.array([np.argmin(pilot.objective)])).iterate
     grid, usual = _suited_to(strategy, NEAR, start, steps)
     if coarser and not coarser.rivals:

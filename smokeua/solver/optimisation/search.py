@@ -16,6 +16,7 @@ from smokeua.solver.optimisation.exchanges import exchanges
 from smokeua.solver.optimisation.grid import MOST_STEPS, Grid
 from smokeua.solver.optimisation.optima import Rivals, each_row, is_tied, spread_starts, with_pauses
 from smokeua.solver.optimisation.probes import CLOSE, are_within
+from smokeua.solver.optimisation.rugged import around_jumps
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.strategy import Strategy
 from smokeua.solver.status import Status
@@ -156,6 +157,11 @@ class Search:
             doubtful |= ~failed & (attempt.swept.loss > self._grid.usual_loss) & self._is_checked
         elif tries >= 2:  # still shorter steps help only where steps are the trouble
             doubtful &= (attempt.status == Status.UNSTABLE) | (attempt.swept.stiffness > STABLE)
+        if self._grid.is_rugged and tries:
+            for rows in np.flatnonzero(too_long)[:, None]:
+                own = around_jumps(self._strategy, attempt.schedule.of(rows))
+                self._check(places[rows], self._sweep(places[rows], own, attempt.iterate.of(rows)), tries + 1)
+            return
         if not (too_long | doubtful).any():
             return
         finer = nodes if self._discrete else split(nodes, _REFINEMENTS[tries])

@@ -24,9 +24,9 @@ _REACH = 1 / 50  # of the horizon: other samples switch a little earlier or late
 
 
 class Spacing:
-    """Three needs, each in steps for every step of the trial grid. A grid meets the greatest."""
+    """Three needs, each in steps for every step of the trial grid. A grid meets the greatest, and `everywhere`."""
 
-    def __init__(self, strategy: Strategy, probes: Samples, trial: Attempt) -> None:
+    def __init__(self, strategy: Strategy, probes: Samples, trial: Attempt, everywhere: float = 0.0) -> None:
         self._model, self._problem = strategy.model, strategy.problem
         self._jumps = strategy.jumps.nominal
         self._probes, self._schedule = probes, trial.schedule
@@ -46,6 +46,7 @@ class Spacing:
             self._for_states = _shares(self._local_errors() ** (1 / 5))
             for_stability = self._widths * self._fastest_rates() / STABLE_STEP
         self._fewest = np.maximum(for_stability, _widened(np.sqrt(self._overshoots(trial) / _OVERSHOOT)))
+        self._fewest = np.maximum(self._fewest, everywhere)
 
     def nodes(self, counts: np.ndarray, steps: int | None = None) -> np.ndarray:
         """`counts` are the steps to lay out for the controls, and for the states. `steps` forces the total."""

@@ -114,9 +114,11 @@ class Strategy:
             schedule, iterate, swept, run, objective, shadow_price, discrepancy, overshoot, leeway, status, step_loss
         )
 
-    def sketch(self, samples: Samples, nodes: np.ndarray, start: Schedule) -> tuple[Schedule, np.ndarray]:
+    def sketch(
+        self, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = _SKETCH_TOLERANCE
+    ) -> tuple[Schedule, np.ndarray]:
         """A rough optimum to start from, unchecked; and the iterations that it took."""
-        columns, swept, _ = self._sweep(*self._arguments(samples, nodes, start, _SKETCH_TOLERANCE))
+        columns, swept, _ = self._sweep(*self._arguments(samples, nodes, start, tolerance))
         return Schedule(nodes, columns), swept.iterations
 
     def approach(
