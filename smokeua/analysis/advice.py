@@ -41,7 +41,7 @@ class Contest:
         """The feasible rival that is furthest ahead, by the first criterion in which one is; or -1."""
         allowed = (self.solved & self.feasible)[:, self.rivals, None]
         ahead = np.where((leads < 0) & allowed, np.nan_to_num(self.scores[:, self.rivals], nan=-1e300), -np.inf)
-        is_lost = (ahead > -np.inf).any(axis=1)
+        is_lost = np.asarray((ahead > -np.inf).any(axis=1))
         first = ahead[np.arange(len(ahead)), :, is_lost.argmax(axis=1)]
         return np.where(is_lost.any(axis=1), self.rivals[first.argmax(axis=1)], -1)
 

@@ -62,7 +62,7 @@ def _families(model: Any, names: Iterable[str]) -> dict[str, list[str]]:
     groups: dict[str, list[str]] = {}
     for name in names:
         groups.setdefault(re.sub(r"_\d+(?=_|\(|$)", "_#", name) if model.sizes else name, []).append(name)
-    families = {}
+    families: dict[str, list[str]] = {}
     for members in groups.values():
         members.sort(key=lambda name: [int(part) for part in re.findall(r"\d+", name)])
         families |= {f"{members[0]}…{members[-1]}": members} if members[2:] else {name: [name] for name in members}

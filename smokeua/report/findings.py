@@ -156,7 +156,7 @@ def _choice(results: Results, decision: xr.Dataset) -> list[str]:
     )
     rival, tied = wins["ceac"].drop(best).idxmax(), _ties_for_first(results, decision, best)
     if decision["evpi"] == 0 and wins.at[best, "ceac"] < 1:
-        ways = [Markup("only ties with {}").format(chip(results, tied.idxmax()))] * bool(tied.any())
+        ways: list[str] = [Markup("only ties with {}").format(chip(results, tied.idxmax()))] * bool(tied.any())
         ways += ["is infeasible"] * bool(
             results.constraint_names and results.constraints["feasible_share"].sel(strategy=best) < 1
         )

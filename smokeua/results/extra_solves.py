@@ -100,6 +100,7 @@ def read_extra_solves(path: Path) -> ExtraSolves:
 def _bare(dataset: xr.Dataset) -> xr.Dataset:
     """Without attributes or encodings. xarray's `drop_attrs` takes time by the square of the number of variables."""
     bare = dataset.drop_encoding()
-    for each in (bare, *bare.variables.values()):
-        each.attrs = {}
+    bare.attrs = {}
+    for variable in bare.variables.values():
+        variable.attrs = {}
     return bare

@@ -70,7 +70,7 @@ class Integrator:
         rows = np.flatnonzero((status == Status.STIFF) & worth)
         if not self._is_small:
             for row in rows:
-                whole, status[row] = self._radau(values[row], initial[row], nodes, of(row[None])[0], tolerance)
+                whole, status[row] = self._radau(values[row], initial[row], nodes, of(np.array([row]))[0], tolerance)
                 result[row] = whole[kept]
         elif rows.size:
             run(self.stiff, rows)

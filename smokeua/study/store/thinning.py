@@ -100,4 +100,4 @@ def _bits(values: np.ndarray) -> np.ndarray:
 
 
 def _checksum(values: np.ndarray) -> int:
-    return zlib.crc32(np.ascontiguousarray(values))
+    return zlib.crc32(np.ascontiguousarray(values).data)
