@@ -10,7 +10,15 @@ from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.optimisation.attempt import Attempt
 from smokeua.solver.optimisation.moving_jumps import through
-from smokeua.solver.optimisation.optima import CONCAVE, Rivals, choose_rivals, distinct_optima, each_row, spread_starts
+from smokeua.solver.optimisation.optima import (
+    CONCAVE,
+    Bursts,
+    Rivals,
+    choose_rivals,
+    distinct_optima,
+    each_row,
+    spread_starts,
+)
 from smokeua.solver.optimisation.probes import CLOSE, MANY, NEAR, probes_within
 from smokeua.solver.optimisation.rugged import explore, is_rugged
 from smokeua.solver.optimisation.spacing import Spacing
@@ -45,7 +53,7 @@ class Grid:
     rivals: Rivals | None = None
     floor: np.ndarray = field(default_factory=lambda: np.zeros(1))  # (output,): below this, each is as good as 0
     usual_loss: float = np.inf  # the probes' outputs were accurate with a loss well below this
-    usual_abruptness: float = np.inf  # under constraints, most probes' controls were far smoother than this
+    bursts: Bursts | None = None  # under constraints
     inner: "Grid | None" = None  # for samples that are CLOSE to the nominal values
     is_rugged: bool = False  # each sample has its jumps at times of its own, and is dear to solve
 
@@ -101,8 +109,8 @@ def _suited_to(strategy: Strategy, spread: float, start: Schedule, steps: int | 
     start = nominal.iterate if nominal.converged[0] else start.on(nodes)
     warm_start = choose_warm_start(strategy, spread, start, coarse, may_learn=len(nodes) < _FAR_MORE * usual)
     swept = warm_start.attempt(strategy, probes, nodes).swept
-    abruptness = max(10 * np.median(swept.abruptness), _SMOOTH) if strategy.model.constraints else np.inf
-    return Grid(nodes, start, warm_start, bool(steps), None, floor, 3 * swept.loss.max() + 1e-12, abruptness), usual
+    bursts = Bursts(max(10 * np.median(swept.abruptness), _SMOOTH), coarse) if strategy.model.constraints else None
+    return Grid(nodes, start, warm_start, bool(steps), None, floor, 3 * swept.loss.max() + 1e-12, bursts), usual
 
 
 def _spaced(

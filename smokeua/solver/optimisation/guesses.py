@@ -56,11 +56,15 @@ class Polynomial:
     weights: np.ndarray
     shapes: np.ndarray
 
-    def __call__(self, samples: Samples) -> np.ndarray:
-        result = np.empty((len(samples), len(self.centre)))
+    def __call__(self, samples: Samples, *, lowest: bool = False) -> np.ndarray:
+        """(sample, number); or only the place of each sample's `lowest`, which needs no room for them all."""
+        result, places = (
+            np.empty((1 if lowest else len(samples), len(self.centre))),
+            np.empty(len(samples) * lowest, np.intp),
+        )
         given = self.terms.factors(samples), self.terms.pairs, self.centre, self.weights, self.shapes
-        compile_loop(_evaluate, _SIGNATURE)(*(np.require(each, None, ("C", "W")) for each in given), result)
-        return result
+        compile_loop(_evaluate, _SIGNATURE)(*(np.require(each, None, ("C", "W")) for each in given), result, places)
+        return places if lowest else result
 
 
 @dataclass(frozen=True)
@@ -73,10 +77,10 @@ class Guess:
     def __call__(self, samples: Samples) -> Schedule:
         if self.polynomial is None:
             return self.optima
-        numbers, (nodes, known) = self.polynomial(samples), (self.optima.nodes, self.optima.controls)
-        return Schedule(
-            nodes, known[numbers.argmin(axis=1)] if len(known) > 1 else numbers.reshape(-1, *known.shape[1:])
-        )
+        nodes, known = self.optima.nodes, self.optima.controls
+        if len(known) > 1:
+            return Schedule(nodes, known.take(self.polynomial(samples, lowest=True), axis=0))
+        return Schedule(nodes, self.polynomial(samples).reshape(len(samples), *known.shape[1:]))
 
     @property
     def operations(self) -> int:
@@ -113,7 +117,7 @@ def _in_own_units(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return changes.reshape(len(changes), -1) / sizes, sizes
 
 
-_SIGNATURE = "void(f8[:, ::1], intp[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])"
+_SIGNATURE = "void(f8[:, ::1], intp[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], intp[::1])"
 
 
 def _evaluate(
@@ -123,10 +127,12 @@ def _evaluate(
     weights: np.ndarray,
     shapes: np.ndarray,
     result: np.ndarray,
+    places: np.ndarray,
 ) -> None:
     """Unlike a library's matrix product, this rounds a row the same way in any batch."""
     amounts = np.empty(len(shapes))
     for sample in range(len(factors)):
+        row = result[0 if len(places) else sample]
         for shape in range(len(shapes)):
             amounts[shape] = 0.0
         for term in range(len(pairs)):
@@ -134,8 +140,10 @@ def _evaluate(
             for shape in range(len(shapes)):
                 amounts[shape] += value * weights[term, shape]
         for number in range(len(centre)):
-            result[sample, number] = centre[number]
+            row[number] = centre[number]
         for shape in range(len(shapes)):
             amount = amounts[shape]
             for number in range(len(centre)):
-                result[sample, number] += amount * shapes[shape, number]
+                row[number] += amount * shapes[shape, number]
+        if len(places):
+            places[sample] = row.argmin()

@@ -90,6 +90,28 @@ class Rivals:
         return ~are_within(samples, strategy.nominal, self.calm) | (not self.calm)
 
 
+@dataclass(frozen=True)
+class Bursts:
+    """A limited supply that is spent in one burst may be spent as well, or better, in a burst at another time."""
+
+    abruptness: float  # most probes' controls were far smoother than this
+    coarse: np.ndarray  # nodes on which a burst travels quickly
+
+    def other_times(self, strategy: Strategy, samples: Samples, found: Attempt) -> list[tuple[np.ndarray, Schedule]]:
+        """The rows with a burst for which a rough solve from half effort ends somewhere else, and where it does."""
+        if not (rows := np.flatnonzero(found.swept.abruptness > self.abruptness)).size:
+            return []
+        sketch, _ = strategy.sketch(samples.of(rows), self.coarse, each_row(spread_starts(strategy))[1])
+        nodes, own = found.iterate.nodes, slice(len(strategy.problem.relaxations), len(strategy.problem.controls))
+        ours, theirs = found.iterate.controls[rows, :, own], sketch.on(nodes).controls[..., own]
+        apart, use = (
+            np.einsum("skc,k->sc", np.abs(ours - other), np.diff(nodes))
+            for other in (theirs, np.median(ours, axis=1, keepdims=True))
+        )
+        moved = np.flatnonzero(~(apart <= use / 2).all(axis=1))
+        return [(rows[moved], Schedule(self.coarse, sketch.controls[moved]))]
+
+
 def choose_rivals(
     strategy: Strategy,
     nodes: np.ndarray,

@@ -58,11 +58,11 @@ class Search:
             if not self._strategy.sweep.newton:
                 self._record(places, self._sweep(places, nodes, self._strategy.as_iterate(self._strategy.rest)))
                 continue
-            attempt = self._grid.warm_start.attempt(self._strategy, self._samples.of(places), nodes, self._tolerance)
+            samples = self._samples.of(places)
+            attempt = self._grid.warm_start.attempt(self._strategy, samples, nodes, self._tolerance)
             self.solutions.iterations[places] += attempt.swept.iterations
-            # A limited supply that is spent in one burst may be spent as well, or better, in a burst at another time.
-            if (rows := np.flatnonzero(attempt.swept.abruptness > self._grid.usual_abruptness)).size:
-                self._challenge(places, attempt, [(rows, each_row(spread_starts(self._strategy))[1])])
+            if self._grid.bursts and (starts := self._grid.bursts.other_times(self._strategy, samples, attempt)):
+                self._challenge(places, attempt, starts)
             if self._grid.rivals:
                 self._contest(places, attempt, self._grid.rivals)
             else:
