@@ -38,8 +38,8 @@ def stored(sheet: Sheet, folder: str | os.PathLike[str], figure: str, panel: Nam
         raise InputError("Give the folder of a paper, such as 'results/papers/pang2019'.")
     path = Path(folder).expanduser()
     if not (path / "paper.json").is_file():
-        near = {*path.glob("*/paper.json"), *path.glob("papers/*/paper.json"), *path.parent.glob("*/paper.json")}
-        near |= {*path.parent.glob("papers/*/paper.json")}
+        inside, beside = ({*top.glob("*/paper.json"), *top.glob("papers/*/paper.json")} for top in (path, path.parent))
+        near = inside or beside
         hint = f"These do: {', '.join(sorted(str(file.parent) for file in near))}." if near else _AGAIN
         raise InputError(f"{path}: it holds no paper's figures. {hint}")
     try:
