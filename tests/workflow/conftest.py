@@ -140,7 +140,7 @@ class Project:
         return {file: file.stat().st_mtime_ns for file in self.results.glob(pattern) if file.is_file()}
 
     def solves(self):
-        return xr.concat([xr.load_dataset(file) for file in self.shards()], "sample")
+        return xr.concat([xr.load_dataset(file) for file in self.shards()], "sample", data_vars="minimal")
 
     def assert_same_analyses(self, other):
         files = sorted(file.relative_to(other.results) for file in other.results.glob("*/*.nc"))
