@@ -24,7 +24,7 @@ from smokeua.solver.optimisation.optimise import optimiser
 _FORMS = ROOT / "tests" / "reference" / "forms"
 _SPREAD, _SAMPLES, _PEER_SAMPLES = 0.15, 64, 6
 _IN_J = 1e-4
-_FINENESS = (2, 3, 4, 6)
+_FINENESS = (2, 2.5, 3, 4)
 _SETTINGS = [Settings(*each) for each in product(("fatrop", "ipopt"), (1e-3, 1e-5), (1e-4, 1e-6))]
 _cpu_time = partial(timed, clock=process_time)
 
@@ -73,7 +73,9 @@ def _against_casadi() -> None:
     for taken, share in zip(times, excess, strict=True):
         print_row([f"{best.solver}, {best.tolerance:g}", len(peer.nodes) - 1, f"{taken:.1f}", f"{share:.1e}"])
     if (equal := excess <= _IN_J).any():
-        print(f"\nAgainst CasADi, where it is as accurate: {times[equal].mean() / seconds:.0f}×.")
+        same = samples.iloc[np.resize(rows[equal], _SAMPLES)].reset_index(drop=True)  # enough to fill the lanes
+        on_those = _cpu_time(partial(smokeua.solve, HIV, same)) / len(same)
+        print(f"\nOn equal terms we take {on_those:.2f} s, and CasADi {times[equal].mean() / on_those:.0f}× that.")
 
 
 def _coarsest_peer() -> tuple[Collocation, dict]:
