@@ -69,11 +69,18 @@ def solve(
         raise typer.Exit(1)
 
 
-def _icer_note(model: "Model") -> str:
+def _costs(model: "Model", format: Format = Format.table) -> dict[str, str]:
+    """Each perspective's cost. People are not shown a paper's weights as if they were money."""
     from smokeua.model.derived.perspectives import perspectives
+    from smokeua.model.outputs import spending_is_weights
 
+    hidden = "programme" if format == Format.table and spending_is_weights(model) else ""
+    return {name: str(cost) for name, cost in perspectives(model).items() if name != hidden}
+
+
+def _icer_note(model: "Model") -> str:
     bought = f"unit of effect, the gain in {model.economics.effect}" if model.economics.effect else "case averted"
-    costs = ", or ".join(f"{cost} ({name})" for name, cost in perspectives(model).items())
+    costs = ", or ".join(f"{cost} ({name})" for name, cost in _costs(model).items())
     return f"ICER: cost per {bought}, against none. The cost is {costs}."
 
 
@@ -91,7 +98,7 @@ def _table(result: "xr.Dataset", model: "Model", format: Format) -> "pd.DataFram
     names = ["R0", "J", "spending", "final_smokers", "cases_averted", *model.outputs_over_time, "effect"]
     columns = result[["converged", "status", *(name for name in names if name in result)]]
     words = {"final_smokers": f"final {model.noun}", "cases_averted": "cases averted"}
-    for perspective in result["perspective"].to_numpy() if "icer" in result else ():
+    for perspective in _costs(model, format) if "icer" in result else ():
         names.append(f"icer_{perspective}")
         columns[names[-1]] = result["icer"].sel(perspective=perspective, drop=True)
         words[names[-1]] = f"ICER ({perspective})"

@@ -78,6 +78,27 @@ def currency(model: Model) -> str:
     return model.economics.currency
 
 
+def spending_is_weights(model: Model) -> bool:
+    """Whether the model counts its money apart from `spending`, which is then a paper's weights and in no currency."""
+    costs = model.economics.perspectives.values()
+    if not costs or not currency(model) or not model.spending:
+        return False
+    names = {str(name) for cost in costs for name in cost.free_symbols}
+    if names & {"spending", "J"}:
+        return False
+    # An output may repeat the spending, to discount it. Then the two share their prices.
+    counted = [*costs, *(model.outputs_over_time[name].expression for name in names & set(model.outputs_over_time))]
+    prices = {str(name) for name in model.spending.free_symbols} & set(model.parameters)
+    if not prices:
+        return not any(cost.has(model.spending) for cost in counted)
+    shared = {str(name) for cost in counted for name in cost.free_symbols}
+    return not any(name in shared or currency(model) in model.about[name].unit for name in prices)
+
+
+def _spending_unit(model: Model) -> str:
+    return "" if spending_is_weights(model) else currency(model)
+
+
 def _price_unit(model: Model) -> str:
     return f"{currency(model)}/{effect_unit(model)}" if currency(model) and effect_unit(model) else ""
 
@@ -111,7 +132,7 @@ _TABLE = [
         "spending on the controls",
         "Spending",
         readings=_spending,
-        unit=currency,
+        unit=_spending_unit,
         better="less",
         against_none=True,
     ),

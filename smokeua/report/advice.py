@@ -71,7 +71,7 @@ def finding(results: Results, perspective: str) -> list[str]:
         opening = Markup("If one schedule must serve all samples, adopt that of {}, in {}.")
         sentences = [opening.format(chip(results, name), path)]
     safety = [_safety(plan, name != "none")] if "feasible_share" in plan else []
-    return [*sentences, *safety, *([] if name == "none" else _price(plan, results.terms))]
+    return [*sentences, *safety, *([] if name == "none" else _price(plan, results.terms_of_objective))]
 
 
 def opening(results: Results) -> list[Block]:
@@ -105,7 +105,7 @@ def method(results: Results) -> list[str]:
 def table(results: Results) -> list[Block]:
     if "adopt" not in results.plans:
         return []
-    plans, money, rows = results.plans, results.terms.money, []
+    plans, money, rows = results.plans, results.terms_of_objective.money, []
     constraints = [str(name) for name in plans["constraint"].to_numpy()] if "kept_share" in plans else []
     for name in map(str, plans["strategy"].to_numpy()):
         for kind, words in PLAN_NAMES.items() if name != "none" else [("robust", "at rest")]:

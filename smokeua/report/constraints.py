@@ -144,9 +144,8 @@ def _price(results: Results, constraint: str, price: float) -> str:
     """A whole unit may be far more than the limit itself, so the worth of 1% of that is given too."""
     words = f"“{constraint}” binds, at a shadow price of {number(price)}"
     if (limit := abs(float(results.constraints["nominal_limit"].sel(constraint=constraint)))) > 0:
-        return (
-            f"{words}: 1% of its limit is worth about {results.terms.money(number(abs(price) * limit / 100, 2))} in J"
-        )
+        worth = results.terms_of_objective.money(number(abs(price) * limit / 100, 2))
+        return f"{words}: 1% of its limit is worth about {worth} in J"
     return f"{words} in J for each unit added to its right side"
 
 

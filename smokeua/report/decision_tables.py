@@ -188,7 +188,7 @@ def plans(results: Results, perspective: str) -> list[Block]:
         sentence = (
             f"Against these, the study's own schedule would take place {rank:.0f}, with an expected net benefit of "
             f"{money(number(benefit))} and a {chance(share, error)} chance of being best. Its mean regret, against "
-            f"the lowest J of any strategy, is {money(number(mean_regret))}."
+            f"the lowest J of any strategy, is {results.terms_of_objective.money(number(mean_regret))}."
         )
         blocks.append(Text(sentence))
     return blocks

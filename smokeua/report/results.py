@@ -75,7 +75,8 @@ class Results:
         self.calibration = self._load_tree("calibration") if self.calibrated else None
         self.designs = _labels(self.diagnostics, "design")
         self.perspectives = _labels(self.decision, "perspective")
-        if self.about.get("spending") == "none" and len(self.perspectives) > 1:  # every strategy would be free
+        self.terms_of_objective = Terms() if self.about.get("spending") == "weights" else self.terms
+        if self.about.get("spending") in ("none", "weights") and len(self.perspectives) > 1:  # it would count no money
             self.perspectives.remove("programme")
         self.constraint_names = _labels(self.nominal, "constraint")
         self.constraints = self._load("constraints") if self.constraint_names else xr.Dataset()

@@ -46,7 +46,9 @@ def main_findings(models: Sequence[Results]) -> str:
         lines += ["", f"{results.name} ({perspective} perspective)" if perspective else results.name]
         lines += [f"  Warning: {warning}" for warning in warnings(results)[:MAIN_FINDINGS]]
         advice, found = verdicts.in_brief(results), findings(results, perspective)
-        found = [each for each in found if each.topic not in advice][:MAIN_FINDINGS]
+        found = [each for each in found if each.topic not in advice]
+        prices = [each for each in found[MAIN_FINDINGS:] if each.topic.startswith("Cost per ")]
+        found = found[:MAIN_FINDINGS] + prices[:1]
         if calibration.problems(results):
             lines.append(f"  Warning: {found.pop(0).text.striptags()}")
         lines += [f"  {topic}: {text}" for topic, text in list(advice.items())[:MAIN_FINDINGS]]

@@ -10,7 +10,7 @@ from smokeua.model.derived.notation import Text
 from smokeua.model.derived.perspectives import counting_twice, objective_price, perspectives
 from smokeua.model.descriptions import About
 from smokeua.model.model import Model
-from smokeua.model.outputs import effect_name, effect_unit, outputs_of, smokers_unit
+from smokeua.model.outputs import effect_name, effect_unit, outputs_of, smokers_unit, spending_is_weights
 from smokeua.study.study import Entry
 
 
@@ -27,6 +27,11 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
     notes = [*model.assumptions, *filter(None, [model.note_on_cases]), *entry.notes]
     costs, left_out = perspectives(model), {} if omitted["decision"] else counting_twice(model)
     notes += [f"The perspective '{name}' is left out: {reason}." for name, reason in left_out.items()]
+    if spending_is_weights(model) and not omitted["decision"]:
+        notes.append(
+            f"No perspective of the model counts 'spending', so it and J are taken to be weights, and not in "
+            f"{model.economics.currency}. The report leaves out the perspective 'programme', whose cost is spending."
+        )
     families = {name: key for key, family in reversed(list(model.families.items())) for name in family.members}
     return xr.Dataset(
         {
@@ -67,6 +72,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             **{key: getattr(model, key) for key in ("title", "citation", "noun", "time_unit", "horizon")},
             **{key: getattr(model, key) for key in ("calendar", "run_in") if getattr(model, key)},
             **({"spending": "none"} if model.spending is None or model.spending == 0 else {}),
+            **({"spending": "weights"} if spending_is_weights(model) else {}),
             **({"time": "discrete"} if model.discrete else {}),
             **{f"{design}_samples": entry.samples.get(design, 0) for design in ("lhs", "sobol")},
             "sampling": sampling,

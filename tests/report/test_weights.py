@@ -1,0 +1,69 @@
+"""A paper's cost weights, beside real costs that the model counts in outputs of their own, are not money."""
+
+import pytest
+from report.conftest import run_entry
+
+from smokeua.model.outputs import outputs_of, spending_is_weights
+from smokeua.model.reading.load import parse_model
+from smokeua.report import advice
+from smokeua.report.findings import findings
+from smokeua.report.results import Results
+from smokeua.report.write import main_findings
+from smokeua.study.reading.study_file import load_study
+
+MODEL = """
+name: weights
+horizon: 5
+parameters: {quit: 0.1, B: 500, fee: 300, money: 2e5}
+initial: {S: 1000}
+equations: {S: -(quit + u)*S}
+controls: {u: [0, 0.5]}
+objective: {burden: S, spending: B*u^2/2}
+smokers: S
+constraints:
+  budget: {total: fee*u*S <= money}
+outputs:
+  lost: {total: S/10, unit: QALYs, better: less}
+  outlay: {total: fee*u*S, unit: £}
+economics:
+  effect: lost
+  perspectives: {payer: outlay}
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "unit"),
+    [
+        ("", "", ""),
+        ("B*u^2/2", "u^2", ""),
+        ("payer: outlay", "payer: outlay + spending", "£"),
+        ("B*u^2/2", "fee*u*S", "£"),
+        ("B: 500", "B: {value: 500, unit: £ a year}", "£"),
+        ("perspectives: {payer: outlay}", "currency: £", "£"),
+    ],
+)
+def test_spending_has_the_currency_only_where_the_model_counts_it_as_money(old, new, unit):
+    model = parse_model(MODEL.replace(old, new))
+    assert (outputs_of(model)["spending"].unit(model), spending_is_weights(model)) == (unit, not unit)
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("weights")
+    (folder / "model.yaml").write_text(MODEL, encoding="utf-8")
+    entry = "{model: model.yaml, uncertain: [quit, fee], willingness_to_pay: 20000}"
+    (folder / "study.yaml").write_text(f"samples: {{lhs: 40, sobol: 0}}\nmodels: [{entry}]")
+    return Results(run_entry(load_study(folder / "study.yaml").entry("weights"), folder / "weights"))
+
+
+def test_the_report_prices_neither_the_weights_nor_j(results):
+    assert results.perspectives == ["payer"]
+    assert "taken to be weights, and not in £" in " ".join(results.assumptions["assumption"].values)
+    said = {finding.topic: finding.text.striptags() for finding in findings(results, "payer")}
+    assert "in J" in said["Constraints"] and "mean J" in said["Schedule to adopt"]
+    assert "£" not in f"{said['Constraints']} {said['Schedule to adopt']} {advice.table(results)[0].rows}"
+
+
+def test_the_terminal_closes_with_the_cost_per_qaly(results):
+    (line,) = [line for line in main_findings([results]).splitlines() if line.startswith("  Cost per QALY")]
+    assert "£" in line
