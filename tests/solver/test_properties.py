@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import smokeua
 from smokeua.model.reading.load import bundled_models
+from smokeua.solver.optimisation import search
 from smokeua.study.running import solving
 
 
@@ -20,6 +21,7 @@ def test_a_sample_does_not_depend_on_its_batch(scatter, monkeypatch, name):
     assert (whole.steps > whole.steps.min("sample")).any(), "some samples should need a finer grid"
     xr.testing.assert_identical(smokeua.solve(model, samples.iloc[[17]]), whole.isel(sample=[17]))
     monkeypatch.setattr(solving, "_BLOCK", 13)
+    monkeypatch.setattr(search, "_SHARING_A_SWEEP", 1)
     xr.testing.assert_identical(smokeua.solve(model, samples[::-1]).sortby("sample"), whole)
 
 

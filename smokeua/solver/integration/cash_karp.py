@@ -45,6 +45,7 @@ FOURTH_ORDER = [2825 / 27648, 0.0, 18575 / 48384, 13525 / 55296, 277 / 14336, 1 
 _ERROR = [fifth - fourth for fifth, fourth in zip(FIFTH_ORDER, FOURTH_ORDER, strict=True)]
 
 FLOOR = 1e-280  # a decaying state waits here, above underflow
+_STRETCH = 1.1  # a step may be this much longer than proposed, if it then reaches the interval's end
 
 
 class _Judgement(NamedTuple):
@@ -154,8 +155,8 @@ class AdaptiveStep:
 
     @property
     def width(self) -> Term:
-        tape = self.tape
-        return minimum(minimum(tape.read("lane", WIDTH), tape.constant(LONGEST_STEP)), tape.constant(END) - self.now)
+        proposed, rest = self.tape.read("lane", WIDTH), self.tape.constant(END) - self.now
+        return minimum(where_less(rest, proposed * _STRETCH, rest, proposed), self.tape.constant(LONGEST_STEP))
 
     @property
     def later(self) -> Term:
@@ -219,8 +220,8 @@ class AdaptiveStep:
         tape.write("lane", NOW, reached := where_less(verdict, 1.0, self.later, now), "time")
 
         growth = maximum(minimum(5.0, 0.85 / apply("sqrt(sqrt({}))", error)), 0.2)
-        # A step that the interval's end cut short says nothing against the longer one.
-        following = maximum(where_less(verdict, 1.0, where_less(width, proposed, proposed, 0.0), 0.0), width * growth)
+        # A step that the interval's end cut short says little for or against the longer one.
+        following = where_less(verdict, 1.0, where_less(width, proposed, proposed, width * growth), width * growth)
         tape.write("lane", WIDTH, if_busy(following, proposed), "next width")
         tape.write("lane", STEPS_LEFT, if_busy(left - 1.0 + (reached - now) * tape.constant(PACE), left), "steps left")
         fault = where_less(verdict, 1.0, fault, 0.0)

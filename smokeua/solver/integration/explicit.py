@@ -152,6 +152,7 @@ def _integrate_samples(
     first_control = FIRST_PARAMETER + values.shape[1]
     first_quantity = first_control + controls.shape[2]
     no_steps, passed = np.empty((0, 0, LANES)), np.zeros(LANES, dtype=np.intp)
+    opening = np.zeros(LANES)  # the width that the first attempt of the last interval called for
 
     def keep(first: int, used: int, place: int) -> None:
         for at in range(used):
@@ -163,6 +164,16 @@ def _integrate_samples(
         for at in range(used):
             busy |= lane[NOW, at] < lane[END, at] and lane[STATUS, at] == 0
         return busy
+
+    def set_controls(first: int, used: int, interval: int) -> None:
+        """A change stirs the fast states up as the last one did, so the step that they had settled to would fail."""
+        for at in range(used):
+            row, changed = first + at if len(controls) > 1 else 0, False
+            for index in range(controls.shape[2]):
+                changed |= lane[first_control + index, at] != controls[row, interval, index]
+                lane[first_control + index, at] = controls[row, interval, index]
+            if changed and interval > 0:
+                lane[WIDTH, at] = min(lane[WIDTH, at], opening[at])
 
     def aim(first: int, used: int, node: float) -> bool:
         """Sends each lane on to its next stop, or to `node`. Says whether any will have further to go."""
@@ -198,15 +209,15 @@ def _integrate_samples(
             if kept[place] == interval:
                 keep(first, used, place)
                 place += 1
-            for at in range(used):
-                row = first + at if len(controls) > 1 else 0
-                for index in range(controls.shape[2]):
-                    lane[first_control + index, at] = controls[row, interval, index]
-            further = True
+            set_controls(first, used, interval)
+            further, is_opening = True, True
             while further:
                 further = aim(first, used, nodes[interval + 1])
                 while is_busy(used):
                     compiled_call(attempt, lane, no_steps)
+                    for at in range(LANES if is_opening else 0):
+                        opening[at] = lane[WIDTH, at]
+                    is_opening = False
         keep(first, used, result.shape[1] - 1)
         for at in range(used):
             status[first + at] = lane[STATUS, at]

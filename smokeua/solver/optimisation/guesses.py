@@ -130,20 +130,30 @@ def _evaluate(
     places: np.ndarray,
 ) -> None:
     """Unlike a library's matrix product, this rounds a row the same way in any batch."""
-    amounts = np.empty(len(shapes))
+    terms, amounts = np.empty(len(pairs)), np.empty(len(shapes))
+
+    def add_product(total: np.ndarray, vector: np.ndarray, matrix: np.ndarray) -> None:
+        """Four rows at a time, since loading and storing the total is the most work."""
+        rest = len(vector) % 4
+        for row in range(rest):
+            for at in range(len(total)):
+                total[at] += vector[row] * matrix[row, at]
+        for four in range(len(vector) // 4):
+            row = rest + 4 * four
+            a, b, c, d = vector[row], vector[row + 1], vector[row + 2], vector[row + 3]
+            for at in range(len(total)):
+                first, second = a * matrix[row, at] + b * matrix[row + 1, at], c * matrix[row + 2, at]
+                total[at] += first + (second + d * matrix[row + 3, at])
+
     for sample in range(len(factors)):
-        row = result[0 if len(places) else sample]
+        numbers = result[0 if len(places) else sample]
+        for term in range(len(pairs)):
+            terms[term] = factors[sample, pairs[term, 0]] * factors[sample, pairs[term, 1]]
         for shape in range(len(shapes)):
             amounts[shape] = 0.0
-        for term in range(len(pairs)):
-            value = factors[sample, pairs[term, 0]] * factors[sample, pairs[term, 1]]
-            for shape in range(len(shapes)):
-                amounts[shape] += value * weights[term, shape]
         for number in range(len(centre)):
-            row[number] = centre[number]
-        for shape in range(len(shapes)):
-            amount = amounts[shape]
-            for number in range(len(centre)):
-                row[number] += amount * shapes[shape, number]
+            numbers[number] = centre[number]
+        add_product(amounts, terms, weights)
+        add_product(numbers, amounts, shapes)
         if len(places):
-            places[sample] = row.argmin()
+            places[sample] = numbers.argmin()

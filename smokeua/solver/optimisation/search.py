@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from copy import copy
-from itertools import chain
+from itertools import accumulate, chain
 
 import numpy as np
 
@@ -23,9 +23,13 @@ from smokeua.solver.status import Status
 
 _REFINEMENTS = (2, 2, 4, 4)  # into how many parts each further try splits a step
 _CONTROLS_AT_ONCE = 2**19  # numbers; this bounds the memory
+_SHARING_A_SWEEP = 512  # rows, from several starts
 _REFINING_BARRIER = 1e-7  # a sample's own optimum on longer steps is closer than any guess
 _ABRUPT = 1e-2  # the accuracy that we promise for spending
 _CLOSE = 1e-3  # of J: between two strategies this close, the error of two grids would show
+
+Start = tuple[np.ndarray, Schedule]  # some rows, with one iterate or one for each
+Tries = Iterator[tuple[np.ndarray, Attempt]]
 
 
 class Search:
@@ -92,17 +96,44 @@ class Search:
 
     def _sweep(self, places: np.ndarray, nodes: np.ndarray, start: Schedule) -> Attempt:
         attempt = self._strategy.attempt(self._samples.of(places), nodes, start, self._tolerance)
-        self.solutions.iterations[places] += attempt.swept.iterations
+        np.add.at(self.solutions.iterations, places, attempt.swept.iterations.astype(np.int32))
         return attempt
 
-    def _challenge(
-        self, places: np.ndarray, best: Attempt, starts: Iterable[tuple[np.ndarray, Schedule]], *earlier: np.ndarray
-    ) -> None:
-        """Sweeps some rows from each start. It keeps the lowest J in `best`, and notes where another ties with that."""
-        found = [(np.arange(len(places)), outputs) for outputs in (best.sound_outputs(), *earlier)]
+    def _sweeps(self, places: np.ndarray, nodes: np.ndarray, starts: Iterable[Start]) -> Tries:
+        """Several starts share a sweep, since few rows alone would leave most of its lanes idle."""
+        waiting: list[Start] = []
+        room = min(self._at_once(nodes), _SHARING_A_SWEEP)
         for rows, start in starts:
+            if waiting and len(rows) + sum(len(each) for each, _ in waiting) > room:
+                yield from self._together(places, nodes, waiting)
+                waiting = []
             if rows.size:
-                attempt = self._sweep(places[rows], best.schedule.nodes, start)
+                waiting.append((rows, start.on(nodes)))
+        if waiting:
+            yield from self._together(places, nodes, waiting)
+
+    def _together(self, places: np.ndarray, nodes: np.ndarray, starts: list[Start]) -> Tries:
+        groups = [rows for rows, _ in starts]
+        controls = [np.broadcast_to(start.controls, (len(rows), *start.controls.shape[1:])) for rows, start in starts]
+        attempt = self._sweep(places[np.concatenate(groups)], nodes, Schedule(nodes, np.concatenate(controls)))
+        for rows, end in zip(groups, accumulate(map(len, groups)), strict=True):
+            yield rows, attempt.of(np.arange(end - len(rows), end))
+
+    def _challenge(
+        self,
+        places: np.ndarray,
+        best: Attempt,
+        starts: Iterable[Start],
+        *earlier: np.ndarray,
+        then: Iterable[Start] = (),
+    ) -> None:
+        """Sweeps some rows from each start. It keeps the lowest J in `best`, and notes where another ties with that.
+
+        Each of those that come `then` may follow from `best` as it is by that time.
+        """
+        found = [(np.arange(len(places)), outputs) for outputs in (best.sound_outputs(), *earlier)]
+        for some in chain([starts], ([start] for start in then)):
+            for rows, attempt in self._sweeps(places, best.schedule.nodes, some):
                 found.append((rows, attempt.sound_outputs()))
                 best.keep_better(attempt, rows)
         for rows, outputs in found if len(found) > 1 else ():
@@ -115,9 +146,8 @@ class Search:
         concave = contested if rivals.tries_all else concave
         rows, thorough = np.flatnonzero(contested), [self._grid.nominal, *each_row(spread_starts(self._strategy))]
         starts = [(rows, start) for start in rivals.starts] + [(np.flatnonzero(concave), start) for start in thorough]
-        self._challenge(
-            places, attempt, chain(starts, exchanges(self._strategy, self._samples.of(places), attempt, rows))
-        )
+        exchanged = exchanges(self._strategy, self._samples.of(places), attempt, rows)
+        self._challenge(places, attempt, starts, then=exchanged)
         self._check(places[~contested], attempt.of(np.flatnonzero(~contested)))
         if not rows.size:
             return
@@ -183,8 +213,11 @@ class Search:
         return start
 
     def _blocks(self, places: np.ndarray, nodes: np.ndarray) -> Iterator[np.ndarray]:
-        size = max(8, _CONTROLS_AT_ONCE // (len(nodes) * len(self._strategy.model.controls)))
+        size = self._at_once(nodes)
         return (places[first : first + size] for first in range(0, len(places), size))
+
+    def _at_once(self, nodes: np.ndarray) -> int:
+        return max(8, _CONTROLS_AT_ONCE // (len(nodes) * len(self._strategy.model.controls)))
 
     def _is_rough(self, places: np.ndarray, attempt: Attempt) -> np.ndarray:
         controls, states = attempt.too_coarse(self._uncontrolled.outputs[places, J])
