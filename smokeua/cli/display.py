@@ -101,6 +101,9 @@ class Display:
         with self._lock:
             if event == "job_info":
                 self._running.add(number)
+                for stage in (stage for stage in self._stages if number in stage.jobs):
+                    stage.read(number, "", is_finished=False)
+                self._redraw()
             elif event == "job_finished":
                 self._failed.pop(number, None)  # on a retry
                 self._update(finished=number)
@@ -166,6 +169,9 @@ class Display:
             elif is_overdue and running and (stage.lines + 1) / (LINES_OF_A_LONG_STAGE + 1) < stage.share < 1:
                 stage.lines = int(stage.share * (LINES_OF_A_LONG_STAGE + 1))
                 self._print_stage(f"{stage}, {stage.timing}")
+        self._redraw()
+
+    def _redraw(self) -> None:
         if self._live.is_started:
             self._live.update(self._bars(), refresh=True)
 
@@ -178,6 +184,7 @@ class Display:
 
     def _print_stage(self, text: str) -> None:
         self._last_line = time.monotonic()
+        self._redraw()  # or printing would bring the last picture back
         self._print(f"{clock(self._last_line - self._began):>6}  {text}")
 
     def _warn(self, log: str) -> None:
