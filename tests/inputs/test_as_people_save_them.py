@@ -293,7 +293,7 @@ def test_letters_that_no_font_has_get_one_warning(capsys, monkeypatch):
     monkeypatch.setattr(fonts, "_reported", set())
     for title, warnings in (("β₁", 0), ("禁煙", 1), ("喫煙", 0)):
         with style.styled():
-            figure = style.Figure(figsize=(1, 1))
+            figure, _ = style.new_figure()
             figure.suptitle(title)
             style.save(figure, Path("figure"), pd.DataFrame())
         assert capsys.readouterr().out.count("Warning: no font") == warnings

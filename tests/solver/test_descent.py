@@ -63,14 +63,17 @@ def test_an_epidemic_in_age_bands_meets_the_reference_in_any_batch(reference):
     assert result.J[-1] == last.J.sel(strategy="both")
 
 
-def test_cohorts_meet_the_reference(reference):
-    result = smokeua.solve(smokeua.load_model(reference / "forms" / "cohorts.yaml")).squeeze("sample")
+@pytest.mark.parametrize("steps", [None, 200])
+def test_cohorts_meet_the_reference(reference, steps):
+    """The strategies save under 1% of J, so the usual grid is judged by that saving. A fine one gives all digits."""
+    model = smokeua.load_model(reference / "forms" / "cohorts.yaml")
+    result = smokeua.solve(model, strategies=["u", "u+v"], steps=steps).squeeze("sample")
     for strategy, (cost, *others) in {
         "u": (-2.4173282e13, 1.228263e10, 2.361201e6, 1.59452e10),
         "u+v": (-2.4358367e13, 8.89567e10, 1.341017e7, 5.67253e10),
     }.items():
         ours, none = result.sel(strategy=strategy), result.sel(strategy="none")
-        assert pytest.approx(cost, rel=1e-7) == ours.J
+        assert pytest.approx(cost, abs=1e-7 * -cost if steps else 1e-4 * (none.J.item() - cost)) == ours.J
         found = ours.spending, ours.QALYs - none.QALYs, none.treatment - ours.treatment
         np.testing.assert_allclose(found, others, rtol=1e-3)
 

@@ -102,15 +102,3 @@ def test_the_textbook_sweep_agrees_where_it_converges_and_says_where_it_does_not
     assert np.isnan(hard.J)
     assert hard.iterations == 1000
     assert "default method" in hard.status.item()
-
-
-@pytest.mark.slow
-def test_a_cohort_model_of_51_states_meets_its_reference(reference):
-    result = smokeua.solve(smokeua.load_model(reference / "forms" / "cohorts.yaml"), strategies=["u", "u+v"])
-    saved = result.treatment.sel(strategy="none", drop=True) - result.treatment
-    np.testing.assert_allclose(result.J[0, 1:], [-2.4173282e13, -2.4358367e13], rtol=1e-7)
-    np.testing.assert_allclose(
-        [result.spending[0, 1:], result.effect[0, 1:], saved[0, 1:]],
-        [[1.228263e10, 8.89567e10], [2.361201e6, 1.341017e7], [1.59452e10, 5.67253e10]],
-        rtol=1e-3,
-    )

@@ -92,7 +92,7 @@ def test_editing_one_entry_reruns_only_that_model(project):
     untouched, superseded = project.dates("qubatul2022/**/*"), project.dates("my café/solves/**/*")
     project.edit("study.yaml", "spread: 0.25", "spread: 0.1, samples: {sobol: 0}")
     due = project.jobs(project.snakemake("--dry-run"))
-    assert due == {"solve_nominal": 1, "solve": 1, "analyse": 1, "draw": 1, "report": 1}
+    assert due == {"solve_nominal": 1, "solve": 1, "analyse_lhs": 1, "draw": 1, "report": 1}
     project.snakemake("analyses", "--cores", 2)
     assert project.dates("qubatul2022/**/*") == untouched
     assert not superseded.keys() & project.dates().keys() and not (project.results / "my café" / "sobol.nc").exists()
