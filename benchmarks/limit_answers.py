@@ -42,7 +42,7 @@ def feasible_samples(model: smokeua.Model, strategy: str) -> np.ndarray:
 
 def our_error(model: smokeua.Model, strategy: str, result: xr.Dataset) -> float:
     """The worst in a `result` for the feasible samples, as a share of its tolerance."""
-    sizes = constraint_sizes(model, feasible_samples(model, strategy))
+    sizes = constraint_sizes(model, Samples.from_values(model, feasible_samples(model, strategy)))
     slack, prices = (result.slack.values, result.shadow_price.values[0]) if model.constraints else (sizes, sizes[0])
     return _error(model, strategy, {name: each.values for name, each in result.items()}, slack / sizes, prices)
 
@@ -52,9 +52,12 @@ def peer_error(peer: Shooting, strategy: str, values: np.ndarray, answers: list[
     if any(answer is None for answer in answers):
         return np.inf
     model, schedule = peer.model, Schedule(peer.nodes, np.array([peer.schedule(answer) for answer in answers]))
-    run = integrate(model, Samples.from_values(model, values), schedule, 1e-8)
+    samples = Samples.from_values(model, values)
+    run = integrate(model, samples, schedule, 1e-8)
     outputs = {name: run.outputs[:, column] for name, column in output_columns(model).items()}
-    return _error(model, strategy, outputs, run.slack / constraint_sizes(model, values), peer.shadow_prices(answers[0]))
+    return _error(
+        model, strategy, outputs, run.slack / constraint_sizes(model, samples), peer.shadow_prices(answers[0])
+    )
 
 
 def _feasible(model: smokeua.Model, strategy: str) -> list[tuple[Mapping[str, float], dict]]:

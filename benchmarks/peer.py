@@ -16,7 +16,7 @@ from smokeua.model.expressions.functions import If, Min, Power
 from smokeua.model.expressions.series import Series
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.integration.feasibility import constraint_sizes
-from smokeua.solver.integration.integrate import control_bounds
+from smokeua.solver.integration.integrate import Samples, control_bounds
 
 OUTPUTS = ("J", "spending", "final_smokers", "smoker_time")
 _LIMITS = {"<=": (-np.inf, 0.0), ">=": (0.0, np.inf), "==": (0.0, 0.0)}
@@ -74,7 +74,7 @@ class Shooting:
         path, sums = map(np.array, self._rollout(start, halfway, nominal[0], nodes[:-1], np.diff(nodes)))
         path = np.column_stack([start, path])
         self.scale, self.cost_scale = np.abs(path).max(axis=1) + 1e-12, abs(sums[0].sum()) or 1.0
-        self._sizes = constraint_sizes(model, nominal)[0]
+        self._sizes = constraint_sizes(model, Samples.from_values(model, nominal))[0]
         for row, name in enumerate(self._totals, len(self.states)):
             self.scale[row] = self._sizes[list(model.constraints).index(name)]
         guess = np.empty(self._states_at.max() + 1)

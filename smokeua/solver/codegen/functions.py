@@ -9,10 +9,9 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from smokeua.files.digest import digest
-from smokeua.solver.codegen.lanes import LANES, Vector, as_raw, where
+from smokeua.solver.codegen.lanes import Vector, where
 
 _DOUBLE = ir.DoubleType()
-_VECTOR, _WORDS = ir.VectorType(_DOUBLE, LANES), ir.VectorType(ir.IntType(64), LANES)
 _FEW_POINTS = 16  # a longer series is quicker to search than to walk
 
 _FRACTION_BITS = 52
@@ -25,22 +24,23 @@ _LARGEST_LOG_OF_POWER = 32.0  # a power loses about this many units in its last 
 
 def from_c(name: str, *operands: Vector | float) -> Vector:
     """A function of C's maths library. That library itself answers for the lanes outside the ordinary range."""
-    builder = next(operand.builder for operand in operands if isinstance(operand, Vector))
+    vector = next(operand for operand in operands if isinstance(operand, Vector))
+    builder = vector.builder
     scalar = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_DOUBLE, [_DOUBLE] * len(operands)), name)
     if name not in _VECTORISED:
         return _lane_by_lane(scalar, *operands)
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"{name}_of_lanes")
+    kind = ir.FunctionType(vector.raw.type, [vector.raw.type] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"{name}_of_{vector.lanes}_lanes")
     if function.is_declaration:
         _define_vectorised(function, scalar, _VECTORISED[name])
-    return Vector(builder, builder.call(function, list(map(as_raw, operands))))
+    return Vector(builder, builder.call(function, list(map(vector.like, operands))))
 
 
 def _lane_by_lane(function: ir.Function, *operands: Vector | float) -> Vector:
-    builder = next(operand.builder for operand in operands if isinstance(operand, Vector))
-    result = as_raw(0.0)
-    for lane in map(ir.IntType(32), range(LANES)):
-        arguments = [builder.extract_element(as_raw(operand), lane) for operand in operands]
+    vector = next(operand for operand in operands if isinstance(operand, Vector))
+    builder, result = vector.builder, vector.like(0.0)
+    for lane in map(ir.IntType(32), range(vector.lanes)):
+        arguments = [builder.extract_element(vector.like(operand), lane) for operand in operands]
         result = builder.insert_element(result, builder.call(function, arguments), lane)
     return Vector(builder, result)
 
@@ -48,7 +48,7 @@ def _lane_by_lane(function: ir.Function, *operands: Vector | float) -> Vector:
 def _define_vectorised(function: ir.Function, scalar: ir.Function, formula: Callable[..., Vector]) -> None:
     function.linkage = "internal"
     function.attributes.add("noinline")
-    builder, mask = ir.IRBuilder(function.append_basic_block()), ir.IntType(LANES)
+    builder, mask = ir.IRBuilder(function.append_basic_block()), ir.IntType(function.args[0].type.count)
     operands = [Vector(builder, argument) for argument in function.args]
     result = formula(*operands)
     is_unusual = builder.fcmp_unordered("uno", result.raw, result.raw)
@@ -67,8 +67,16 @@ def _polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
     return odd * x + even
 
 
-def _bits(x: Vector | float, builder: ir.IRBuilder) -> ir.Value:
-    return builder.bitcast(as_raw(x), _WORDS)
+def _bits(x: Vector | float, like: Vector) -> ir.Value:
+    return like.builder.bitcast(like.like(x), ir.VectorType(ir.IntType(64), like.lanes))
+
+
+def _from_bits(bits: ir.Value, like: Vector) -> Vector:
+    return Vector(like.builder, like.builder.bitcast(bits, like.raw.type))
+
+
+def _past_fraction(like: Vector) -> ir.Value:
+    return ir.VectorType(ir.IntType(64), like.lanes)([_FRACTION_BITS] * like.lanes)
 
 
 def _exp(x: Vector) -> Vector:
@@ -77,17 +85,17 @@ def _exp(x: Vector) -> Vector:
     whole = shifted - _SHIFTER
     rest = x - whole * _LOG_2[0] - whole * _LOG_2[1]
     near_one = _polynomial(rest, [1 / math.factorial(power) for power in range(2, 14)]) * (rest * rest) + rest + 1.0
-    exponent = builder.shl(_bits(shifted, builder), _WORDS([_FRACTION_BITS] * LANES))
-    result = Vector(builder, builder.bitcast(builder.add(_bits(near_one, builder), exponent), _VECTOR))
+    exponent = builder.shl(_bits(shifted, x), _past_fraction(x))
+    result = _from_bits(builder.add(_bits(near_one, x), exponent), x)
     return where(abs(x) < _LARGEST_EXPONENT, result, math.nan)
 
 
 def _log(x: Vector) -> Vector:
     """n·log 2 + 2·artanh((m − 1)/(m + 1)), where x = 2ⁿ·m and √½ ≤ m < √2."""
-    builder, shift = x.builder, _WORDS([_FRACTION_BITS] * LANES)
-    exponent = builder.ashr(builder.sub(_bits(x, builder), _bits(math.sqrt(0.5), builder)), shift)
-    near_one = Vector(builder, builder.bitcast(builder.sub(_bits(x, builder), builder.shl(exponent, shift)), _VECTOR))
-    whole = Vector(builder, builder.bitcast(builder.add(exponent, _bits(_SHIFTER, builder)), _VECTOR)) - _SHIFTER
+    builder, shift = x.builder, _past_fraction(x)
+    exponent = builder.ashr(builder.sub(_bits(x, x), _bits(math.sqrt(0.5), x)), shift)
+    near_one = _from_bits(builder.sub(_bits(x, x), builder.shl(exponent, shift)), x)
+    whole = _from_bits(builder.add(exponent, _bits(_SHIFTER, x)), x) - _SHIFTER
     excess = near_one - 1.0
     ratio = excess / (near_one + 1.0)
     square = ratio * ratio

@@ -17,14 +17,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 8
+LANES = 8  # unless generated source sets its own
 # The address of the lane, the address of the first step, the number of steps, and the bytes from one to the next.
 SIGNATURE = types.void(types.intp, types.intp, types.intp, types.intp)
 
 __all__ = ["inf", "nan", "sqrt", "vectorise", "where"]
 
 _DOUBLE = ir.DoubleType()
-_VECTOR = ir.VectorType(_DOUBLE, LANES)
 # Fusing a multiply and an add is the only liberty: NaN and infinity must keep their meaning.
 _FLAGS = ("contract",)
 # Past so many operations, a function compiles in about a quarter of the time without LLVM's optimiser and in short
@@ -33,16 +32,16 @@ _FLAGS = ("contract",)
 _MOST_TO_OPTIMISE, _BLOCK = 20_000, 500
 
 
-def rows(*shape: int) -> np.ndarray:
-    """Zeros of shape (*shape, LANES), each vector starting a cache line."""
-    size = prod(shape) * LANES
+def rows(*shape: int, lanes: int = LANES) -> np.ndarray:
+    """Zeros of shape (*shape, lanes), each vector starting a cache line."""
+    size = prod(shape) * lanes
     spare = np.zeros(size + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][:size].reshape(*shape, LANES)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size].reshape(*shape, lanes)
 
 
 def _arithmetic(instruction: str, *, reflected: bool = False) -> Callable[[Vector, Any], Vector]:
     def method(self: Vector, other: Vector | float) -> Vector:
-        operands = (as_raw(other), self.raw) if reflected else (self.raw, as_raw(other))
+        operands = (self.like(other), self.raw) if reflected else (self.raw, self.like(other))
         return Vector(self.builder, getattr(self.builder, instruction)(*operands, flags=_FLAGS))
 
     return method
@@ -50,7 +49,11 @@ def _arithmetic(instruction: str, *, reflected: bool = False) -> Callable[[Vecto
 
 class Vector:
     def __init__(self, builder: ir.IRBuilder, raw: ir.Value) -> None:
-        self.builder, self.raw = builder, raw
+        self.builder, self.raw, self.lanes = builder, raw, raw.type.count
+
+    def like(self, operand: Vector | float) -> ir.Value:
+        """`operand` as an LLVM vector of as many lanes."""
+        return _as_raw(operand, self.lanes)
 
     __add__ = __radd__ = _arithmetic("fadd")
     __mul__ = __rmul__ = _arithmetic("fmul")
@@ -64,25 +67,25 @@ class Vector:
         return _builtin("fabs", self)
 
     def __lt__(self, other: Vector | float) -> Vector:
-        return Vector(self.builder, self.builder.fcmp_ordered("<", self.raw, as_raw(other)))
+        return Vector(self.builder, self.builder.fcmp_ordered("<", self.raw, self.like(other)))
 
     def __ge__(self, other: Vector | float) -> Vector:
-        return Vector(self.builder, self.builder.fcmp_ordered(">=", self.raw, as_raw(other)))
+        return Vector(self.builder, self.builder.fcmp_ordered(">=", self.raw, self.like(other)))
 
     def __le__(self, other: Vector | float) -> Vector:
-        return Vector(self.builder, self.builder.fcmp_ordered("<=", self.raw, as_raw(other)))
+        return Vector(self.builder, self.builder.fcmp_ordered("<=", self.raw, self.like(other)))
 
     def __gt__(self, other: Vector | float) -> Vector:
-        return Vector(self.builder, self.builder.fcmp_ordered(">", self.raw, as_raw(other)))
+        return Vector(self.builder, self.builder.fcmp_ordered(">", self.raw, self.like(other)))
 
 
-def as_raw(operand: Vector | float) -> ir.Value:
-    return operand.raw if isinstance(operand, Vector) else ir.Constant(_VECTOR, [float(operand)] * LANES)
+def _as_raw(operand: Vector | float, lanes: int) -> ir.Value:
+    return operand.raw if isinstance(operand, Vector) else ir.VectorType(_DOUBLE, lanes)([float(operand)] * lanes)
 
 
 def _builtin(name: str, x: Vector) -> Vector:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    function = cgutils.get_or_insert_function(x.builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    kind = ir.FunctionType(x.raw.type, [x.raw.type])
+    function = cgutils.get_or_insert_function(x.builder.module, kind, f"llvm.{name}.v{x.lanes}f64")
     return Vector(x.builder, x.builder.call(function, [x.raw]))
 
 
@@ -91,12 +94,13 @@ def sqrt(x: Vector) -> Vector:
 
 
 def where(condition: Vector, then: Vector | float, otherwise: Vector | float) -> Vector:
-    return Vector(condition.builder, condition.builder.select(condition.raw, as_raw(then), as_raw(otherwise)))
+    return Vector(condition.builder, condition.builder.select(condition.raw, *map(condition.like, (then, otherwise))))
 
 
 class _Row:
-    def __init__(self, builder: ir.IRBuilder, address: ir.Value) -> None:
-        self.builder, self.first = builder, builder.inttoptr(address, _VECTOR.as_pointer())
+    def __init__(self, builder: ir.IRBuilder, address: ir.Value, lanes: int) -> None:
+        self.builder, self.lanes = builder, lanes
+        self.first = builder.inttoptr(address, ir.VectorType(_DOUBLE, lanes).as_pointer())
 
     def _slot(self, slot: int) -> ir.Value:
         return self.builder.gep(self.first, [ir.IntType(32)(slot)], inbounds=True)
@@ -105,11 +109,12 @@ class _Row:
         return Vector(self.builder, self.builder.load(self._slot(slot), align=8))
 
     def __setitem__(self, slot: int, value: Vector | float) -> None:
-        self.builder.store(as_raw(value), self._slot(slot), align=8)
+        self.builder.store(_as_raw(value, self.lanes), self._slot(slot), align=8)
 
     def parts(self, first: int, count: int, size: int) -> _Steps:
         word = ir.IntType(64)
-        return _Steps(self.builder, self.builder.ptrtoint(self._slot(first), word), word(count), word(size * LANES * 8))
+        address, stride = self.builder.ptrtoint(self._slot(first), word), word(size * self.lanes * 8)
+        return _Steps(self.builder, address, word(count), stride, self.lanes)
 
     def target(self, slot: int) -> _Target:
         return _Target(self[slot])
@@ -120,15 +125,15 @@ class _Target:
 
     def __init__(self, addresses: Vector) -> None:
         self.builder = builder = addresses.builder
-        each = (builder.extract_element(addresses.raw, lane) for lane in map(ir.IntType(32), range(LANES)))
+        each = (builder.extract_element(addresses.raw, lane) for lane in map(ir.IntType(32), range(addresses.lanes)))
         self.firsts = [builder.inttoptr(builder.fptosi(one, ir.IntType(64)), _DOUBLE.as_pointer()) for one in each]
 
     def _places(self, slot: int) -> Iterator[tuple[ir.Value, ir.Value]]:
         for lane, first in enumerate(self.firsts):
-            yield ir.IntType(32)(lane), self.builder.gep(first, [ir.IntType(32)(slot * LANES + lane)])
+            yield ir.IntType(32)(lane), self.builder.gep(first, [ir.IntType(32)(slot * len(self.firsts) + lane)])
 
     def __getitem__(self, slot: int) -> Vector:
-        result = as_raw(0.0)
+        result = _as_raw(0.0, len(self.firsts))
         for lane, place in self._places(slot):
             result = self.builder.insert_element(result, self.builder.load(place), lane)
         return Vector(self.builder, result)
@@ -141,18 +146,18 @@ class _Target:
 class _Steps:
     """Iterating emits a loop, and runs its body once."""
 
-    def __init__(self, builder: ir.IRBuilder, first: ir.Value, count: ir.Value, stride: ir.Value) -> None:
-        self.builder, self.first, self.count, self.stride = builder, first, count, stride
+    def __init__(self, builder: ir.IRBuilder, first: ir.Value, count: ir.Value, stride: ir.Value, lanes: int) -> None:
+        self.builder, self.first, self.count, self.stride, self.lanes = builder, first, count, stride, lanes
 
     def __iter__(self) -> Iterator[_Row]:
         builder = self.builder
         with cgutils.for_range(builder, self.count) as loop:
-            yield _Row(builder, builder.add(self.first, builder.mul(loop.index, self.stride)))
+            yield _Row(builder, builder.add(self.first, builder.mul(loop.index, self.stride)), self.lanes)
 
     def __reversed__(self) -> Iterator[_Row]:
         builder = self.builder
         last = builder.add(self.first, builder.mul(builder.sub(self.count, self.count.type(1)), self.stride))
-        return iter(_Steps(builder, last, self.count, builder.neg(self.stride)))
+        return iter(_Steps(builder, last, self.count, builder.neg(self.stride), self.lanes))
 
 
 class _ShortBlocks(ir.IRBuilder):
@@ -183,7 +188,8 @@ def vectorise(function: Callable[[Any, Any], None]) -> Any:
             inner = _unoptimised(builder.module, arguments)
             builder.call(inner, arguments)
             builder, arguments = _ShortBlocks(inner.append_basic_block()), inner.args
-        function(_Row(builder, arguments[0]), _Steps(builder, *arguments[1:]))
+        (lane, first, count, stride), lanes = arguments, function.__globals__.get("LANES", LANES)
+        function(_Row(builder, lane, lanes), _Steps(builder, first, count, stride, lanes))
         if is_large:
             builder.ret_void()
         return context.get_dummy_value()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 
-from smokeua.solver.codegen.lanes import LANES, Vector, where
+from smokeua.solver.codegen.lanes import Vector, where
 from smokeua.solver.codegen.tape import Term, Value, apply
 
 
@@ -41,12 +41,12 @@ class Loop:
         self._left.add_incoming(word(most), before)
         self.values = [Vector(builder, builder.phi(kind)) for _ in first]
         for value, start in zip(self.values, first, strict=True):
-            value.raw.add_incoming(start.raw if isinstance(start, Vector) else kind([start] * LANES), before)
+            value.raw.add_incoming(any_vector.like(start), before)
 
     def close(self, better: Sequence[Vector | float]) -> list[Vector]:
         builder, unsettled = self._builder, self.values[-1] > 1.0
         kept = [where(unsettled, new, old) for new, old in zip(better, self.values, strict=True)]
-        left, lanes = builder.sub(self._left, self._left.type(1)), ir.IntType(LANES)
+        left, lanes = builder.sub(self._left, self._left.type(1)), ir.IntType(unsettled.lanes)
         any_unsettled = builder.icmp_unsigned("!=", builder.bitcast((kept[-1] > 1.0).raw, lanes), lanes(0))
         goes_on = builder.and_(any_unsettled, builder.icmp_signed(">", left, left.type(0)))
         self._left.add_incoming(left, builder.block)

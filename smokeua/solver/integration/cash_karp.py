@@ -112,7 +112,7 @@ def looped_step(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy
 
     last = stage("lane", rows[-1])
     for index, rate in enumerate(rates):
-        if _has_corner(rate):
+        if has_corner(rate):
             tape.write("lane", rounding_row + index, step.rounding(rate, last), f"rounding {index}")
 
     for kind in filter(None, (range(size), range(size, count))):
@@ -136,7 +136,7 @@ def looped_step(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy
     return tape.source()
 
 
-def _has_corner(rate: sympy.Expr) -> bool:
+def has_corner(rate: sympy.Expr) -> bool:
     return rate.has(If, Min, Max, Abs)
 
 
@@ -173,7 +173,7 @@ class AdaptiveStep:
 
     def rounding(self, rate: sympy.Expr, stage: Point) -> Term:
         """To add to a quantity's size. Just past a corner, the rate of an empty state is all rounding."""
-        if not _has_corner(rate):
+        if not has_corner(rate):
             return 0.0
         return self.width * maximum(stage(gross(rate)), 0.0) * (1e-15 / self.tape.constant(TOLERANCE))
 

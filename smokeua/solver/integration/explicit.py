@@ -14,10 +14,10 @@ from smokeua.model.expressions.identity import identity
 from smokeua.model.expressions.parser import measure
 from smokeua.model.expressions.series import Series
 from smokeua.model.model import TIME, Model, symbol
-from smokeua.solver.codegen.cache import compile_generated, compile_loop
+from smokeua.solver.codegen.cache import compile_generated, compile_loop, machine
 from smokeua.solver.codegen.lanes import LANES, compiled_call, rows
 from smokeua.solver.codegen.storing import lane_length
-from smokeua.solver.integration.cash_karp import looped_step, unrolled_step
+from smokeua.solver.integration.cash_karp import has_corner, looped_step, unrolled_step
 from smokeua.solver.integration.discrete import generate_step
 from smokeua.solver.integration.slots import (
     EARLIEST,
@@ -40,6 +40,8 @@ MOST_STEPS = 200_000
 INSIDE = 1e-13
 
 _MOST_TO_UNROLL = 500  # parts of all rates. Past this, the loop over stages also runs the faster.
+# A small model's step mostly waits for its own last result. With 32 wide registers, a second vector fills those waits.
+_UNROLLED_LANES = 2 * LANES if "+avx512f" in machine() else LANES
 
 
 class Effort(NamedTuple):
@@ -76,6 +78,8 @@ def _is_positive_series(node: sympy.Expr) -> bool:
 
 
 class Explicit:
+    _lanes = LANES
+
     def __init__(self, model: Model, integrands: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr] = ()) -> None:
         rates = [*model.equations.values(), *integrands]
         self._longest = cache(partial(longest_step, rates))
@@ -88,9 +92,13 @@ class Explicit:
     def _compile(self, model: Model, rates: list[sympy.Expr], peaks: Sequence[sympy.Expr], description: str) -> None:
         quantities = Slots(model, len(rates), len(peaks)).quantities
         is_large = sum(measure(rate)[0] for rate in rates) > _MOST_TO_UNROLL
+        # Each lane meets a corner at a time of its own, and all the others wait for it.
+        self._lanes = LANES if is_large or any(map(has_corner, rates)) else _UNROLLED_LANES
         description = f"integrator {is_large} {description}"
         functions = ["attempt", "prepare"] if is_large else ["attempt"]
-        self._kernels = compile_generated(description, functions, partial(_generate, model, rates, peaks, is_large))
+        self._kernels = compile_generated(
+            description, functions, partial(_generate, model, rates, peaks, is_large, self._lanes)
+        )
         self._addresses = self._kernels[0].address, self._kernels[1].address if is_large else 0
         self._size, self._slots = len(quantities), lane_length(self._kernels[0]) if is_large else quantities.stop
 
@@ -108,7 +116,7 @@ class Explicit:
 
         `kept` has rising places in `nodes`, and ends with the last.
         """
-        lane = rows(self._slots)
+        lane = rows(self._slots, lanes=self._lanes)
         lane[TOLERANCE], lane[TINY_STEP] = tolerance, 1e-12 * nodes[-1]
         lane[LONGEST_STEP], lane[PACE] = self._longest(effort) * nodes[-1], effort.pace / nodes[-1]
         result = np.empty((len(values), len(kept), self._size))
@@ -119,13 +127,15 @@ class Explicit:
         return result, status
 
 
-def _generate(model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr], is_large: bool) -> str:
+def _generate(
+    model: Model, rates: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr], is_large: bool, lanes: int
+) -> str:
     if model.discrete:
         source = generate_step(model, rates[len(model.states) :], peaks, is_large)
     else:
         source = (looped_step if is_large else unrolled_step)(model, rates, peaks)
     # Code that mostly loads and stores gains nothing from LLVM's optimiser, whose time on it grows with the square.
-    return "MOST_TO_OPTIMISE = 1000\n" * is_large + source
+    return "MOST_TO_OPTIMISE = 1000\n" * is_large + f"LANES = {lanes}\n{source}"
 
 
 _SIGNATURE = (
@@ -149,10 +159,10 @@ def _integrate_samples(
     status: np.ndarray,
 ) -> None:
     """The lanes cross each interval together, each by way of its own `stops`. One that has arrived waits."""
-    first_control = FIRST_PARAMETER + values.shape[1]
+    lanes, first_control = lane.shape[1], FIRST_PARAMETER + values.shape[1]
     first_quantity = first_control + controls.shape[2]
-    no_steps, passed = np.empty((0, 0, LANES)), np.zeros(LANES, dtype=np.intp)
-    opening = np.zeros(LANES)  # the width that the first attempt of the last interval called for
+    no_steps, passed = np.empty((0, 0, lanes)), np.zeros(lanes, dtype=np.intp)
+    opening = np.zeros(lanes)  # the width that the first attempt of the last interval called for
 
     def keep(first: int, used: int, place: int) -> None:
         for at in range(used):
@@ -180,7 +190,7 @@ def _integrate_samples(
         further, inside = False, INSIDE * nodes[-1]
         if stops.shape[1] == 1:  # the usual case, kept quick
             latest = nodes[-1] - inside
-            for at in range(LANES):
+            for at in range(lanes):
                 lane[END, at], lane[EARLIEST, at], lane[LATEST, at] = node, inside, latest
             return further
         for at in range(used):
@@ -193,8 +203,8 @@ def _integrate_samples(
             further |= end < node and lane[STATUS, at] == 0
         return further
 
-    for first in range(0, len(values), LANES):
-        used = min(LANES, len(values) - first)
+    for first in range(0, len(values), lanes):
+        used = min(lanes, len(values) - first)
         for at in range(used):
             for index in range(values.shape[1]):
                 lane[FIRST_PARAMETER + index, at] = values[first + at, index]
@@ -215,7 +225,7 @@ def _integrate_samples(
                 further = aim(first, used, nodes[interval + 1])
                 while is_busy(used):
                     compiled_call(attempt, lane, no_steps)
-                    for at in range(LANES if is_opening else 0):
+                    for at in range(lanes if is_opening else 0):
                         opening[at] = lane[WIDTH, at]
                     is_opening = False
         keep(first, used, result.shape[1] - 1)

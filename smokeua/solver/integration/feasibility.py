@@ -18,10 +18,14 @@ def is_feasible(slack: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return (slack >= -KEPT_WITHIN * sizes).all(axis=-1)
 
 
-def constraint_sizes(model: Model, values: np.ndarray) -> np.ndarray:
+def constraint_sizes(model: Model, samples: Samples) -> np.ndarray:
     """(sample, constraint): the limit, if one side is a number other than 0, or else the usual values."""
     if not model.constraints:
-        return np.empty((len(values), 0))
+        return np.empty((len(samples), 0))
+    return samples.derived(model.fingerprint, lambda _: _sizes(model, samples.values))
+
+
+def _sizes(model: Model, values: np.ndarray) -> np.ndarray:
     if model.fingerprint not in (known := _known_values(model)):
         known[model.fingerprint] = _usual_values(model)
     limits, usual = np.abs(_limits(model)(values)), known[model.fingerprint]

@@ -1,7 +1,7 @@
 """Runs a model under given schedules. Every number that smokeua reports comes from here, optimal or not."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ _RUN_IN_TOLERANCE = 1e-10  # small enough for the differences behind the sensiti
 class Samples:
     values: np.ndarray  # (sample, parameter), in the model's order
     initial: np.ndarray  # (sample, state), at t = 0
+    _derived: dict[Hashable, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def from_values(cls, model: Model, values: np.ndarray) -> "Samples":
@@ -39,7 +40,14 @@ class Samples:
         return len(self.values)
 
     def of(self, samples: np.ndarray | slice) -> "Samples":
-        return Samples(self.values[samples], self.initial[samples])
+        derived = {key: rows[samples] for key, rows in self._derived.copy().items()}
+        return Samples(self.values[samples], self.initial[samples], derived)
+
+    def derived(self, key: Hashable, compute: "Callable[[Samples], np.ndarray]") -> np.ndarray:
+        """What `compute` gives, with a row for each sample. It is kept under `key`, also for the parts that `of` gives."""
+        if key not in self._derived:
+            self._derived[key] = compute(self)
+        return self._derived[key]
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,8 @@ class Schedule:
 
     def on(self, nodes: np.ndarray) -> "Schedule":
         """The value in the middle of each of the intervals between other nodes."""
-        return self if nodes is self.nodes else Schedule(nodes, self.at((nodes[:-1] + nodes[1:]) / 2))
+        is_same = np.array_equal(nodes, self.nodes)
+        return self if is_same else Schedule(nodes, self.at((nodes[:-1] + nodes[1:]) / 2))
 
     def at(self, times: np.ndarray) -> np.ndarray:
         places = np.searchsorted(self.nodes, times, side="right") - 1
@@ -71,7 +80,7 @@ class Run(NamedTuple):
     status: np.ndarray
 
     def of(self, samples: np.ndarray) -> "Run":
-        return Run(*(field[samples] for field in self))
+        return Run(*(part[samples] for part in self))
 
 
 def resting_schedule(model: Model) -> Schedule:

@@ -39,7 +39,9 @@ class DescentSweep:
         tolerance: float,
         least_scale: float,
         weight: float = 0.0,
+        overwrite: bool = False,
     ) -> tuple[np.ndarray, Swept, np.ndarray]:
+        """As a `Sweep` is called. Its iterates are put together afterwards, so it has no use for `overwrite`."""
         problem, layout, places, count = self.problem, self.layout, self.layout.places, len(inputs)
         inputs, past = np.split(inputs, [places.inputs + 2 * len(problem.controls)], axis=1)
         past = past.reshape(count, len(problem.lags), past.shape[1] // (len(problem.lags) or 1))

@@ -36,7 +36,7 @@ class Pricing:
         self._costs = gauge(model, [or_zero(part) for part in (model.burden, model.spending, model.terminal)])
         self._full_effort = efforts.controls[-1, 0]
         self._nominal_costs = self._first_costs(nominal)[0] or np.inf
-        costs, shares = np.nan_to_num(runs.outputs[:, J]), runs.slack / constraint_sizes(model, nominal.values)
+        costs, shares = np.nan_to_num(runs.outputs[:, J]), runs.slack / constraint_sizes(model, nominal)
         self._largest_cost = largest = np.abs(costs).max() or 1.0
         self.usual_cost = np.abs(costs[:-1]).max() or largest
         self.weight = _WEIGHT * (np.ptp(costs[:-1]) or self.usual_cost)
@@ -51,6 +51,9 @@ class Pricing:
         """(sample, constraint). They rise with a sample's costs."""
         if not self._ceilings.size:
             return np.empty((len(samples), 0))
+        return samples.derived(self, self._scaled_ceilings)
+
+    def _scaled_ceilings(self, samples: Samples) -> np.ndarray:
         return np.fmax(self._first_costs(samples) / self._nominal_costs, 1.0)[:, None] * self._ceilings
 
     def _first_costs(self, samples: Samples) -> np.ndarray:

@@ -43,7 +43,7 @@ class Search:
         self._samples, self._uncontrolled, self._tolerance = samples, uncontrolled, tolerance
         self._is_checked = strategy.sweep.newton and not grid.is_forced
         self._discrete = strategy.model.discrete  # its steps cannot be split
-        self._sizes = constraint_sizes(strategy.model, samples.values)
+        self._sizes = constraint_sizes(strategy.model, samples)
         self._idle_objective = self._objective(uncontrolled)
         self.solutions = Solutions(uncontrolled, strategy.rest)
 

@@ -90,7 +90,7 @@ class Spacing:
         halves = split(self._schedule.nodes, 2)
         states = integrate(self._model, self._probes, self._schedule.on(halves), 1e-9, path=True).states
         sides = [(k, sign * (each.left - each.right)) for k, each in always.items() for sign in each.signs]
-        sizes = constraint_sizes(self._model, self._probes.values)[:, None, [k for k, _ in sides]]
+        sizes = constraint_sizes(self._model, self._probes)[:, None, [k for k, _ in sides]]
         excess = self._along([side for _, side in sides])
         inside = 1e-6 * self._widths * np.array([[1], [0], [-1]])  # on the step's own side of any jump
         start, middle, end = (
@@ -98,7 +98,7 @@ class Spacing:
             for at in range(3)
         )
         binds = (np.maximum(start, end) > -OUT_OF_REACH) & (
-            trial.run.slack / constraint_sizes(self._model, self._probes.values) > -OUT_OF_REACH
+            trial.run.slack / constraint_sizes(self._model, self._probes) > -OUT_OF_REACH
         ).all(axis=1)[:, None, None]
         return np.where(binds, np.nan_to_num(middle - np.maximum(start, end)), 0.0).max(axis=(0, 2), initial=0)
 

@@ -83,11 +83,15 @@ class Strategy:
         *,
         stages: slice | None = None,
         firmness: float = 1.0,
+        overwrite: bool = False,
     ) -> Attempt:
-        """`stages` are those of the `Rounding`. `firmness` multiplies the penalty's first weight."""
+        """`stages` are those of the `Rounding`. `firmness` multiplies the penalty's first weight.
+
+        With `overwrite`, nothing else needs `start`.
+        """
         *given, weight = self._arguments(samples, nodes, start, tolerance)
         sweep = self._sweep if stages is None else partial(self._rounding, stages=stages)
-        columns, swept, step_loss = sweep(*given, firmness * weight)
+        columns, swept, step_loss = sweep(*given, firmness * weight, overwrite)
         iterate = Schedule(nodes, columns)
         self._cross_corners(samples, iterate, swept, tolerance)
         prices, given_way = self._insist(samples, iterate, swept, tolerance)
@@ -102,7 +106,7 @@ class Strategy:
         model_is_at_fault = (run.status != Status.CONVERGED) & (swept.settled | (run.status != Status.STIFF))
         status = np.where(model_is_at_fault, run.status, status)
 
-        sizes = constraint_sizes(self.model, samples.values)
+        sizes = constraint_sizes(self.model, samples)
         violations = -run.slack / sizes
         overshoot = (violations - given_way * (1 + _VIOLATION_ACCURACY)).max(axis=1, initial=0)
         leeway = np.select([(violations > OUT_OF_REACH).any(axis=1), (prices != 0).any(axis=1)], _LEEWAY, 1.0)
@@ -122,13 +126,13 @@ class Strategy:
         return Schedule(nodes, columns), swept.iterations
 
     def approach(
-        self, samples: Samples, nodes: np.ndarray, start: Schedule, barrier: float = CAUTIOUS
+        self, samples: Samples, nodes: np.ndarray, start: Schedule, barrier: float = CAUTIOUS, overwrite: bool = False
     ) -> tuple[Schedule, np.ndarray]:
         """The same by the interior-point method, which finds where a constraint binds in far fewer iterations."""
         assert isinstance(self.sweep, Sweep)
         inputs = self._rounding.widest(self._inputs(samples))
         limits = TOLERANCE, self._least_scale, self.pricing.usual_cost, barrier
-        columns, iterations = self.sweep.approach(inputs, nodes, start.on(nodes).controls, *limits)
+        columns, iterations = self.sweep.approach(inputs, nodes, start.on(nodes).controls, *limits, overwrite=overwrite)
         return Schedule(nodes, columns), iterations
 
     def step_errors(self, samples: Samples, iterate: Schedule) -> tuple[np.ndarray, np.ndarray]:
@@ -211,7 +215,7 @@ class Strategy:
         bounds = np.tile([control.bounds or (0.0, 0.0) for control in problem.controls], (len(samples), 1, 1))
         if self.model.bounds:
             bounds[:, self._columns] = control_bounds(self.model, samples.values)[:, self._places]
-        sizes = constraint_sizes(self.model, samples.values)
+        sizes = constraint_sizes(self.model, samples)
         ceilings = raised * self.pricing.ceilings(samples)
         given = samples.values[:, self._parameters], sizes, ceilings, samples.initial[:, self._states]
         return np.hstack([*given, totals, bounds.reshape(len(samples), 2 * len(problem.controls)), self.past(samples)])

@@ -58,18 +58,20 @@ class Sweep:
         tolerance: float,
         least_scale: float,
         weight: float = 0.0,
+        overwrite: bool = False,
     ) -> tuple[np.ndarray, Swept, np.ndarray]:
         """The last iterates, their record, and each step's loss summed over the samples.
 
         `inputs` is (sample, the problem's inputs, then starting values, then each control's low and high). `starts` has
-        one iterate or one for each sample. `weight` is the penalty's at first.
+        one iterate or one for each sample. `weight` is the penalty's at first. With `overwrite`, the last iterates
+        may take the place of the starts, which saves much traffic to memory.
         """
-        count = len(nodes) - 1
-        iterates = np.empty((len(inputs), count, self.columns))
+        count, arrays = len(nodes) - 1, self._arrays(inputs, nodes, starts)
+        iterates = _room_for_iterates(arrays, overwrite)
         record, step_loss = np.empty((len(Swept._fields), len(inputs))), np.zeros(count)
         self._loop(
             *(kernel.address for kernel in self.kernels),
-            *self._arrays(inputs, nodes, starts),
+            *arrays,
             tolerance,
             least_scale,
             weight,
@@ -82,16 +84,16 @@ class Sweep:
         return iterates, swept._replace(iterations=swept.iterations.astype(int), settled=swept.settled > 0), step_loss
 
     def approach(
-        self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float
+        self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float, overwrite: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """Better starts from the interior-point method, or the same where it fails; and the iterations that it took.
 
         `limits` are the tolerance, the least scale, the usual size of J and the first barrier.
         """
         kernels, loop = self._interior
-        iterates, iterations = np.empty((len(inputs), *starts.shape[1:])), np.empty(len(inputs), dtype=np.int64)
-        given = *self._arrays(inputs, nodes, starts), *limits
-        loop(*(kernel.address for kernel in kernels), *given, iterates, iterations)
+        arrays = self._arrays(inputs, nodes, starts)
+        iterates, iterations = _room_for_iterates(arrays, overwrite), np.empty(len(inputs), dtype=np.int64)
+        loop(*(kernel.address for kernel in kernels), *arrays, *limits, iterates, iterations)
         return iterates, iterations
 
     @cached_property
@@ -110,3 +112,9 @@ class Sweep:
             steps[:, slot] = np.diff(periods, prepend=-1)[:, None] > 0
         counts = np.array([len(problem.relaxations), problem.held, len(problem.controls), *problem.multipliers])
         return [lane, steps, np.require(inputs, float, ("C", "W")), np.require(starts, float, ("C", "W")), counts]
+
+
+def _room_for_iterates(arrays: list[np.ndarray], overwrite: bool) -> np.ndarray:
+    """Both loops have done with a sample's start by the time that they write its result."""
+    _, _, inputs, starts, _ = arrays
+    return starts if overwrite and len(starts) == len(inputs) else np.empty((len(inputs), *starts.shape[1:]))

@@ -55,14 +55,19 @@ class WarmStart:
     def start(self, strategy: Strategy, samples: Samples, nodes: np.ndarray) -> tuple[Schedule, np.ndarray | int]:
         guess = self.guess(samples)
         if self.barrier:
-            return strategy.approach(samples, nodes, guess, self.barrier)
+            return strategy.approach(samples, nodes, guess, self.barrier, _is_own(guess))
         return (guess, 0) if self.coarse is None else strategy.sketch(samples, self.coarse, guess)
 
     def finish(
         self, strategy: Strategy, samples: Samples, nodes: np.ndarray, start: Schedule, tolerance: float = TOLERANCE
     ) -> Attempt:
-        """Where the integrator shows that the one stage may have moved J, the sample goes through the later ones."""
-        sweep = partial(strategy.attempt, nodes=nodes, tolerance=tolerance, firmness=self.firmness)
+        """Where the integrator shows that the one stage may have moved J, the sample goes through the later ones.
+
+        `start` is used up.
+        """
+        sweep = partial(
+            strategy.attempt, nodes=nodes, tolerance=tolerance, firmness=self.firmness, overwrite=_is_own(start)
+        )
         if self.stage is None:
             return sweep(samples, start=start)
         attempt = sweep(samples, start=start, stages=slice(self.stage, self.stage + 1))
@@ -71,6 +76,11 @@ class WarmStart:
             sharper.swept.iterations[:] += attempt.swept.iterations[rows] + 1
             attempt.overwrite(rows, sharper)
         return attempt
+
+
+def _is_own(start: Schedule) -> bool:
+    """Whether it was made for these samples. A single iterate may be the stored optimum itself."""
+    return len(start.controls) > 1
 
 
 def fixed(start: Schedule) -> WarmStart:

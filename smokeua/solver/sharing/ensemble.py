@@ -51,7 +51,7 @@ class Ensemble:
         self._corners = list(problem.corners.found.values())
         self._rounding = Rounding(model, strategy.nominal, strategy.sweep)
         self.is_rounded = bool(self._corners)
-        sizes = constraint_sizes(model, samples.values).T
+        sizes = constraint_sizes(model, samples).T
         given = dict(zip(model.parameters, samples.values.T, strict=True))
         given |= {size_symbol(constraint).name: size for constraint, size in enumerate(sizes)}
         for name in self._inputs.keys() & given.keys():

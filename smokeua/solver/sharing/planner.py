@@ -96,7 +96,7 @@ class _Planner:
         self.starts = Schedule(self.nodes, np.concatenate([own.mean(axis=0, keepdims=True), own]))
         self.first = integrate(model, samples, self.starts.of(slice(1)), _ACCURACY)
         self.sound = self.first.status == Status.CONVERGED
-        self.sizes = constraint_sizes(model, samples.values)[self.sound]
+        self.sizes = constraint_sizes(model, samples)[self.sound]
 
     def plan(self, count: int) -> Plan:
         """For `count` samples or, failing that, for as many as it can."""
@@ -200,7 +200,7 @@ class _Planner:
 
 
 def _keeps(model: Model, samples: Samples, run: Run) -> np.ndarray:
-    return is_feasible(run.slack, constraint_sizes(model, samples.values)) & (run.status == Status.CONVERGED)
+    return is_feasible(run.slack, constraint_sizes(model, samples)) & (run.status == Status.CONVERGED)
 
 
 def _thinned(nodes: np.ndarray, most: int) -> np.ndarray:

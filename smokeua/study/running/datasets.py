@@ -1,10 +1,12 @@
 """The variables of the datasets that `solve` and `simulate` give."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from xarray import Variable
+from xarray import Coordinates, Dataset, Variable
 
 from smokeua.model.derived.next_generation import reproduction_number
 from smokeua.model.derived.start import extra_outputs
@@ -21,6 +23,7 @@ from smokeua.study.store.conventions import output_attributes
 # Each path's last dimensions.
 PATHS = {"state_path": ("state",), "control_path": ("control",), "adjoint_path": ("state",), "smokers_path": ()}
 _EACH = ("sample", "strategy")
+_LABELLED = ("parameter", "strategy", "state", "constraint", "control")
 
 
 def available_paths(model: Model) -> list[str]:
@@ -79,7 +82,7 @@ def solution_variables(model: Model, solutions: Sequence[Solutions], uncontrolle
 def constraint_variables(model: Model, samples: Samples, solutions: Sequence[Solutions]) -> dict[str, Variable]:
     if not model.constraints:
         return {}
-    slack, sizes = np.stack([each.slack for each in solutions], axis=1), constraint_sizes(model, samples.values)
+    slack, sizes = np.stack([each.slack for each in solutions], axis=1), constraint_sizes(model, samples)
     return {
         "constraint": labels("constraint", list(model.constraints)),
         "feasible": Variable(_EACH, is_feasible(slack, sizes[:, None])),
@@ -129,6 +132,18 @@ def without_strategy(variables: dict[str, Variable]) -> dict[str, Variable]:
         else each
         for name, each in variables.items()
     }
+
+
+def as_dataset(variables: dict[str, Variable], attributes: dict[str, Any]) -> Dataset:
+    names = {name: tuple(each.data) for name, each in variables.items() if name in _LABELLED and each.dims == (name,)}
+    others = {name: each for name, each in variables.items() if name not in names}
+    return Dataset(others, _coordinates(tuple(names.items())), attributes)
+
+
+@lru_cache(64)
+def _coordinates(names: tuple[tuple[str, tuple[str, ...]], ...]) -> Coordinates:
+    """Indexing labels takes as long as a hundred solves. A dataset makes its own copy."""
+    return Coordinates({dimension: labels(dimension, each) for dimension, each in names})
 
 
 def labels(dimension: str, names: Sequence[str]) -> Variable:

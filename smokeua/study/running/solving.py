@@ -42,6 +42,7 @@ from smokeua.study.running.arguments import (
 )
 from smokeua.study.running.datasets import (
     PATHS,
+    as_dataset,
     available_paths,
     constraint_variables,
     joined,
@@ -159,7 +160,7 @@ def solve(
             optimisers[name].strategy.sweep.method if name in optimisers else "no optimisation" for name in chosen
         ]
         variables["method"] = labels("strategy", methods)
-    return xr.Dataset(variables | joined(blocks), attrs=_attributes(model, own))
+    return as_dataset(variables | joined(blocks), _attributes(model, own))
 
 
 def simulate(
@@ -223,7 +224,7 @@ def simulate(
                 blocks[-1] |= path_variables(model, block, solved, *path_times, accuracy, wanted)
             count_ends(run.status)
     variables = sample_variables(table, given) | without_strategy(joined(blocks))
-    return xr.Dataset(variables, attrs=_attributes(model, schedule))
+    return as_dataset(variables, _attributes(model, schedule))
 
 
 def r0(model: Model, samples: pd.DataFrame | xr.DataTree | None = None) -> xr.DataArray:
@@ -267,7 +268,7 @@ def _idle(model: Model, batch: Samples, uncontrolled: Run) -> Solutions:
     """The optimum of a strategy without controls."""
     solutions = Solutions(uncontrolled, resting_schedule(model))
     solutions.gap[solutions.status == Status.CONVERGED] = 0.0
-    solutions.shadow_price[is_feasible(solutions.slack, constraint_sizes(model, batch.values))] = 0.0
+    solutions.shadow_price[is_feasible(solutions.slack, constraint_sizes(model, batch))] = 0.0
     return solutions
 
 
