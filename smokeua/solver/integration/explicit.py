@@ -161,56 +161,66 @@ def _integrate_samples(
     """The lanes cross each interval together, each by way of its own `stops`. One that has arrived waits."""
     lanes, first_control = lane.shape[1], FIRST_PARAMETER + values.shape[1]
     first_quantity = first_control + controls.shape[2]
-    no_steps, passed = np.empty((0, 0, lanes)), np.zeros(lanes, dtype=np.intp)
+    no_steps, passed = np.empty((0, 0, lanes)), np.zeros(lanes, dtype=np.uintp)
     opening = np.zeros(lanes)  # the width that the first attempt of the last interval called for
+    reached, ends, faults, widths = lane[NOW], lane[END], lane[STATUS], lane[WIDTH]
+    has_rows, has_stops = np.uintp(len(controls) > 1), np.uintp(len(stops) > 1)
 
     def keep(first: int, used: int, place: int) -> None:
         for at in range(used):
             for index in range(result.shape[2]):
                 result[first + at, place, index] = lane[first_quantity + index, at]
 
-    def is_busy(used: int) -> bool:
+    def is_busy() -> bool:
         busy = False
-        for at in range(used):
-            busy |= lane[NOW, at] < lane[END, at] and lane[STATUS, at] == 0
+        for group in range(lanes // LANES):  # the compiler makes vectors of a loop whose length it knows
+            for at in range(LANES):
+                place = np.uintp(group * LANES + at)
+                busy |= (reached[place] < ends[place]) & (faults[place] == 0)
         return busy
+
+    def copy(source: np.ndarray, target: np.ndarray) -> None:
+        for group in range(lanes // LANES):
+            for at in range(LANES):
+                target[np.uintp(group * LANES + at)] = source[np.uintp(group * LANES + at)]
 
     def set_controls(first: int, used: int, interval: int) -> None:
         """A change stirs the fast states up as the last one did, so the step that they had settled to would fail."""
-        for at in range(used):
-            row, changed = first + at if len(controls) > 1 else 0, False
-            for index in range(controls.shape[2]):
-                changed |= lane[first_control + index, at] != controls[row, interval, index]
-                lane[first_control + index, at] = controls[row, interval, index]
-            if changed and interval > 0:
-                lane[WIDTH, at] = min(lane[WIDTH, at], opening[at])
+        for index in range(np.uintp(controls.shape[2])):
+            slot, step = np.uintp(first_control) + index, np.uintp(interval)
+            for at in range(np.uintp(used)):
+                level = controls[(np.uintp(first) + at) * has_rows, step, index]
+                widths[at] = widths[at] if level == lane[slot, at] else min(widths[at], opening[at])
+                lane[slot, at] = level
 
     def aim(first: int, used: int, node: float) -> bool:
         """Sends each lane on to its next stop, or to `node`. Says whether any will have further to go."""
         further, inside = False, INSIDE * nodes[-1]
         if stops.shape[1] == 1:  # the usual case, kept quick
-            latest = nodes[-1] - inside
-            for at in range(lanes):
-                lane[END, at], lane[EARLIEST, at], lane[LATEST, at] = node, inside, latest
+            for at in range(np.uintp(used)):
+                ends[at] = node
             return further
-        for at in range(used):
-            now, row = lane[NOW, at], first + at if len(stops) > 1 else 0
+        for at in range(np.uintp(used)):
+            now, row = lane[NOW, at], (np.uintp(first) + at) * has_stops
             while stops[row, passed[at]] <= now:
                 passed[at] += 1
             end = lane[END, at] = min(node, stops[row, passed[at]])
             margin = min(inside, (end - now) / 2)
             lane[EARLIEST, at], lane[LATEST, at] = now + margin, end - margin
-            further |= end < node and lane[STATUS, at] == 0
+            further |= (end < node) & (faults[at] == 0)
         return further
 
     for first in range(0, len(values), lanes):
         used = min(lanes, len(values) - first)
+        for at in range(lanes):
+            reached[at] = ends[at] = faults[at] = passed[at] = 0
+            lane[EARLIEST, at], lane[LATEST, at] = INSIDE * nodes[-1], nodes[-1] - INSIDE * nodes[-1]
+            opening[at] = np.inf
         for at in range(used):
             for index in range(values.shape[1]):
                 lane[FIRST_PARAMETER + index, at] = values[first + at, index]
             for index in range(result.shape[2]):
                 lane[first_quantity + index, at] = initial[first + at, index] if index < initial.shape[1] else 0.0
-            lane[NOW, at] = lane[END, at] = lane[STATUS, at] = passed[at] = 0
             lane[WIDTH, at], lane[STEPS_LEFT, at] = nodes[-1] / 100, most_steps + len(nodes) + stops.shape[1]
         if prepare:
             compiled_call(prepare, lane, no_steps)
@@ -223,10 +233,10 @@ def _integrate_samples(
             further, is_opening = True, True
             while further:
                 further = aim(first, used, nodes[interval + 1])
-                while is_busy(used):
+                while is_busy():
                     compiled_call(attempt, lane, no_steps)
-                    for at in range(lanes if is_opening else 0):
-                        opening[at] = lane[WIDTH, at]
+                    if is_opening:
+                        copy(widths, opening)
                     is_opening = False
         keep(first, used, result.shape[1] - 1)
         for at in range(used):
