@@ -44,7 +44,7 @@ class Samples:
         return Samples(self.values[samples], self.initial[samples], derived)
 
     def derived(self, key: Hashable, compute: "Callable[[Samples], np.ndarray]") -> np.ndarray:
-        """What `compute` gives, with a row for each sample. It is kept under `key`, also for the parts that `of` gives."""
+        """What `compute` gives, with a row for each sample. It is kept under `key`, and `of` passes it on."""
         if key not in self._derived:
             self._derived[key] = compute(self)
         return self._derived[key]

@@ -1,5 +1,7 @@
 """Sweeps a problem with corners: first widely rounded, then ever more sharply, until that changes nothing."""
 
+from typing import Any
+
 import numpy as np
 
 from smokeua.model.model import Model
@@ -39,7 +41,7 @@ class Rounding:
         self.speed = np.where(crossing > 0, crossing, moves.mean(axis=1).max(axis=0)) / nodes[1]
 
     def __call__(
-        self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float, stages: slice = slice(None)
+        self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: Any, stages: slice = slice(None)
     ) -> Result:
         """What the sweep gives for these arguments. Each sample keeps its sharpest result that has settled.
 
