@@ -53,7 +53,7 @@ def cea(
     for position, (frame, title, note) in enumerate(printed if format == Format.table else printed[-1:]):
         if position:
             print()
-        print_table(frame, format, title=title, note=note)
+        print_table(frame, format, title=title, note=note, in_blocks=True)
 
 
 def _willingness_to_pay(text: str, decimal: str | None, of_table: str | None) -> float:

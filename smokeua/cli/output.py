@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 import sys
 from collections.abc import Iterable
 from enum import StrEnum
@@ -11,6 +12,9 @@ import typer
 
 if TYPE_CHECKING:
     import pandas as pd
+
+PIPED_WIDTH = 120
+_GAP = 3  # between columns
 
 
 class Format(StrEnum):
@@ -34,21 +38,28 @@ DecimalOption = Annotated[
 ]
 
 
-def print_table(frame: "pd.DataFrame", format: Format = Format.table, *, title: str = "", note: str = "") -> None:
+def print_table(
+    frame: "pd.DataFrame", format: Format = Format.table, *, title: str = "", note: str = "", in_blocks: bool = False
+) -> None:
     """Print `frame`, with its index if that has a name.
 
     Only people see the title. With CSV and JSON the note goes to standard error, so that the output stays parseable.
+    `in_blocks` cuts a table that is too wide for people's screen into several, each of which starts with the index.
     """
     from smokeua.files.csv_writer import csv_text, index_as_columns
 
-    frame = index_as_columns(frame)
+    values, frame = frame.shape[1], index_as_columns(frame)
     if format == Format.csv:
         sys.stdout.write(csv_text(frame))
     elif format == Format.json:
         rows = [{str(name): _for_json(cell) for name, cell in row.items()} for row in frame.to_dict("records")]
         print(json.dumps(rows, indent=2, ensure_ascii=False, default=str))
     else:
-        _print_for_people(frame, title)
+        first, *others = _blocks(frame, frame.shape[1] - values) if in_blocks else [frame]
+        _print_for_people(first, title)
+        for block in others:
+            print()
+            _print_for_people(block, "")
     if note:
         print(printable(note), file=sys.stdout if format == Format.table else sys.stderr)
 
@@ -57,6 +68,19 @@ def print_notes(notes: Iterable[str]) -> None:
     """What a reader passed over. It goes to standard error, beside the answer and not into it."""
     for note in notes:
         print(f"Note: {printable(note)}", file=sys.stderr)
+
+
+def _blocks(frame: "pd.DataFrame", keys: int) -> list["pd.DataFrame"]:
+    from rich.cells import cell_len
+
+    room = _GAP + (shutil.get_terminal_size().columns if sys.stdout.isatty() else PIPED_WIDTH)
+    widths = [_GAP + max(cell_len(_for_people(cell)) for cell in [name, *cells]) for name, cells in frame.items()]
+    blocks = [list(range(keys))]
+    for column in range(keys, len(widths)):
+        if blocks[-1][keys:] and sum(widths[each] for each in [*blocks[-1], column]) > room:
+            blocks.append(list(range(keys)))
+        blocks[-1].append(column)
+    return [frame.iloc[:, block] for block in blocks]
 
 
 def _print_for_people(frame: "pd.DataFrame", title: str) -> None:

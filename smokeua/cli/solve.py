@@ -62,32 +62,40 @@ def solve(
         title += f": R0 = {frame.pop('R0').iloc[0]:.5g}"
     failed = int((~result["converged"]).sum())
     notes = [_icer_note(loaded)] if "icer" in result and format == Format.table else []
-    notes += _constraint_notes(result) if loaded.constraints and format == Format.table else []
+    notes += _constraint_notes(result, loaded) if loaded.constraints and format == Format.table else []
     notes += [f"{failed} of {result['converged'].size} solves failed: see their status."] if failed else []
-    print_table(frame, format, title=title, note="\n".join(notes))
+    print_table(frame, format, title=title, note="\n".join(notes), in_blocks=True)
     if failed:
         raise typer.Exit(1)
 
 
 def _costs(model: "Model", format: Format = Format.table) -> dict[str, str]:
-    """Each perspective's cost. People are not shown a paper's weights as if they were money."""
+    """Each perspective's cost. People are not shown a paper's weights, or no spending at all, as if it were money."""
     from smokeua.model.derived.perspectives import perspectives
     from smokeua.model.outputs import spending_is_weights
 
-    hidden = "programme" if format == Format.table and spending_is_weights(model) else ""
-    return {name: str(cost) for name, cost in perspectives(model).items() if name != hidden}
+    costs = {name: str(cost) for name, cost in perspectives(model).items()}
+    if format == Format.table and len(costs) > 1 and (not model.spending or spending_is_weights(model)):
+        del costs["programme"]
+    return costs
 
 
 def _icer_note(model: "Model") -> str:
-    bought = f"unit of effect, the gain in {model.economics.effect}" if model.economics.effect else "case averted"
+    effect, way = model.economics.effect, "fall" if model.economics.better == "less" else "gain"
+    bought = f"unit of effect, the {way} in {effect}" if effect else "case averted"
     costs = ", or ".join(f"{cost} ({name})" for name, cost in _costs(model).items())
     return f"ICER: cost per {bought}, against none. The cost is {costs}."
 
 
-def _constraint_notes(result: "xr.Dataset") -> list[str]:
+def _constraint_notes(result: "xr.Dataset", model: "Model") -> list[str]:
+    from smokeua.model.model import TIME
+
     notes = [
         "Slack: the least margin, negative for a miss. Shadow price: the fall in J per unit added to the right side."
     ]
+    has_total = any(each.kind == "total" for each in model.constraints.values())
+    if has_total and model.spending and model.spending.has(TIME):  # as when it is discounted
+        notes.append("A constraint's total is not discounted, so spending and slack need not add up to the limit.")
     if (result["converged"] & ~result["feasible"]).drop_sel(strategy="none").any():
         notes.append("Where a strategy is not feasible, its numbers are those of the schedule that comes closest.")
     return notes

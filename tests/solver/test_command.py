@@ -6,6 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from smokeua.cli import app
+from smokeua.cli.output import PIPED_WIDTH, print_table
 
 
 def run(*arguments):
@@ -36,3 +37,14 @@ def test_a_failed_solve_is_shown_and_sets_the_exit_status():
     assert printed.exit_code == 1
     assert "did not settle" in printed.stdout
     assert "2 of 4 solves failed" in printed.stdout
+
+
+def test_a_table_too_wide_for_the_screen_comes_whole_in_blocks(capsys):
+    frame = pd.DataFrame(
+        {f"output_{k}": [k, -1000 * k] for k in range(30)}, pd.Index(["none", "help"], name="strategy")
+    )
+    print_table(frame, in_blocks=True)
+    printed = capsys.readouterr().out
+    assert PIPED_WIDTH - 12 < max(map(len, printed.splitlines())) <= PIPED_WIDTH
+    blocks = [pd.read_csv(io.StringIO(block), sep=r"\s+", skiprows=[1], index_col=0) for block in printed.split("\n\n")]
+    pd.testing.assert_frame_equal(pd.concat(blocks, axis=1), frame)
