@@ -71,7 +71,8 @@ def finding(results: Results, perspective: str) -> list[str]:
         opening = Markup("If one schedule must serve all samples, adopt that of {}, in {}.")
         sentences = [opening.format(chip(results, name), path)]
     safety = [_safety(plan, name != "none")] if "feasible_share" in plan else []
-    return [*sentences, *safety, *([] if name == "none" else _price(plan, results.terms_of_objective))]
+    at_rest = float(results.plans["mean_J"].sel(strategy="none", plan="robust"))
+    return [*sentences, *safety, *([] if name == "none" else _price(plan, at_rest, results.terms_of_objective))]
 
 
 def opening(results: Results) -> list[Block]:
@@ -196,23 +197,24 @@ def _safety(plan: xr.Dataset, with_nominal: bool) -> str:
     return f"{sentence}."
 
 
-def _price(plan: xr.Dataset, terms: Terms) -> list[str]:
-    def amount(name: str, against: str) -> str:
-        value, base = abs(float(plan[name])), abs(float(plan["mean_J"].sel(plan=against)))
-        share = f" ({number(100 * value / base, 2)}%)" if base else ""
-        return terms.money(with_error(value, float(plan[f"{name}_error"]))) + share
+def _price(plan: xr.Dataset, at_rest: float, terms: Terms) -> list[str]:
+    """No amount is given as a share of J, whose level may be mostly the worth of QALYs that no control changes."""
+
+    def amount(name: str) -> str:
+        return terms.money(with_error(abs(float(plan[name])), float(plan[f"{name}_error"])))
 
     sentences, dearer = [], plan["safety_cost"] > 0
     if plan["safety_cost"].notnull():
         is_for_safety = plan["reached"] and ("feasible_share" in plan or "risk" in plan)
         cause = "That safety" if dearer and is_for_safety else "It"
         way = "raises" if dearer else "lowers"
-        sentences.append(
-            f"{cause} {way} the mean J by {amount('safety_cost', 'nominal')} against the nominal schedule."
-        )
+        sentences.append(f"{cause} {way} the mean J by {amount('safety_cost')} against the nominal schedule.")
     if plan["knowledge_saving"] >= 0:
-        sentences.append(f"Knowing every parameter in advance would save {amount('knowledge_saving', 'robust')}.")
+        sentences.append(f"Knowing every parameter in advance would save {amount('knowledge_saving')}.")
     elif plan["knowledge_saving"] < 0 and "feasible_share" in plan:
         often = _chance(plan.sel(plan="tailored"), "feasible_share")
         sentences.append(f"Knowing every parameter in advance would save no J, but keep the constraints in {often}.")
+    if sentences and abs(fall := at_rest - float(plan["mean_J"].sel(plan="robust"))) > 0:
+        side = "below" if fall > 0 else "above"
+        sentences.append(f"For scale, its mean J is {terms.money(number(abs(fall)))} {side} that of no control.")
     return sentences

@@ -8,6 +8,7 @@ from smokeua.report.numbers import amount, dates, interval
 from smokeua.report.results import Results
 from smokeua.report.terms import Terms, is_currency_sign
 
+_OF_J = ("J", "regret", "own_plan_regret")
 _OF_THE_COUNT = ("final_smokers", "equilibrium_smokers")
 
 
@@ -31,11 +32,20 @@ def in_unit(results: Results, unit: str) -> Terms:
     return Terms(currency=unit if is_money else "")
 
 
-def amounts(results: Results, output: str, constraint: str = "") -> Amounts:
-    # Spending is a part of J, so the two share their unit.
-    unit = results.output_unit("spending" if output == "J" else output)
+def _unit(results: Results, output: str, constraint: str) -> str:
     if output == "slack" and constraint:
-        unit = str(results.constraints["unit"].sel(constraint=constraint).item())
+        return str(results.constraints["unit"].sel(constraint=constraint).item())
+    # Spending is a part of J, so the two share their unit.
+    return results.output_unit("spending" if output in _OF_J and results.is_built_in(output) else output)
+
+
+def currency_of(results: Results, output: str, constraint: str = "") -> str:
+    """Empty unless the output is a sum of money, or a price."""
+    return results.terms.currency if output == "icer" else in_unit(results, _unit(results, output, constraint)).currency
+
+
+def amounts(results: Results, output: str, constraint: str = "") -> Amounts:
+    unit = _unit(results, output, constraint)
     terms = in_unit(results, unit)
     levels = [results.nominal[output]]
     if output in results.summary:

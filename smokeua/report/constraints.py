@@ -162,6 +162,7 @@ def definitions(results: Results) -> list[Block]:
         for row in tidy(results.constraints[["formula", "meaning", "unit", "nominal_limit"]]).itertuples()
     ]
     note = "A strategy that cannot keep them all gets the schedule that comes closest, and gives way on the last first."
+    note += " A total is added up without discounting." * any(row[1].startswith("total") for row in rows)
     return [Table("The constraints", ["Name", "Formula", "Meaning", "Nominal limit"], rows, (0, 1, 2), note)]
 
 

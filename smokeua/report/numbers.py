@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 MISSING = "–"
 ALMOST_NOTHING = "≈0"
+_THOUSANDS = ("", "k", "m", "bn", "tn")
 _RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
 
@@ -94,6 +95,21 @@ def tick_labels(values: Sequence[float]) -> list[str]:
     if power:
         return [_unpadded(_scientific(value, places + 1)) if value else "0" for value in values]
     return [f"{value:,.{places}f}".replace("-", "−") if value else "0" for value in values]
+
+
+def money_labels(values: Sequence[float], logarithmic: bool = False) -> list[str]:
+    """Labels for an axis of money: 2.5m and 1bn, where `tick_labels` would give powers of ten."""
+    sizes = [abs(value) for value in values if value]
+    if not sizes or not (1e5 if logarithmic else 1e6) <= max(sizes) < 1e14 or (logarithmic and min(sizes) < 1e-3):
+        return tick_labels(values)
+
+    def split(value: float) -> tuple[float, str]:
+        thousands = max(0, math.floor(math.log10(value if logarithmic else max(sizes)) / 3 + 1e-9))
+        return value / 1000**thousands, _THOUSANDS[thousands]
+
+    amounts, suffixes = zip(*map(split, values), strict=True)
+    digits = map(exact, amounts) if logarithmic else tick_labels(amounts)
+    return [text if text == "0" else text + suffix for text, suffix in zip(digits, suffixes, strict=True)]
 
 
 def chance(share: float, error: float) -> str:

@@ -5,9 +5,11 @@ import math
 import xarray as xr
 from markupsafe import Markup
 
+from smokeua.report.advice import adopted
 from smokeua.report.blocks import chip
 from smokeua.report.numbers import exact, number
 from smokeua.report.results import Results, tidy
+from smokeua.report.terms import Terms
 
 
 def cost_per_effect(results: Results, perspective: str, best: str) -> list[str]:
@@ -26,15 +28,31 @@ def cost_per_effect(results: Results, perspective: str, best: str) -> list[str]:
         terms.units,
         "on average" if results.has_curves else "at the nominal values",
     )
-    cost = terms.money(number(abs(row["cost"])))
-    if row["cost"] < 0:
-        return [opening + f", and saves {cost}."]
-    sentences: list[str] = [opening + f", for {cost}: {terms.price(number(row['icer']))}."]
+    sentences: list[str] = [opening + _paid(terms, row["cost"], row["effect"])]
     before = rows[(rows["frontier_status"] == "frontier") & (rows["effect"] < row["effect"])]["effect"]
-    if row["frontier_icer"] > 0 and len(before) and before.idxmax() != "none":
+    if row["cost"] >= 0 and row["frontier_icer"] > 0 and len(before) and before.idxmax() != "none":
         sentence = Markup("Against {}, the strategy before it on the frontier, it costs {}.")
         sentences.append(sentence.format(chip(results, before.idxmax()), terms.price(number(row["frontier_icer"]))))
-    return sentences
+    return [*sentences, *_of_one_schedule(results, perspective, name)]
+
+
+def _paid(terms: Terms, cost: float, effect: float) -> str:
+    amount = terms.money(number(abs(cost)))
+    return f", and saves {amount}." if cost < 0 else f", for {amount}: {terms.price(number(cost / effect))}."
+
+
+def _of_one_schedule(results: Results, perspective: str, tailored: str) -> list[str]:
+    """Nobody can follow each sample's own optimum, so what the schedule to adopt buys stands beside it."""
+    terms, name = results.terms, adopted(results, perspective)
+    if name in ("", "none") or "mean_cost" not in results.plans or not results.has_curves:
+        return []
+    plan = results.plans.sel(strategy=name, plan="robust", perspective=perspective)
+    cost, effect = float(plan["mean_cost"]), float(plan["mean_effect"])
+    if not plan["reached"] or not effect > 0:
+        return []
+    whose = Markup(", that of {},").format(chip(results, name)) if name != tailored else ""
+    sentence = Markup("That is with each sample's own schedule. The one to adopt{} {} {} {}")
+    return [sentence.format(whose, terms.gains, number(effect), terms.units) + _paid(terms, cost, effect)]
 
 
 def _costs_and_effects(results: Results, perspective: str) -> xr.Dataset:

@@ -27,7 +27,7 @@ from PIL import Image
 from smokeua.files.csv_writer import write_csv
 from smokeua.report.colours import INK, PALETTE
 from smokeua.report.fonts import FONTS, warn_of_missing_letters
-from smokeua.report.numbers import tick_labels
+from smokeua.report.numbers import money_labels, tick_labels
 
 WIDTH = 7.2  # inches: two columns of a journal
 DPI = 220
@@ -97,13 +97,21 @@ class _PlainTicks(Formatter):
     """Whole values on every tick, with no offset in a corner and no mathtext."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return tick_labels([x])[0]
+        return self._labels([x])[0]
+
+    def _labels(self, values: Sequence[float]) -> list[str]:
+        return tick_labels(values)
 
     def format_ticks(self, values: list[float]) -> list[str]:
         # A logarithmic axis also offers ticks beyond its ends, which must not decide the notation.
         shown = _within(values, *sorted(self.axis.get_view_interval()))  # type: ignore[union-attr]
-        labels = dict(zip(shown, tick_labels(shown), strict=True))
+        labels = dict(zip(shown, self._labels(shown), strict=True))
         return [labels.get(value, "") for value in values]
+
+
+class _MoneyTicks(_PlainTicks):
+    def _labels(self, values: Sequence[float]) -> list[str]:
+        return money_labels(values, self.axis.get_scale() == "log")  # type: ignore[union-attr]
 
 
 class _RoomyTicks(Locator):
@@ -160,6 +168,12 @@ def log_scale(axis: Axis) -> None:
     axis.set_major_locator(LogLocator(numticks=7))
     axis.set_major_formatter(_PlainTicks())
     axis.set_minor_locator(NullLocator())
+
+
+def money_ticks(axis: Axis, currency: str) -> None:
+    """Write millions as people write money, if there is a currency. It must follow any `log_scale`."""
+    if currency:
+        axis.set_major_formatter(_MoneyTicks())
 
 
 def wrap(text: str, width: int) -> str:

@@ -53,7 +53,8 @@ def main_findings(models: Sequence[Results]) -> str:
             lines.append(f"  Warning: {found.pop(0).text.striptags()}")
         lines += [f"  {topic}: {text}" for topic, text in list(advice.items())[:MAIN_FINDINGS]]
         lines += ["  Advice: the report has more."] * (len(advice) > MAIN_FINDINGS)
-        found.sort(key=lambda each: bool(perspective) and each.topic == "Transmission")  # the choice matters more
+        if perspective:  # a short screen loses the last lines, and the choice and its price matter most
+            found.sort(key=lambda each: {"Constraints": 1, "Transmission": 2}.get(each.topic, 0))
         lines += [f"  {each.topic}: {each.text.striptags()}" for each in found]
     if len(models) > MOST_MODELS:
         lines += ["", f"The report has all {len(models)} models."]

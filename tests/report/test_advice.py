@@ -104,6 +104,7 @@ def test_the_finding_gives_the_file_the_safety_and_both_prices(results_of, goals
     assert f"the nominal schedule does in {100 * share_kept(fresh, 2):.1f} ±" in text
     assert f"That safety raises the mean J by {(shaping[89] ** 2 - 4) / 2:.2f}" in text
     assert f"would save {np.mean(shaping[89] ** 2 - fresh**2) / 2:.1f} ±" in text
+    assert f"its mean J is {shaping[89] ** 2 / 2:.2f} above that of no control" in text
     assert warnings(results) == []
 
 

@@ -1,10 +1,21 @@
 import math
+import re
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from smokeua.report.numbers import chance, dates, exact, interval, number, percent, tick_labels, with_error
+from smokeua.report.numbers import (
+    chance,
+    dates,
+    exact,
+    interval,
+    money_labels,
+    number,
+    percent,
+    tick_labels,
+    with_error,
+)
 
 SIZES = st.floats(1e-200, 1e200)
 VALUES = SIZES | SIZES.map(lambda size: -size)
@@ -49,6 +60,21 @@ def test_an_error_is_never_shown_as_zero():
 def test_tick_labels_state_their_ticks_exactly(first, step, power):
     ticks = [(first + count) * step * 10.0**power for count in range(4)]
     assert [read(label) for label in tick_labels(ticks)] == pytest.approx(ticks, rel=1e-9, abs=0)
+
+
+@given(st.integers(-40, 40), st.sampled_from([1, 2, 2.5, 5]), st.integers(-3, 16), st.booleans())
+def test_labels_of_money_state_their_ticks_exactly(first, step, power, logarithmic):
+    ticks = [10.0 ** (power + n) if logarithmic else (first + n) * step * 10.0**power for n in range(4)]
+    powers = {"k": "e3", "m": "e6", "bn": "e9", "tn": "e12"}
+    labels = [re.sub("[a-z]+", lambda word: powers[word[0]], label) for label in money_labels(ticks, logarithmic)]
+    assert [read(re.sub("^10(?=[^\\d,.e])", "1×10", label)) for label in labels] == pytest.approx(
+        ticks, rel=1e-9, abs=0
+    )
+
+
+def test_millions_of_money_have_no_powers_of_ten():
+    assert money_labels([-2.5e6, 0, 2.5e6]) == ["−2.5m", "0", "2.5m"]
+    assert money_labels([100, 1e5, 1e9], logarithmic=True) == ["100", "100k", "1bn"]
 
 
 def test_a_logarithmic_axis_keeps_one_notation():

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
 from smokeua.report import basis
+from smokeua.report.amounts import in_unit
 from smokeua.report.colours import GREY, INK, SLATE, parameter_styles
 from smokeua.report.drivers import most_in_doubt, switching_values, worth_measuring
 from smokeua.report.figures.chart import (
@@ -29,7 +30,7 @@ from smokeua.report.figures.choosing import Names, NothingToDraw, choose, each, 
 from smokeua.report.figures.sheet import Key, Sheet
 from smokeua.report.numbers import change, exact
 from smokeua.report.results import NO_WINNER, Results, tidy, with_aside
-from smokeua.report.style import font_size, wrap
+from smokeua.report.style import font_size, money_ticks, wrap
 
 MOST_BARS = 10
 MOST_LINES = 3
@@ -123,6 +124,8 @@ def losses(results: Results, sheet: Sheet, perspective: str | None) -> Chart:
         xlabel=wrap(labels[0], 75),
         ylabel=wrap(labels[1].replace(" (", "\n(") if len(labels[1]) > 45 else labels[1], 45),
     )
+    for axis, name in zip((ax.xaxis, ax.yaxis), pair, strict=True):
+        money_ticks(axis, in_unit(results, results.unit(name)).currency)
     keys = [*_winner_keys(results, winners), line_key("nominal values", **_STAR)]
     where = f"rule for where {results.strategy(decision['nominal_best'].item())} loses"
     sheet.side_legend(ax, keys + ([(where, Patch(fill=False, edgecolor=INK))] if drawn else []))
@@ -180,6 +183,7 @@ def _worth_bars(ax: Axes, results: Results, now: xr.Dataset, worth: pd.DataFrame
     ax.set_title(f"At a willingness to pay of {results.terms.money(exact(float(now['wtp']), 3))}")
     ax.set_xlabel(with_aside("Value of information", results.terms.currency))
     ax.set_xlim(left=0)
+    money_ticks(ax.xaxis, results.terms.currency)
 
 
 def _worth_curves(ax: Axes, results: Results, now: xr.Dataset, data: xr.Dataset) -> tuple[pd.DataFrame, list[Key]]:
@@ -194,6 +198,7 @@ def _worth_curves(ax: Axes, results: Results, now: xr.Dataset, data: xr.Dataset)
         ax.plot(wtp, data["evppi"].sel(parameter=name), **style)
         keys.append(line_key(shortened(results.label(name), 40), **style))
     ax.set(title="Over the willingness to pay", ylabel=with_aside("Value of information", results.terms.currency))
+    money_ticks(ax.yaxis, results.terms.currency)
     wtp_axis(ax, results)
     decades = np.log10([*wtp[data["evpi"] > 0], results.wtp or wtp[0]])
     ax.set_xlim(max(wtp[0], 10 ** np.floor(decades.min() - 0.05)), min(wtp[-1], 10 ** np.ceil(decades.max() + 0.05)))

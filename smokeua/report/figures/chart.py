@@ -20,7 +20,7 @@ from smokeua.report.colours import INK
 from smokeua.report.figures.sheet import Key
 from smokeua.report.numbers import exact
 from smokeua.report.results import Results, with_aside
-from smokeua.report.style import as_typed, log_scale
+from smokeua.report.style import as_typed, log_scale, money_ticks
 
 NOISE = "#e9e9e9"
 WTP_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (4, 3))}
@@ -71,6 +71,7 @@ def wtp_key(results: Results) -> Key:
 def wtp_axis(ax: Axes, results: Results) -> None:
     grid = results.decision["wtp"].to_numpy()
     log_scale(ax.xaxis)
+    money_ticks(ax.xaxis, results.terms.currency)
     ax.set(xlim=(grid[grid > 0].min(), grid.max()), xlabel=results.wtp_label)
     if results.wtp > 0:
         ax.axvline(results.wtp, **WTP_LINE)

@@ -24,7 +24,7 @@ from smokeua.report.figures.choosing import Names, NothingToDraw, choose, each, 
 from smokeua.report.figures.sheet import Sheet
 from smokeua.report.numbers import percent
 from smokeua.report.results import Results, capitalised, present, tidy, with_aside
-from smokeua.report.style import font_size, log_scale
+from smokeua.report.style import font_size, log_scale, money_ticks
 
 MOST_POINTS = 1000
 _RANKINGS = {"icer": "icer_rank", "net_benefit": "benefit_rank"}
@@ -54,6 +54,7 @@ def plane(results: Results, sheet: Sheet, perspective: str | None) -> Chart:
         ax.plot(mean["effect"], mean["cost"], markerfacecolor=results.colours[str(name)], **style)
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), xlabel=capitalised(terms.effect))
     ax.set_ylabel(with_aside("Cost, against no control", terms.currency))
+    money_ticks(ax.yaxis, terms.currency)
     best = means.loc[str(results.at_wtp(perspective)["best"].item())]
     across = np.array(ax.get_xlim())
     ax.plot(across, best["cost"] + results.wtp * (across - best["effect"]), **WTP_LINE)
@@ -97,6 +98,7 @@ def acceptability(results: Results, sheet: Sheet, perspective: str | None, panel
             if logarithmic:
                 log_scale(ax.yaxis)
                 ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-8 * float(loss.max())))
+            money_ticks(ax.yaxis, results.terms.currency)
         wtp_axis(ax, results)
     keys = [line_key("best on average", **_HALO), wtp_key(results)]
     sheet.legend([*strategy_keys(results, results.eligible), *keys])

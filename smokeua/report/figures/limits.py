@@ -8,13 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from smokeua.files.slug import slug
+from smokeua.report.amounts import currency_of
 from smokeua.report.basis import Basis
 from smokeua.report.colours import INK
 from smokeua.report.figures.chart import WTP_LINE, Chart, label_rows, line_key, shortened, strategy_keys
 from smokeua.report.figures.choosing import Names, NothingToDraw, choose, choose_one, each
 from smokeua.report.figures.sheet import Sheet
 from smokeua.report.results import Results, capitalised, present, tidy, with_aside
-from smokeua.report.style import wrap
+from smokeua.report.style import money_ticks, wrap
 
 _VARIABLES = ("shift", "J", "spending", "effect", "shadow_price", "feasible", "converged")
 
@@ -47,10 +48,12 @@ def limit(results: Results, sheet: Sheet, constraint: str | None, panel: Names) 
         else:
             _curves(ax, results, across.to_numpy(), data[f"limit_{name}"], data["limit_feasible"])
             ax.set_title(titles[name])
+            money_ticks(ax.yaxis, currency_of(results, name))
     label = f"{'Limit' if is_number else 'Added to the right side'} of {shortened(constraint)}"
     for ax in axes:
         ax.axvline(float(across.sel(step=0)), **WTP_LINE)
         ax.set(xlabel=wrap(with_aside(label, str(about["unit"].item())), 28), xlim=(across.min(), across.max()))
+        money_ticks(ax.xaxis, currency_of(results, "slack", constraint))
     keys = [line_key("feasible", color=INK), line_key("infeasible", color=INK, linestyle=":")]
     shown = results.strategies if "feasible" in panels else results.strategies[1:]
     sheet.legend([*strategy_keys(results, shown), *keys, line_key("the model's limit", **WTP_LINE)])

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from smokeua.report import basis
+from smokeua.report.amounts import currency_of
 from smokeua.report.colours import INK, SLATE
 from smokeua.report.figures.chart import WTP_LINE, Chart, columns_for, label_rows, shortened, strategy_keys, whiskers
 from smokeua.report.figures.choosing import Names, NothingToDraw, choose, choose_one, each, perspective_of, why
@@ -15,7 +16,7 @@ from smokeua.report.figures.controls import control_axes
 from smokeua.report.figures.sheet import Sheet
 from smokeua.report.numbers import is_negligible
 from smokeua.report.results import AGAINST_NONE, Results, capitalised, tidy, with_aside
-from smokeua.report.style import log_scale, wrap
+from smokeua.report.style import log_scale, money_ticks, wrap
 
 BINS = 30
 MOST_PANELS = 12
@@ -143,6 +144,7 @@ def _ridges(
     logarithmic = low > 0 and high > 100 * low and not is_negligible(low, high)
     if logarithmic:
         log_scale(ax.xaxis)
+    money_ticks(ax.xaxis, currency_of(results, output, constraint))
     if results.is_date(output):
         ax.xaxis.set_major_formatter("{x:.10g}")
 
