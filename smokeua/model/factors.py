@@ -37,13 +37,16 @@ def too_many_to_vary(model: Model, names: Collection[str]) -> str:
     return f"{len(names):,} parameters of {model.name} would vary, more than the limit of {MAX_VARYING:,}. {fix}."
 
 
-def with_factors(model: Model, varying: Collection[str]) -> Model:
-    """A copy in which each factor among `varying` is a parameter, 1 by default, that multiplies its family."""
+def with_factors(model: Model, varying: Collection[str], moves: Callable[[str], bool] = lambda _: True) -> Model:
+    """A copy in which each factor among `varying` is a parameter, 1 by default, that multiplies its family.
+
+    `moves` tells whether a member among them ever leaves its nominal value.
+    """
     for key, family in model.families.items():
         if (name := f"factor({key})") not in varying:
             continue
         for member in set(family.members) & set(varying):
-            if {model.about[member].low, model.about[member].high} - {0, math.inf, -math.inf}:
+            if {model.about[member].low, model.about[member].high} - {0, math.inf, -math.inf} and moves(member):
                 raise InputError(f"'{member}' times '{name}' could leave its valid range. Vary only one of the two.")
         if name not in model.parameters:
             model = _with_factor(model, key)

@@ -139,6 +139,16 @@ def test_a_factor_cannot_take_a_member_out_of_its_valid_range(mixing, write):
         load_study(write("s.yaml", "models: [{model: model/m.yaml, uncertain: {factor(N_k): [0.5, 2]}}]"))
 
 
+def test_a_factor_goes_with_members_that_have_a_range_as_long_as_those_stay_put(mixing, write):
+    mixing(people="{value: [10, 20], range: [0, 25]}")
+    study = write("s.yaml", "models: [{model: model/m.yaml, uncertain: {factor(N_k): [0.8, 1.2]}}]")
+    model = load_study(study).entries[0].model
+    expected = (expm(2 * np.array(MATRIX)) @ [10, 20])[0]
+    assert smokeua.simulate(model)["final_smokers"].item() == pytest.approx(expected, rel=1e-5)
+    with pytest.raises(InputError, match="Vary only one of the two"):
+        smokeua.simulate(model, pd.DataFrame({"factor(N_k)": [1.2], "N_2": [24]}))
+
+
 def test_an_edit_to_a_table_changes_the_key_and_the_record_stands_alone(mixing, write):
     mixing(matrix="{table: ../data/c.csv}")
     write("data/c.csv", "1,1\n1,1\n")

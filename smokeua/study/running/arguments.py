@@ -74,7 +74,8 @@ def as_numbers(model: Model, table: pd.DataFrame) -> tuple[Model, np.ndarray]:
     starts = {f"{state}(0)": state for state in model.states if f"{state}(0)" not in model.parameters}
     if uncertain := [state for name, state in starts.items() if name in table.columns]:
         model = model.with_uncertain_initial(uncertain)
-    model = with_factors(model, list(table.columns))
+    nominal = model.parameters
+    model = with_factors(model, list(table.columns), lambda name: bool(table[name].ne(nominal[name]).any()))
     for name in table.columns:
         if name not in model.parameters:
             hint = suggest(name, [*model.parameters, *starts, *factors(model)])
