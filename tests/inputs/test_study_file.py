@@ -117,6 +117,7 @@ def test_a_starting_value_can_be_uncertain(entry):
         pytest.param(STUDY.replace("\n", "\r\n").encode(), id="CRLF"),
         pytest.param(STUDY.replace("0.00002", "2e-5").replace("0.0001", "'1e-4'").encode(), id="1e-5"),
         pytest.param(STUDY.replace("0.00002", "2 × 10−5").replace("0.0001", "1·10⁻⁴").encode(), id="pasted powers"),
+        pytest.param(STUDY.replace("0.00002", "1/50000").replace("0.0001", "1 / 1e4").encode(), id="fractions"),
         pytest.param(STUDY.replace("[-1", "[−1").encode(), id="pasted minus"),
         pytest.param(STUDY.replace("lognormal", "Log-Normal").replace("100,", "1e2,").encode(), id="spelling"),
     ],
@@ -200,6 +201,7 @@ def test_a_standalone_copy_is_the_same_study_without_the_originals(write, folder
     [
         ("sprad: 0.1", "unknown key 'sprad' in 'models[0]'. Did you mean 'spread'?"),
         ("model: other", "'model' is already given on line 2"),
+        ("spread: 1/0", "should be a number, but is '1/0'"),
         ("spread: 25", "For ±25% write 0.25"),
         ("spread: true", "should be a number"),
         ("uncertain: {betta: [0, 1]}", "quit has no parameter 'betta'. Did you mean 'beta'?"),

@@ -15,11 +15,15 @@ MAX_ENTRIES = 200
 
 
 def _as_number(value: Any) -> Any:
-    """Text too can be a number: Snakemake's `--config` passes on text, and people write 25%."""
+    """Text too can be a number: Snakemake's `--config` passes on text, and people write 25% or 1/14."""
     if isinstance(value, bool):
         return str(value).lower()  # refused by name, where pydantic would take it for 1
     if isinstance(value, str) and (number := read_number(value.removesuffix("%"))) is not None:
         return number / 100 if value.endswith("%") else number
+    if isinstance(value, str):
+        above, _, below = value.partition("/")
+        if (numerator := read_number(above)) is not None and (denominator := read_number(below)):
+            return numerator / denominator
     return value
 
 
