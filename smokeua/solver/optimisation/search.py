@@ -12,6 +12,7 @@ from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.interior.iteration import CAUTIOUS
 from smokeua.solver.optimisation.attempt import STABLE, Attempt
+from smokeua.solver.optimisation.descent_sweep import DescentSweep
 from smokeua.solver.optimisation.exchanges import exchanges
 from smokeua.solver.optimisation.grid import MOST_STEPS, Grid
 from smokeua.solver.optimisation.optima import Rivals, each_row, is_tied, spread_starts, with_pauses
@@ -26,6 +27,7 @@ _CONTROLS_AT_ONCE = 2**19  # numbers; this bounds the memory
 _SHARING_A_SWEEP = 512  # rows, from several starts
 _REFINING_BARRIER = 1e-7  # a sample's own optimum on longer steps is closer than any guess
 _ABRUPT = 1e-2  # the accuracy that we promise for spending
+_SHARPER = 0.7  # half the steps' length halves the abruptness of a switch
 _CLOSE = 1e-3  # of J: between two strategies this close, the error of two grids would show
 
 Start = tuple[np.ndarray, Schedule]  # some rows, with one iterate or one for each
@@ -162,8 +164,11 @@ class Search:
         self._challenge(places, attempt, ((concave_rows, start) for start in pauses), coarse)
         self._check(places, attempt)
 
-    def _check(self, places: np.ndarray, attempt: Attempt, tries: int = 0) -> None:
-        """Records `attempt`, and solves again on shorter steps those samples that need it."""
+    def _check(self, places: np.ndarray, attempt: Attempt, tries: int = 0, before: np.ndarray | None = None) -> None:
+        """Records `attempt`, and solves again on shorter steps those samples that need it.
+
+        `before` is each one's abruptness on the longer steps.
+        """
         rough = attempt.converged & self._is_rough(places, attempt)
         attempt.status[rough & ~attempt.is_out_of_reach] = Status.ROUGH
         nodes, failed = attempt.schedule.nodes, ~attempt.converged
@@ -178,6 +183,9 @@ class Search:
             return
 
         abrupt = ~failed & (attempt.swept.abruptness > _ABRUPT) & (self._is_checked and not self._discrete)
+        if before is not None and isinstance(self._strategy.sweep, DescentSweep):
+            # Shorter steps pin a switch down, but on a singular arc the descent's controls chatter on any grid.
+            abrupt &= attempt.swept.abruptness < _SHARPER * before
         abrupt |= ~failed & rough & (tries < 2)
         too_long = abrupt | ((attempt.status == Status.ROUGH) & (attempt.swept.stiffness < STABLE))
         doubtful = failed & ~too_long
@@ -201,7 +209,7 @@ class Search:
             for rows, own in self._strategy.jumps.grids(blocks, finer, self._samples.of(places), attempt.schedule):
                 again = self._sweep(places[rows], own, self._restart(places[rows], own, attempt.iterate.of(rows)))
                 self._challenge(places[rows], again, [(np.arange(len(rows)), start) for start in more])
-                self._check(places[rows], again, tries + 1)
+                self._check(places[rows], again, tries + 1, attempt.swept.abruptness[rows])
 
     def _restart(self, places: np.ndarray, nodes: np.ndarray, coarse: Schedule) -> Schedule:
         """On new nodes a constraint binds at other points, which the interior-point method may be quicker to find."""
