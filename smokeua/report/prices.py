@@ -30,7 +30,7 @@ def cost_per_effect(results: Results, perspective: str, best: str) -> list[str]:
     )
     sentences: list[str] = [opening + _paid(terms, row["cost"], row["effect"])]
     before = rows[(rows["frontier_status"] == "frontier") & (rows["effect"] < row["effect"])]["effect"]
-    if row["cost"] >= 0 and row["frontier_icer"] > 0 and len(before) and before.idxmax() != "none":
+    if row["frontier_icer"] > 0 and len(before) and before.idxmax() != "none":
         sentence = Markup("Against {}, the strategy before it on the frontier, it costs {}.")
         sentences.append(sentence.format(chip(results, before.idxmax()), terms.price(number(row["frontier_icer"]))))
     return [*sentences, *_of_one_schedule(results, perspective, name)]

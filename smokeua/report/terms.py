@@ -11,6 +11,9 @@ from smokeua.report.numbers import MISSING
 _LARGE = {2: "million", 3: "billion", 4: "trillion"}  # by the power of 1,000
 _POWER = re.compile(r"\(?(?P<digits>[−\d.\u00a0±]+)\)?×10(?P<power>[⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
 _LOWERED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
+_GOODS = re.compile(
+    r"(?:lost )?(QALYs?|(?:quality.adjusted )?life.years?|years of life|lives)(?: lost)?", re.IGNORECASE
+)
 _IRREGULAR = {"lives": "life", "people": "person", "children": "child", "women": "woman", "men": "man"}
 
 
@@ -46,7 +49,10 @@ class Terms:
         if "effect" not in attributes:
             return cls()
         variable = cls.variable if attributes["effect"] == cls.variable else "effect"
-        return cls(variable, attributes["effect_unit"], attributes["effect_is"], attributes["currency"])
+        units, verb = attributes["effect_unit"], attributes["effect_is"]
+        if verb == "averted" and (good := _GOODS.fullmatch(units)):  # to avert a QALY would be to do harm
+            units, verb = good[1], "gained"
+        return cls(variable, units, verb, attributes["currency"])
 
     @property
     def are_own(self) -> bool:

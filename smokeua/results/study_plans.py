@@ -18,6 +18,7 @@ from smokeua.study.study import Entry
 
 MOST_SAMPLES = 2000  # that shape a plan; as many more judge it
 PLANS = ("robust", "nominal", "tailored")
+_AT_REST = 1e-6  # of the most that any strategy moves a control
 LONG_NAMES = {
     "plan": "one schedule for all samples, the nominal schedule, or each sample's own optimum",
     "schedule": "level of the control in the one schedule for all samples, which holds until the next time",
@@ -88,6 +89,7 @@ def with_advice(plans: xr.Dataset, entry: Entry, willingness_to_pay: float | Non
     may = plans["reached"]
     if not may.any():
         may = robust["feasible_share"] == robust["feasible_share"].max()
+    may = may & ~_needless(plans, entry, may)
     plans = plans.assign(adopt=worth.where(may).idxmax("strategy", fill_value="").astype(str))
 
     outputs, money = outputs_of(entry.model), currency(entry.model)
@@ -99,6 +101,19 @@ def with_advice(plans: xr.Dataset, entry: Entry, willingness_to_pay: float | Non
             variable.attrs = {"long_name": words, "units": units.get(quantity, "")}
     plans["time"].attrs = {"units": entry.model.time_unit} | ({"long_name": "date"} if entry.model.calendar else {})
     return plans
+
+
+def _needless(plans: xr.Dataset, entry: Entry, may: xr.DataArray) -> xr.DataArray:
+    """Whether each schedule moves only the controls of a smaller strategy, which round-off must not rank below it."""
+    names, controls = plans["strategy"].to_numpy(), entry.model.strategies
+    change = abs(plans["schedule"] - plans["schedule"].sel(strategy=NO_CONTROL, drop=True)).max("time")
+    moves = (change > _AT_REST * change.max("strategy")).transpose("strategy", "control").to_numpy()
+    smaller = [set(controls[name]) for name in names[(may & plans["converged"]).to_numpy()]]
+    needless = [
+        any(set(plans["control"].to_numpy()[moved]) <= fewer < set(controls[name]) for fewer in smaller)
+        for name, moved in zip(names, moves, strict=True)
+    ]
+    return may.copy(data=needless)
 
 
 def _able(entry: Entry, samples: pd.DataFrame) -> list[str]:

@@ -1,6 +1,7 @@
 """A study's one schedule for all samples: its result file, its CSV files, its figure and its words."""
 
 import shutil
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -82,6 +83,16 @@ def test_the_advice_follows_the_net_benefit_of_the_schedules_that_are_safe(resul
     assert plans["adopt"].sel(perspective="programme") == "cheap"
     assert (with_advice(plans, study_of(SAFE).entries[0], 100)["adopt"] == "dear/strong").all()
     assert with_advice(plans, study_of(SAFE).entries[0], None)["adopt"] == "cheap"
+
+
+def test_a_strategy_whose_added_control_rests_is_not_adopted_over_the_smaller_one(results_of, study_of):
+    plans, entry = results_of(SAFE).plans, study_of(SAFE).entries[0]
+    strategies = {**entry.model.strategies, "dear/strong": ("u", "v")}
+    entry = replace(entry, model=replace(entry.model, strategies=strategies))
+    same = plans["schedule"].copy()
+    same.loc[{"strategy": "dear/strong"}] = same.sel(strategy="cheap")
+    assert (with_advice(plans, entry, 100)["adopt"] == "dear/strong").all()
+    assert (with_advice(plans.assign(schedule=same), entry, 100)["adopt"] == "cheap").all()
 
 
 def test_simulate_and_a_study_read_the_csv_file(results_of, study_of, goals, tmp_path):

@@ -157,3 +157,10 @@ def test_the_finding_on_the_effect_is_its_gain_and_no_sum_of_money_has_a_power_o
     assert said(results)["care"].startswith(f"cost of care: £{care / 1e6:.3g} million (95% interval £")
     (table,) = model_tables.outputs(results)
     assert "×10" not in f"{said(results)} {table.rows} {ranking(results)['steps']}"
+
+
+@pytest.mark.parametrize(
+    ("unit", "words"), [("QALYs", "QALYs gained"), ("life years lost", "life years gained"), ("DALYs", "DALYs averted")]
+)
+def test_a_smaller_loss_of_something_good_is_a_gain(unit, words):
+    assert Terms.stored({"effect": "lost", "effect_unit": unit, "effect_is": "averted", "currency": ""}).effect == words

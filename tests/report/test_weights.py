@@ -82,8 +82,8 @@ def test_the_cost_per_qaly_is_also_given_for_the_schedule_to_adopt(results):
     cost = np.mean(fee * (years @ levels.to_numpy()))
     effect = np.mean(-1000 * np.expm1(-5 * quit) / quit - years.sum(axis=1)) / 10
     said = {finding.topic: finding.text.striptags() for finding in findings(results, "payer")}
-    expected = f"The one to adopt averts {effect:.3g} QALYs, for £{round(cost, -3):,.0f}: £{cost / effect:.0f} per QALY"
-    assert expected in said["Cost per QALY averted"]
+    expected = f"The one to adopt gains {effect:.3g} QALYs, for £{round(cost, -3):,.0f}: £{cost / effect:.0f} per QALY"
+    assert expected in said["Cost per QALY"]
 
 
 def test_an_axis_of_money_counts_in_millions_and_one_of_weights_does_not(results):
