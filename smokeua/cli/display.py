@@ -169,6 +169,9 @@ class Display:
             elif is_overdue and running and (stage.lines + 1) / (LINES_OF_A_LONG_STAGE + 1) < stage.share < 1:
                 stage.lines = int(stage.share * (LINES_OF_A_LONG_STAGE + 1))
                 self._print_stage(f"{stage}, {stage.timing}")
+            elif is_overdue and stage.part and stage.lines < LINES_OF_A_LONG_STAGE and stage.busy > 60 * 2**stage.lines:
+                stage.lines += 1
+                self._print_stage(f"{stage}, {stage.timing}")
         self._redraw()
 
     def _redraw(self) -> None:

@@ -20,6 +20,7 @@ STAGES = {
     "": "Your own rules",
 }
 _PERCENT = re.compile(r"(?::|^About) (\d+)% (?:solved|done)\b.*?(?:; failed solves: ([\d,]+))?$", re.MULTILINE)
+_PART = re.compile(r"\bNow at: (.*)\.$", re.MULTILINE)
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Stage:
     """`shares` and `failures` are by job: how much of it is done, and how many of its solves failed.
 
     `busy` is the time for which it has had a job running, and `needs` what that will be at its end, at its pace so far.
+    `part` is what a job that cannot count its work is doing.
     """
 
     title: str
@@ -36,9 +38,11 @@ class Stage:
     busy: float = 0.0
     needs: float = 0.0
     lines: int = 0
+    part: str = ""
 
     def read(self, number: int, log: str, is_finished: bool) -> None:
         percent, failed = [("0", ""), *_PERCENT.findall(log)][-1]
+        self.part = "" if is_finished else ["", *_PART.findall(log)][-1]
         earlier = self.share
         self.shares[number] = 1 if is_finished else min(int(percent), 99) / 100
         self.failures[number] = int(failed.replace(",", "") or 0)
@@ -53,7 +57,8 @@ class Stage:
     def timing(self) -> str:
         if not self.shares:
             return "waiting"
-        return f"{clock(self.needs - self.busy)} left" if self.needs > self.busy else f"{clock(self.busy)} so far"
+        time = f"{clock(self.needs - self.busy)} left" if self.needs > self.busy else f"{clock(self.busy)} so far"
+        return f"{time} ({self.part})" if self.part else time
 
     def __str__(self) -> str:
         if not any(job.solves for job in self.jobs.values()):

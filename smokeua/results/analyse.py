@@ -1,6 +1,6 @@
 """The two jobs of a model's analysis: `solve_nominal` solves, and `analyse` writes the result files."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -37,9 +37,11 @@ MEASURES = ("index", "prcc", "prcc_low", "prcc_high", "p_value", "S1", "S1_conf"
 BY_DESIGN = ("used", "left_out", "reason")
 
 
-def solve_nominal(entry: Entry, path: Path, provenance: Provenance) -> None:
+def solve_nominal(
+    entry: Entry, path: Path, provenance: Provenance, begins: Callable[[str], None] = lambda _: None
+) -> None:
     """Make every solve that `analyse` needs beside the designs, and write them to `path`."""
-    write_extra_solves(make_extra_solves(entry), path, provenance)
+    write_extra_solves(make_extra_solves(entry, begins), path, provenance)
 
 
 def analyse(

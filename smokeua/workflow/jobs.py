@@ -62,7 +62,7 @@ def solve_nominal(study: Path, file: str) -> None:
     entry = _calibrated(targets, entry)
     for warning in [] if entry.bundled else diagnose(entry.model):  # a bundled model's own assumptions cover these
         print(f"Warning on {entry.name}: {warning}", flush=True)
-    pipeline.solve_nominal(entry, Path(file), _provenance(study, entry))
+    pipeline.solve_nominal(entry, Path(file), _provenance(study, entry), lambda part: _log(f"Now at: {part}."))
     _log(f"Solved {entry.name} at and around its nominal values. Wrote {file}.")
 
 

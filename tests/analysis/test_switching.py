@@ -9,7 +9,7 @@ from smokeua.analysis.economics.scans import scan
 from smokeua.analysis.economics.switching import switching_values
 
 
-def switch(*effects, price=1.0, within=(0.1, 10.0), nominal=1.0, cost=1.0):
+def switch(*effects, price=1.0, within=(0.1, 10.0), nominal=1.0, cost=1.0, **keys):
     """Against `none`, strategies that cost the same and whose effects are functions of one parameter."""
 
     def evaluate(samples):
@@ -18,7 +18,7 @@ def switch(*effects, price=1.0, within=(0.1, 10.0), nominal=1.0, cost=1.0):
         paid = cost * (effect != 0)
         return np.stack([paid, paid, effect], axis=1)
 
-    scans = scan(evaluate, {"p": nominal}, {"p": within}, ["programme", "total"])
+    scans = scan(evaluate, {"p": nominal}, {"p": within}, ["programme", "total"], **keys)
     result = switching_values(scans, ["none", "a", "b"], "programme", price).sel(parameter="p")
     return {name.removeprefix("switching_"): value.item() for name, value in result.items()}
 
@@ -38,6 +38,18 @@ def test_the_nearer_side_counts():
 
 def test_a_jump_is_located():
     assert switch(lambda p: np.where(p > 1.7, 2, 0.5))["value"] == pytest.approx(1.7, rel=1e-4)
+
+
+@given(st.floats(1.1, 1.9))
+def test_a_scan_whose_work_is_spent_stops_early_and_still_comes_near_a_jump(place):
+    batches = []
+
+    def effect(p):
+        batches.append(p)
+        return np.where(p > place, 2, 0.5)
+
+    assert switch(effect, within=(1, 2), is_spent=lambda: True)["value"] == pytest.approx(place, abs=0.02)
+    assert len(batches) == 5
 
 
 def test_a_strategy_that_does_nothing_wins_only_if_it_gains_once_it_acts():

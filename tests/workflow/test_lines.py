@@ -27,6 +27,12 @@ def test_a_calibration_tells_the_time_left_before_it_ends():
     assert f"{stage}, {stage.timing}" == "Calibrating: 0 of 1, 1:00 left"
 
 
+def test_a_stage_that_cannot_count_its_work_names_its_latest_part():
+    stage = Stage("Nominal", {1: DueJob("solve_nominal", None, 0)}, busy=80)
+    stage.read(1, "Now at: paths.\nNow at: indices.\n", is_finished=False)
+    assert stage.timing == "1:20 so far (indices)"
+
+
 def findings_of(lengths):
     return [
         [f"model {number}", "  Warning: solves failed.", *(f"  Topic {n}: {'word ' * n}end." for n in words)]

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 FIRST_PANELS = 4
-ROUNDS = 14
+FEWEST_ROUNDS, ROUNDS = 3, 14
 HALVED_AT_ONCE = 4  # on one ray, so that a noisy output cannot multiply the work
 ACCURACY = 3e-5  # as a share of an output's change along the ray, or of its size in the panel if that is less
 NOISE = 1e-6  # as a share of its size
@@ -78,11 +78,12 @@ def scan(
     nominal: Mapping[str, float],
     ranges: Mapping[str, tuple[float, float]],
     perspectives: Sequence[str],
+    is_spent: Callable[[], bool] = lambda: False,
 ) -> xr.Dataset:
     """The points of all rays, one after another.
 
     `evaluate` maps samples to (sample, output, strategy). The outputs are each perspective's cost, then the effect,
-    and under constraints 1 where the strategy is feasible and 0 where it is not.
+    and under constraints 1 where the strategy is feasible and 0 where it is not. Once `is_spent`, the halving ends.
     """
     centre = {name: nominal[name] for name in ranges}
     at_centre = evaluate(pd.DataFrame([centre]))
@@ -93,8 +94,8 @@ def scan(
         for end in (min(low, centre[name]), max(high, centre[name]))
     ]
     _extend(rays, [np.linspace(0, 1, 2 * FIRST_PANELS + 1)[1:]] * len(rays), evaluate, centre)
-    for _ in range(ROUNDS):
-        if not (doubtful := [ray for ray in rays if ray.doubts]):
+    for done in range(ROUNDS):
+        if not (doubtful := [ray for ray in rays if ray.doubts]) or (done >= FEWEST_ROUNDS and is_spent()):
             break
         panels = [ray.next_panels() for ray in doubtful]
         _extend(
