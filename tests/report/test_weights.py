@@ -97,3 +97,11 @@ def test_solve_gives_no_ratio_for_spending_where_there_is_none(tmp_path):
     printed = CliRunner().invoke(app, ["solve", str(path)]).stdout
     assert "ICER (payer)" in printed and "programme" not in printed
     assert "the fall in lost" in printed
+
+
+def test_spending_that_a_budget_holds_at_its_limit_gets_no_histogram(results, monkeypatch):
+    summary = results.summary.copy(deep=True)
+    summary["spending"].loc[{"statistic": "sd"}] = 1e-6 * summary["spending"].sel(statistic="mean")
+    assert "spending" in set(draw(results, "distributions").table["output"])
+    monkeypatch.setattr(results, "summary", summary)
+    assert "spending" not in set(draw(results, "distributions").table["output"])

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from smokeua.model.constraints import KEPT_WITHIN
 from smokeua.report import basis
 from smokeua.report.amounts import currency_of
 from smokeua.report.colours import INK, SLATE
@@ -64,7 +65,10 @@ def distributions(
 
 
 def _varies(results: Results, output: str, **labels: str) -> bool:
-    return bool((results.summary[output].sel({"statistic": "sd", **labels}) > 0).any())
+    """What a constraint holds at its limit, as a budget does spending, varies only by the solver's noise."""
+    spread, mean = (results.summary[output].sel({"statistic": name, **labels}) for name in ("sd", "mean"))
+    noise = KEPT_WITHIN * abs(mean) if output == "spending" and results.constraint_names else 0
+    return bool((spread > noise).any())
 
 
 def regret(results: Results, sheet: Sheet, perspective: str | None, panel: Names) -> Chart:
