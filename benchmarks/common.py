@@ -56,6 +56,12 @@ def timed(action: Callable[[], object], repeats: int = 1, clock: Callable[[], fl
     return min(times)
 
 
+def best_of_rounds(groups: Sequence[Sequence[Callable[[], object]]], rounds: int) -> list[list[float]]:
+    """The least CPU seconds of each action. All take turns, since a shared host's slow spells last for seconds."""
+    times = [[[timed(action, 2, time.process_time) for action in group] for group in groups] for _ in range(rounds)]
+    return [np.min(of_group, axis=0).tolist() for of_group in zip(*times, strict=True)]
+
+
 def print_row(cells: Sequence[object], *, header: bool = False) -> None:
     """Markdown, so that a table can go into the docs as it is."""
     print("\n" * header + "| " + " | ".join(map(str, cells)) + " |", flush=True)

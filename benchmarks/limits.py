@@ -1,8 +1,9 @@
 """Solves under constraints against CasADi, on one core"""
 
 import json
+from collections.abc import Callable
 from functools import partial
-from time import process_time
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,39 +11,50 @@ from scipy.stats import gmean
 
 import smokeua
 from benchmarks import limit_answers
-from benchmarks.common import BATCH, hypercube, print_row, timed
+from benchmarks.common import BATCH, best_of_rounds, hypercube, print_row
 from benchmarks.peer import Settings, Shooting, even_nodes
 from benchmarks.tune_peer import TUNED
 
 _SPREAD = 0.15
 _PEER_STEPS = 1500  # the peer solves as many samples as have this many steps in all, and at least 4
 _HEADINGS = "Strategy; Converged; Feasible; Steps; µs; µs, feasible; Peer; Steps; ms; Ratio; Error: ours, peer"
-_cpu_time = partial(timed, clock=process_time)
+_ROUNDS = 5
+
+
+class _Contest(NamedTuple):
+    """`actions` solve our batch, and where there is a peer, our feasible samples and its own; `counts` say how many."""
+
+    ours: list[str]
+    theirs: list[str]
+    errors: str
+    actions: list[Callable[[], object]]
+    counts: list[int]
 
 
 def run() -> None:
-    tuned = json.loads(TUNED.read_text())
+    tuned, ratios = json.loads(TUNED.read_text()), []
+    contests = [_prepared(*each, tuned) for each in limit_answers.strategies()]
     print_row(_HEADINGS.split("; "), header=True)
-    ratios = [ratio for each in limit_answers.strategies() if (ratio := _compare(*each, tuned))]
+    for contest, times in zip(contests, best_of_rounds([each.actions for each in contests], _ROUNDS), strict=True):
+        seconds = np.divide(times, contest.counts)
+        row = [*contest.ours, f"{seconds[0] * 1e6:.0f}"]
+        if contest.theirs:
+            *_, feasible, peer = seconds
+            ratios.append(peer / feasible)
+            row += [f"{feasible * 1e6:.0f}", *contest.theirs, f"{peer * 1e3:.1f}", f"{ratios[-1]:.0f}", contest.errors]
+        print_row(row if contest.theirs else row + [""] * 6)
     print(f"\nAgainst CasADi: geometric mean {gmean(ratios):.0f}×, least {min(ratios):.0f}×.")
 
 
-def _compare(model: smokeua.Model, strategy: str, tuned: dict) -> float | None:
+def _prepared(model: smokeua.Model, strategy: str, tuned: dict) -> _Contest:
     """The ratio is taken on the feasible samples, since the peer has no answer for the others."""
     solve, samples = partial(smokeua.solve, model, strategies=[strategy]), hypercube(model, BATCH, _SPREAD)
-    solve()  # compiles, and chooses the grid
-    results: list = []
-    seconds = _cpu_time(lambda: results.append(solve(samples)))
-    repeats = 3 if seconds < 1 else 0
-    seconds = min([seconds, *(_cpu_time(partial(solve, samples)) for _ in range(repeats))])
-    ours = results[0].sel(strategy=strategy)
+    ours = solve(samples).sel(strategy=strategy)
     feasible = samples[ours.feasible.values] if model.constraints else samples
     row = [f"{model.name} {strategy}", f"{ours.converged.mean():.2%}", f"{len(feasible) / BATCH:.0%}"]
-    row += [f"{ours.steps.median():.0f}", f"{seconds / BATCH * 1e6:.0f}"]
+    row.append(f"{ours.steps.median():.0f}")
     if not limit_answers.is_compared(model, strategy):
-        print_row(row + [""] * 6)
-        return None
-    seconds = (seconds if len(feasible) == BATCH else _cpu_time(partial(solve, feasible), 1 + repeats)) / len(feasible)
+        return _Contest(row, [], "", [partial(solve, samples)], [BATCH])
 
     found, checked = tuned[f"{model.name} {strategy}"], limit_answers.feasible_samples(model, strategy)
     peer = Shooting(model, strategy, even_nodes(model, strategy, found["steps"]))
@@ -51,14 +63,15 @@ def _compare(model: smokeua.Model, strategy: str, tuned: dict) -> float | None:
     errors = [limit_answers.our_error(model, strategy, result)]
     errors.append(limit_answers.peer_error(peer, strategy, checked, peer.solve(solver, checked)))
     assert max(errors) <= 1, f"{model.name} {strategy}: errors are {errors} of the tolerance"
-    peer_seconds = _time_peer(peer, solver, feasible[: max(4, _PEER_STEPS // found["steps"])].to_numpy())
 
-    row += [f"{seconds * 1e6:.0f}", {"ipopt": "IPOPT", "fatrop": "Fatrop"}[found["solver"]], f"{len(peer.nodes) - 1}"]
-    print_row([*row, f"{peer_seconds * 1e3:.1f}", f"{peer_seconds / seconds:.0f}", "{:.2f}, {:.2f}".format(*errors)])
-    return peer_seconds / seconds
-
-
-def _time_peer(peer: Shooting, solver: object, values: np.ndarray) -> float:
-    """Seconds a sample. Those on which it fails are left out, since it may spend long on them."""
+    # Samples on which the peer fails are left out, since it may spend long on them.
+    values = feasible[: max(4, _PEER_STEPS // found["steps"])].to_numpy()
     solved = values[[answer is not None for answer in peer.solve(solver, values)]]
-    return _cpu_time(partial(peer.solve, solver, solved), repeats=2) / len(solved)
+    batches = [samples, feasible][: 1 + (len(feasible) < BATCH)]
+    return _Contest(
+        row,
+        [{"ipopt": "IPOPT", "fatrop": "Fatrop"}[found["solver"]], f"{len(peer.nodes) - 1}"],
+        "{:.2f}, {:.2f}".format(*errors),
+        [*(partial(solve, each) for each in batches), partial(peer.solve, solver, solved)],
+        [*map(len, batches), len(solved)],
+    )
