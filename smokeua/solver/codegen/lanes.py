@@ -24,6 +24,7 @@ SIGNATURE = types.void(types.intp, types.intp, types.intp, types.intp)
 __all__ = ["inf", "nan", "sqrt", "vectorise", "where"]
 
 _DOUBLE = ir.DoubleType()
+_CACHE_LINE = 64  # bytes
 # Fusing a multiply and an add is the only liberty: NaN and infinity must keep their meaning.
 _FLAGS = ("contract",)
 # Past so many operations, a function compiles in about a quarter of the time without LLVM's optimiser and in short
@@ -36,7 +37,7 @@ def rows(*shape: int, lanes: int = LANES) -> np.ndarray:
     """Zeros of shape (*shape, lanes), each vector starting a cache line."""
     size = prod(shape) * lanes
     spare = np.zeros(size + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][:size].reshape(*shape, lanes)
+    return spare[-spare.ctypes.data % _CACHE_LINE // 8 :][:size].reshape(*shape, lanes)
 
 
 def _arithmetic(instruction: str, *, reflected: bool = False) -> Callable[[Vector, Any], Vector]:
@@ -171,12 +172,15 @@ class _ShortBlocks(ir.IRBuilder):
         return super().fmul(*operands, **options)
 
 
-def _unoptimised(module: ir.Module, arguments: list[ir.Value]) -> ir.Function:
+def _kernel(module: ir.Module, arguments: list[ir.Value], is_large: bool) -> ir.Function:
+    """Left to itself, LLVM spills vectors across cache lines in three calls out of four, which takes a third longer."""
     kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-    function = ir.Function(module, kind, module.get_unique_name("unoptimised"))
+    function = ir.Function(module, kind, module.get_unique_name("kernel"))
     function.linkage = "internal"
     function.attributes.add("noinline")
-    function.attributes.add("optnone")
+    function.attributes.alignstack = _CACHE_LINE
+    if is_large:
+        function.attributes.add("optnone")
     return function
 
 
@@ -184,14 +188,13 @@ def vectorise(function: Callable[[Any, Any], None]) -> Any:
     """A generated `function(lane, steps)` as something that Numba code can call with SIGNATURE."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: list[ir.Value]) -> Any:
-        if is_large := function.__code__.co_nlocals > function.__globals__.get("MOST_TO_OPTIMISE", _MOST_TO_OPTIMISE):
-            inner = _unoptimised(builder.module, arguments)
-            builder.call(inner, arguments)
-            builder, arguments = _ShortBlocks(inner.append_basic_block()), inner.args
-        (lane, first, count, stride), lanes = arguments, function.__globals__.get("LANES", LANES)
+        is_large = function.__code__.co_nlocals > function.__globals__.get("MOST_TO_OPTIMISE", _MOST_TO_OPTIMISE)
+        kernel, lanes = _kernel(builder.module, arguments, is_large), function.__globals__.get("LANES", LANES)
+        builder.call(kernel, arguments)
+        builder = (_ShortBlocks if is_large else ir.IRBuilder)(kernel.append_basic_block())
+        lane, first, count, stride = kernel.args
         function(_Row(builder, lane, lanes), _Steps(builder, first, count, stride, lanes))
-        if is_large:
-            builder.ret_void()
+        builder.ret_void()
         return context.get_dummy_value()
 
     return intrinsic(lambda typing, lane, first, count, stride: (SIGNATURE, emit))
