@@ -113,8 +113,10 @@ def within_bounds(model: Model, samples: Samples, schedule: Schedule) -> Schedul
     """Where bounds hold parameters, each sample follows a schedule as far as its own bounds allow."""
     if not model.bounds:
         return schedule
-    bounds = control_bounds(model, samples.values)[:, None]
-    return Schedule(schedule.nodes, np.clip(schedule.controls, bounds[..., 0], bounds[..., 1]))
+    controls = np.empty((len(samples), *schedule.controls.shape[1:]))
+    for place, (low, high) in enumerate(control_bounds(model, samples.values).transpose(1, 2, 0)[..., None]):
+        np.clip(schedule.controls[..., place], low, high, out=controls[..., place])  # NumPy is slow on short rows
+    return Schedule(schedule.nodes, controls)
 
 
 def integration_tolerance(sweep_tolerance: float) -> float:

@@ -23,7 +23,7 @@ _FASTEST_FALL, _SLOWER = 0.03, 0.5  # the next barrier, after a whole change; an
 
 _MOST_BOLD_ITERATIONS = 20
 _LONGEST_MOVE = 0.2  # of a control's range, as a root mean square
-_LAST_SHIFT, _LAST_SHIFT_ON_PATH = 1e-4, 1e-6  # the same of a slack. Those at the ends of an arc settle slowly.
+_LAST_SHIFT, _LAST_SHIFT_ON_PATH = 1e-4, 1e-5  # the same of a slack. Those at the ends of an arc settle slowly.
 _BALANCE = 0.05  # times J
 _LEAST_SCALE = 0.01  # of the usual J
 _BOLD_FALL, _FASTEST_BOLD_FALL = 3e-3, 1e-5  # the next barrier: of what the last change neglected, and of the last

@@ -25,9 +25,12 @@ def is_stiff(model: Model, controls: Sequence[str], states: Sequence[str]) -> bo
 
 def stiff_samples(model: Model, states: Sequence[str], samples: Samples, uncontrolled: Run) -> np.ndarray:
     """Those that are clearly so at both ends of their run without control."""
-    ends = np.stack([samples.initial, uncontrolled.states[:, -1]], axis=1)
-    rates = _relaxation(model, states, samples, resting_schedule(model).controls, ends, np.array([0, model.horizon]))
-    return rates.min(axis=1) * model.horizon / STABLE_STEP > 2 * MOST_EXPLICIT_STEPS
+    stiff, rest = np.ones(len(samples), dtype=bool), resting_schedule(model).controls
+    for time, end in ((0.0, samples.initial), (model.horizon, uncontrolled.states[:, -1])):
+        if stiff.any():
+            rates = _relaxation(model, states, samples, rest, end[:, None], np.array([time]))[:, 0]
+            stiff &= rates * model.horizon / STABLE_STEP > 2 * MOST_EXPLICIT_STEPS
+    return stiff
 
 
 def _fastest_rates(model: Model, controls: Sequence[str], states: Sequence[str]) -> np.ndarray:
