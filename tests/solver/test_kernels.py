@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from copy import copy
 
 import numpy as np
 import pytest
@@ -10,7 +11,10 @@ import sympy
 
 import smokeua
 from smokeua.model.model import symbol
+from smokeua.solver.codegen.cache import compile_loop
 from smokeua.solver.codegen.tape import Tape
+from smokeua.solver.integration import loops
+from smokeua.solver.integration.integrate import Samples, compiled_system
 from smokeua.solver.newton.problem import Problem
 from smokeua.solver.newton.rk4_step import Step, pulled_back
 from smokeua.solver.optimisation.passes import generate_passes
@@ -82,3 +86,23 @@ def test_a_cpu_without_wide_vectors_gives_the_same_answer(reference, tmp_path):
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "SMOKEUA_CACHE": str(tmp_path)}
     printed = subprocess.run([sys.executable, "-c", script, path], env=plain, capture_output=True, check=True).stdout
     assert float(printed) == pytest.approx(smokeua.solve(smokeua.load_model(path)).J[0, 1].item(), rel=1e-8)
+
+
+def test_lanes_that_go_apart_give_the_numbers_of_those_that_go_together(reference):
+    model = smokeua.load_model(reference / "limits" / "clinic.yaml")
+    values = np.tile(list(model.parameters.values()), (37, 1)) * np.random.default_rng(0).uniform(0.7, 1.3, (37, 10))
+    samples, nodes = Samples.from_values(model, values), np.linspace(0, model.horizon, 12)
+    samples.initial[5] = np.nan  # one run fails
+    controls = np.random.default_rng(1).choice([0.0, 0.1], (37, 11, 2))
+    runs, explicit = [], copy(compiled_system(model).integrator.explicit)
+    for loop in (loops.together, loops.apart):
+        explicit._loop = compile_loop(loop, loops.SIGNATURE)
+        runs.append(explicit(values, samples.initial, nodes, controls, 1e-7, np.array([0, 4, 11])))
+    assert np.flatnonzero(runs[0][1]).tolist() == [5]
+    np.testing.assert_equal(*runs)
+
+
+def test_the_backward_pass_reads_a_discount_and_a_series_from_the_forward_pass(reference):
+    source = generate_passes(Problem(smokeua.load_model(reference / "limits" / "clinic.yaml"), ["u"]), newton=True)
+    forward, backward = (part.partition("for step in")[2] for part in source.split("def backward"))
+    assert all(call in forward and call not in backward for call in ("from_c('exp'", "from_c('pow'", "series("))

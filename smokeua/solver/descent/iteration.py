@@ -4,10 +4,10 @@ import numba
 import numpy as np
 
 from smokeua.solver.codegen.lanes import LANES, compiled_call
+from smokeua.solver.codegen.marking import in_loop
 from smokeua.solver.descent import layout as slots
 from smokeua.solver.descent import penalty
 from smokeua.solver.descent import quasi_newton as rows
-from smokeua.solver.descent.compiling import in_loop
 from smokeua.solver.descent.layout import PLACES, Places
 from smokeua.solver.descent.penalty import adopt_estimates, set_prices
 from smokeua.solver.descent.quasi_newton import MEMORY, find_direction, pontryagin_gap, propose, remember

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from smokeua.solver.codegen.marking import in_loop
 from smokeua.solver.descent import layout as slots
-from smokeua.solver.descent.compiling import in_loop
 from smokeua.solver.descent.layout import Places
 
 # What `set_prices` measures. FINAL_MISS is the most by which a constraint at the horizon gives way.

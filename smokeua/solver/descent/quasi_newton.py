@@ -7,7 +7,7 @@ which smooth it, so that a few dozen pairs hold nearly all of it however fine th
 
 import numpy as np
 
-from smokeua.solver.descent.compiling import in_any_order, in_loop
+from smokeua.solver.codegen.marking import in_any_order, in_loop
 
 MEMORY = 60
 # The rows of a sample's vectors, each with a number for each variable. MASS is its share of the horizon over its range

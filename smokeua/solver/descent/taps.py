@@ -8,8 +8,8 @@ import numba
 import numpy as np
 
 from smokeua.solver.codegen.lanes import LANES
+from smokeua.solver.codegen.marking import in_loop
 from smokeua.solver.descent import layout as slots
-from smokeua.solver.descent.compiling import in_loop
 from smokeua.solver.descent.layout import PLACES, Places
 
 # A lag's row of the past: its delay; how far back its values reach; and those, at even times up to the start.

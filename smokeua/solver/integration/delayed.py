@@ -18,7 +18,8 @@ from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.lanes import LANES, rows
 from smokeua.solver.integration.delay_loop import HEADER, RING_IS_FULL, SIGNATURE, integrate_samples
 from smokeua.solver.integration.delay_step import FIRST_LAG, RESOLUTION, SHARES, TERMS, TOLERANCE, WEIGHTS, Step
-from smokeua.solver.integration.explicit import FULL_EFFORT, INSIDE, Effort, longest_step
+from smokeua.solver.integration.explicit import FULL_EFFORT, Effort, longest_step
+from smokeua.solver.integration.loops import INSIDE
 from smokeua.solver.status import Status
 
 _FIRST_RING = 2**10  # pieces

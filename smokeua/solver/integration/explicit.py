@@ -15,29 +15,20 @@ from smokeua.model.expressions.parser import measure
 from smokeua.model.expressions.series import Series
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.codegen.cache import compile_generated, compile_loop, machine
-from smokeua.solver.codegen.lanes import LANES, compiled_call, rows
+from smokeua.solver.codegen.lanes import LANES, rows
 from smokeua.solver.codegen.storing import lane_length
+from smokeua.solver.integration import loops
 from smokeua.solver.integration.cash_karp import has_corner, looped_step, unrolled_step
 from smokeua.solver.integration.discrete import generate_step
 from smokeua.solver.integration.slots import (
-    EARLIEST,
-    END,
-    FIRST_PARAMETER,
-    LATEST,
     LONGEST_STEP,
-    NOW,
     PACE,
-    STATUS,
-    STEPS_LEFT,
     TINY_STEP,
     TOLERANCE,
-    WIDTH,
     Slots,
 )
 
 MOST_STEPS = 200_000
-# Rates are taken this share of the horizon inside an interval, and so from the right side of a jump at its end.
-INSIDE = 1e-13
 
 _MOST_TO_UNROLL = 500  # parts of all rates. Past this, the loop over stages also runs the faster.
 # A small model's step mostly waits for its own last result. With 32 wide registers, a second vector fills those waits.
@@ -87,13 +78,13 @@ class Explicit:
         names = list(model.parameters), list(model.controls), model.states
         formulas = [*map(identity, rates)], [*map(identity, peaks)]
         self._compile(model, rates, peaks, f"{model.signed} {model.discrete} {names} {formulas}")
-        self._loop = compile_loop(_integrate_samples, _SIGNATURE)
+        has_corners = not model.discrete and any(map(has_corner, model.equations.values()))
+        self._loop = compile_loop(loops.apart if has_corners else loops.together, loops.SIGNATURE)
 
     def _compile(self, model: Model, rates: list[sympy.Expr], peaks: Sequence[sympy.Expr], description: str) -> None:
         quantities = Slots(model, len(rates), len(peaks)).quantities
         is_large = sum(measure(rate)[0] for rate in rates) > _MOST_TO_UNROLL
-        # Each lane meets a corner at a time of its own, and all the others wait for it.
-        self._lanes = LANES if is_large or any(map(has_corner, rates)) else _UNROLLED_LANES
+        self._lanes = LANES if is_large else _UNROLLED_LANES
         description = f"integrator {is_large} {description}"
         functions = ["attempt", "prepare"] if is_large else ["attempt"]
         self._kernels = compile_generated(
@@ -136,108 +127,3 @@ def _generate(
         source = (looped_step if is_large else unrolled_step)(model, rates, peaks)
     # Code that mostly loads and stores gains nothing from LLVM's optimiser, whose time on it grows with the square.
     return "MOST_TO_OPTIMISE = 1000\n" * is_large + f"LANES = {lanes}\n{source}"
-
-
-_SIGNATURE = (
-    "void(intp, intp, f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[:, ::1], f8[:, :, ::1], "
-    "intp[::1], intp, f8[:, :, ::1], i1[::1])"
-)
-
-
-def _integrate_samples(
-    attempt: int,
-    prepare: int,
-    lane: np.ndarray,
-    values: np.ndarray,
-    initial: np.ndarray,
-    nodes: np.ndarray,
-    stops: np.ndarray,
-    controls: np.ndarray,
-    kept: np.ndarray,
-    most_steps: int,
-    result: np.ndarray,
-    status: np.ndarray,
-) -> None:
-    """The lanes cross each interval together, each by way of its own `stops`. One that has arrived waits."""
-    lanes, first_control = lane.shape[1], FIRST_PARAMETER + values.shape[1]
-    first_quantity = first_control + controls.shape[2]
-    no_steps, passed = np.empty((0, 0, lanes)), np.zeros(lanes, dtype=np.uintp)
-    opening = np.zeros(lanes)  # the width that the first attempt of the last interval called for
-    reached, ends, faults, widths = lane[NOW], lane[END], lane[STATUS], lane[WIDTH]
-    has_rows, has_stops = np.uintp(len(controls) > 1), np.uintp(len(stops) > 1)
-
-    def keep(first: int, used: int, place: int) -> None:
-        for at in range(used):
-            for index in range(result.shape[2]):
-                result[first + at, place, index] = lane[first_quantity + index, at]
-
-    def is_busy() -> bool:
-        busy = False
-        for group in range(lanes // LANES):  # the compiler makes vectors of a loop whose length it knows
-            for at in range(LANES):
-                place = np.uintp(group * LANES + at)
-                busy |= (reached[place] < ends[place]) & (faults[place] == 0)
-        return busy
-
-    def copy(source: np.ndarray, target: np.ndarray) -> None:
-        for group in range(lanes // LANES):
-            for at in range(LANES):
-                target[np.uintp(group * LANES + at)] = source[np.uintp(group * LANES + at)]
-
-    def set_controls(first: int, used: int, interval: int) -> None:
-        """A change stirs the fast states up as the last one did, so the step that they had settled to would fail."""
-        for index in range(np.uintp(controls.shape[2])):
-            slot, step = np.uintp(first_control) + index, np.uintp(interval)
-            for at in range(np.uintp(used)):
-                level = controls[(np.uintp(first) + at) * has_rows, step, index]
-                widths[at] = widths[at] if level == lane[slot, at] else min(widths[at], opening[at])
-                lane[slot, at] = level
-
-    def aim(first: int, used: int, node: float) -> bool:
-        """Sends each lane on to its next stop, or to `node`. Says whether any will have further to go."""
-        further, inside = False, INSIDE * nodes[-1]
-        if stops.shape[1] == 1:  # the usual case, kept quick
-            for at in range(np.uintp(used)):
-                ends[at] = node
-            return further
-        for at in range(np.uintp(used)):
-            now, row = lane[NOW, at], (np.uintp(first) + at) * has_stops
-            while stops[row, passed[at]] <= now:
-                passed[at] += 1
-            end = lane[END, at] = min(node, stops[row, passed[at]])
-            margin = min(inside, (end - now) / 2)
-            lane[EARLIEST, at], lane[LATEST, at] = now + margin, end - margin
-            further |= (end < node) & (faults[at] == 0)
-        return further
-
-    for first in range(0, len(values), lanes):
-        used = min(lanes, len(values) - first)
-        for at in range(lanes):
-            reached[at] = ends[at] = faults[at] = passed[at] = 0
-            lane[EARLIEST, at], lane[LATEST, at] = INSIDE * nodes[-1], nodes[-1] - INSIDE * nodes[-1]
-            opening[at] = np.inf
-        for at in range(used):
-            for index in range(values.shape[1]):
-                lane[FIRST_PARAMETER + index, at] = values[first + at, index]
-            for index in range(result.shape[2]):
-                lane[first_quantity + index, at] = initial[first + at, index] if index < initial.shape[1] else 0.0
-            lane[WIDTH, at], lane[STEPS_LEFT, at] = nodes[-1] / 100, most_steps + len(nodes) + stops.shape[1]
-        if prepare:
-            compiled_call(prepare, lane, no_steps)
-        place = 0
-        for interval in range(len(nodes) - 1):
-            if kept[place] == interval:
-                keep(first, used, place)
-                place += 1
-            set_controls(first, used, interval)
-            further, is_opening = True, True
-            while further:
-                further = aim(first, used, nodes[interval + 1])
-                while is_busy():
-                    compiled_call(attempt, lane, no_steps)
-                    if is_opening:
-                        copy(widths, opening)
-                    is_opening = False
-        keep(first, used, result.shape[1] - 1)
-        for at in range(used):
-            status[first + at] = lane[STATUS, at]

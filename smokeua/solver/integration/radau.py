@@ -16,8 +16,9 @@ from smokeua.model.expressions.calculus import jacobian
 from smokeua.model.expressions.evaluate import compile_numpy
 from smokeua.model.expressions.functions import Exp, If
 from smokeua.model.model import TIME, Model, symbol
-from smokeua.solver.integration.explicit import INSIDE, longest_step
+from smokeua.solver.integration.explicit import longest_step
 from smokeua.solver.integration.logarithms import relative_rate
+from smokeua.solver.integration.loops import INSIDE
 from smokeua.solver.integration.peaks import Peak, peak_of_steps
 from smokeua.solver.integration.readout import arguments
 from smokeua.solver.status import Status

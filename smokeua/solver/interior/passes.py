@@ -1,5 +1,6 @@
 """The two passes of a primal-dual Newton step, by multiple shooting: the states are unknowns, like the controls."""
 
+from smokeua.solver.codegen.relay import Relay
 from smokeua.solver.codegen.tape import Term, apply, dot, maximum, minimum, where_less
 from smokeua.solver.interior import slots
 from smokeua.solver.interior.limits import Limit, at_horizon, in_step
@@ -15,8 +16,8 @@ _AT_BOUND = 1e-3  # of a control's range
 class Forward(Kernel):
     """Follows the linearised model, to find the change of every unknown and how much of it can be taken."""
 
-    def __init__(self, problem: Problem, gains: Places) -> None:
-        super().__init__("forward", problem)
+    def __init__(self, problem: Problem, gains: Places, relay: Relay | None) -> None:
+        super().__init__("forward", problem, relay)
         tape, layout, size = self.tape, self.layout, self.size
         self.write("lane", layout.running[:size], [tape.constant(slot) for slot in layout.initial], "state")
         sums = list(range(slots.MAGNITUDE, slots.COUNT + 1))
@@ -93,8 +94,8 @@ class Forward(Kernel):
 class Backward(Riccati):
     """Takes its share of the last changes, and finds the next. `layout.running` has the state after the step."""
 
-    def __init__(self, problem: Problem, curved: Places) -> None:
-        super().__init__("backward", problem)
+    def __init__(self, problem: Problem, curved: Places, relay: Relay | None) -> None:
+        super().__init__("backward", problem, relay)
         tape, layout, size, count = self.tape, self.layout, self.size, len(problem.variables)
         self._start_at_horizon(curved)
         with tape.each_step(backward=True):

@@ -3,6 +3,7 @@
 That step is a change of each control, with its feedback on the states.
 """
 
+from smokeua.solver.codegen.relay import Relay
 from smokeua.solver.codegen.tape import Term, maximum, minimum, where_less
 from smokeua.solver.newton import layout as slots
 from smokeua.solver.newton.kernel import Places, if_finite
@@ -22,8 +23,8 @@ _MEASURES = [
 class Backward(Riccati):
     """Without `newton`, the change is that of the textbook's control law."""
 
-    def __init__(self, problem: Problem, curved: Places, newton: bool) -> None:
-        super().__init__("backward", problem)
+    def __init__(self, problem: Problem, curved: Places, relay: Relay | None, newton: bool) -> None:
+        super().__init__("backward", problem, relay)
         tape, layout = self.tape, self.layout
         self._start_at_horizon(curved)
 

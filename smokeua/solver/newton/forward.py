@@ -1,5 +1,6 @@
 """The forward pass: it applies the Newton change with its feedback, runs the model, and measures J."""
 
+from smokeua.solver.codegen.relay import Relay
 from smokeua.solver.codegen.tape import Term, dot, maximum, minimum, where_less
 from smokeua.solver.newton import layout as slots
 from smokeua.solver.newton.kernel import Kernel, Places, if_finite
@@ -11,8 +12,8 @@ from smokeua.solver.newton.rk4_step import Vector
 class Forward(Kernel):
     """`gains` are the (control, variable) whose feedback can be other than 0."""
 
-    def __init__(self, problem: Problem, gains: Places) -> None:
-        super().__init__("forward", problem)
+    def __init__(self, problem: Problem, gains: Places, relay: Relay | None) -> None:
+        super().__init__("forward", problem, relay)
         tape, layout = self.tape, self.layout
         self.write("lane", layout.running[: self.size], [tape.constant(slot) for slot in layout.initial], "state")
         sums = [slots.COST, slots.MAGNITUDE, slots.PENALTY, slots.DUAL_GAIN, slots.RESIDUAL]

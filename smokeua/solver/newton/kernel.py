@@ -5,6 +5,7 @@ import sympy
 from smokeua.model.model import TIME, symbol
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.recording import Recording
+from smokeua.solver.codegen.relay import Relay
 from smokeua.solver.codegen.tape import Tape, Term, maximum, where_less
 from smokeua.solver.newton import layout as slots
 from smokeua.solver.newton.layout import Layout
@@ -24,8 +25,8 @@ def if_finite(term: Term) -> Term:
 class Kernel(Recording):
     """Holds the `tape` that records one pass. `size` counts the states; `bounds` and `spans` are by control."""
 
-    def __init__(self, name: str, problem: Problem) -> None:
-        super().__init__(Tape(name))
+    def __init__(self, name: str, problem: Problem, relay: Relay | None = None) -> None:
+        super().__init__(relay.tape(name) if relay else Tape(name))
         self.problem, self.layout = problem, Layout(problem)
         self.size = len(problem.states)
         values = map(self.tape.constant, self.layout.inputs)

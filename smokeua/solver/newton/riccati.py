@@ -1,5 +1,6 @@
 """The Riccati recursion, which gives a Newton step as a change of each control with its feedback on the states."""
 
+from smokeua.solver.codegen.relay import Relay
 from smokeua.solver.codegen.tape import Term, dot, is_zero
 from smokeua.solver.newton.kernel import Kernel, Places
 from smokeua.solver.newton.problem import Problem
@@ -13,8 +14,8 @@ class Riccati(Kernel):
     than 0, and leaves in `curved` those at which it then is. `gains` are the (control, variable) that have feedback.
     """
 
-    def __init__(self, name: str, problem: Problem) -> None:
-        super().__init__(name, problem)
+    def __init__(self, name: str, problem: Problem, relay: Relay | None) -> None:
+        super().__init__(name, problem, relay)
         self.gains: Places = set()
         self.curved: Places = set()
 

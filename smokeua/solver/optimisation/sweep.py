@@ -8,6 +8,7 @@ import numpy as np
 
 from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.lanes import rows
+from smokeua.solver.codegen.relay import step_length
 from smokeua.solver.interior import iteration as interior
 from smokeua.solver.newton import iteration
 from smokeua.solver.newton.layout import HORIZON, START, WIDTH, Layout
@@ -66,7 +67,7 @@ class Sweep:
         one iterate or one for each sample. `weight` is the penalty's at first. With `overwrite`, the last iterates
         may take the place of the starts, which saves much traffic to memory.
         """
-        count, arrays = len(nodes) - 1, self._arrays(inputs, nodes, starts)
+        count, arrays = len(nodes) - 1, self._arrays(self.kernels, inputs, nodes, starts)
         iterates = _room_for_iterates(arrays, overwrite)
         record, step_loss = np.empty((len(Swept._fields), len(inputs))), np.zeros(count)
         self._loop(
@@ -91,7 +92,7 @@ class Sweep:
         `limits` are the tolerance, the least scale, the usual size of J and the first barrier.
         """
         kernels, loop = self._interior
-        arrays = self._arrays(inputs, nodes, starts)
+        arrays = self._arrays(kernels, inputs, nodes, starts)
         iterates, iterations = _room_for_iterates(arrays, overwrite), np.empty(len(inputs), dtype=np.int64)
         loop(*(kernel.address for kernel in kernels), *arrays, *limits, iterates, iterations)
         return iterates, iterations
@@ -102,10 +103,10 @@ class Sweep:
         kernels = compile_generated(f"interior {self.problem.describe()}", ["forward", "backward"], generate)
         return kernels, compile_loop(interior.approach_samples, interior.SIGNATURE)
 
-    def _arrays(self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
+    def _arrays(self, kernels: list, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
         """What both loops take first."""
         problem, count = self.problem, len(nodes) - 1
-        lane, steps = rows(self._layout.lane_size), rows(count, self._layout.step_size)
+        lane, steps = rows(self._layout.lane_size), rows(count, step_length(kernels[0]))
         lane[HORIZON], steps[:, START], steps[:, WIDTH] = nodes[-1], nodes[:-1, None], np.diff(nodes)[:, None]
         for control, slot in zip(problem.controls, self._layout.period_starts, strict=False):
             periods = (nodes[:-1] + nodes[1:]) / 2 // control.period
