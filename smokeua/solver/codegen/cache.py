@@ -57,6 +57,7 @@ def compile_generated(description: str, names: Sequence[str], generate: Callable
     return _cached(f"{_generators()} {description}", build)
 
 
+@cache
 def compile_loop(function: Callable[..., None], signature: Any) -> Callable[..., None]:
     """One of the solver's own loops, which is the same for every model."""
     path = Path(function.__code__.co_filename)

@@ -60,7 +60,7 @@ class Polynomial:
         """(sample, number); or only the place of each sample's `lowest`, which needs no room for them all."""
         result, places = (
             np.empty((1 if lowest else len(samples), len(self.centre))),
-            np.empty(len(samples) * lowest, np.intp),
+            np.zeros(len(samples) * lowest, np.intp),
         )
         given = self.terms.factors(samples), self.terms.pairs, self.centre, self.weights, self.shapes
         compile_loop(_evaluate, _SIGNATURE)(*(np.require(each, None, ("C", "W")) for each in given), result, places)
@@ -156,4 +156,7 @@ def _evaluate(
         add_product(amounts, terms, weights)
         add_product(numbers, amounts, shapes)
         if len(places):
-            places[sample] = numbers.argmin()
+            lowest = np.inf
+            for number in range(len(numbers)):  # Numba's own argmin is slowed by its care for NaN
+                if numbers[number] < lowest:
+                    lowest, places[sample] = numbers[number], number

@@ -33,6 +33,8 @@ class Solutions:
         self._schedules.append((places, schedule))
 
     def fail(self, places: np.ndarray, status: np.ndarray | Status) -> None:
+        if not len(places):
+            return
         self.status[places] = status
         self.outputs[places] = self.final_state[places] = self.slack[places] = self.shadow_price[places] = np.nan
 

@@ -321,7 +321,7 @@ def _wanted_paths(model: Model, paths: bool | Collection[str], times: Any, offer
         raise InputError("paths: there is no 'adjoint_path' under constraints. See 'shadow_price' for what each costs.")
     if model.lags and "adjoint_path" in names and not isinstance(paths, bool | np.bool_):
         raise InputError("paths: there is no 'adjoint_path' for a model with delays.")
-    return [name for name in available_paths(model) if name in names]
+    return [name for name in available_paths(model) if name in names] if names else []
 
 
 def check_steps(steps: Any) -> None:
