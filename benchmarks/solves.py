@@ -34,11 +34,14 @@ class _Contest(NamedTuple):
 
 
 def run() -> None:
-    tuned, ratios = json.loads(TUNED.read_text()), []
     # An empty cache shows our compile time, and CasADi leaves its C files in the working folder.
     with tempfile.TemporaryDirectory() as folder, chdir(folder), patch.dict(os.environ, SMOKEUA_CACHE=folder):
-        contests = [_prepared(model, strategy, tuned[f"{model.name} {strategy}"]) for model, strategy in strategies()]
-        times = best_of_rounds([contest.actions for contest in contests], _ROUNDS)
+        _compare(json.loads(TUNED.read_text()))
+
+
+def _compare(tuned: dict) -> None:
+    contests = [_prepared(model, strategy, tuned[f"{model.name} {strategy}"]) for model, strategy in strategies()]
+    ratios, times = [], best_of_rounds([contest.actions for contest in contests], _ROUNDS)
     print_row(_HEADINGS.split("; "), header=True)
     for contest, (ours, *peers) in zip(contests, np.divide(times, [BATCH, PEER_ROWS, PEER_ROWS]), strict=True):
         ratios.append([peer / ours for peer in peers])
