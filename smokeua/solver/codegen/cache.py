@@ -57,6 +57,11 @@ def compile_generated(description: str, names: Sequence[str], generate: Callable
     return _cached(f"{_generators()} {description}", build)
 
 
+def declared(kernel: Any, name: str) -> int:
+    """A number that the source of a compiled function sets beside it."""
+    return kernel.__wrapped__.__globals__[name]
+
+
 @cache
 def compile_loop(function: Callable[..., None], signature: Any) -> Callable[..., None]:
     """One of the solver's own loops, which is the same for every model."""

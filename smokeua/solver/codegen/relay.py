@@ -5,6 +5,7 @@ A discount or a series costs as much as all the rest of a small model's step, an
 
 from collections.abc import Collection
 
+from smokeua.solver.codegen.cache import declared
 from smokeua.solver.codegen.tape import Tape, Term, Value
 
 _DEAR = ("from_c(", "series(")
@@ -55,4 +56,4 @@ class _RelayingTape(Tape):
 
 def step_length(kernel: object) -> int:
     """That which a compiled pass needs, if its source has set STEP_SLOTS to a relay's `step_size`."""
-    return kernel.__wrapped__.__globals__["STEP_SLOTS"]  # type: ignore[attr-defined]
+    return declared(kernel, "STEP_SLOTS")

@@ -3,6 +3,7 @@
 An ordinary tape does so at every call, and keeps the results on the stack, which a contact matrix could overflow.
 """
 
+from smokeua.solver.codegen.cache import declared
 from smokeua.solver.codegen.tape import Tape, Term, Value
 
 
@@ -44,4 +45,4 @@ class StoringTape(Tape):
 
 def lane_length(kernel: object) -> int:
     """That which a compiled function of a `StoringTape` needs."""
-    return kernel.__wrapped__.__globals__["SLOTS"]  # type: ignore[attr-defined]
+    return declared(kernel, "SLOTS")

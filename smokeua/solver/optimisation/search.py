@@ -12,7 +12,6 @@ from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.interior.iteration import CAUTIOUS
 from smokeua.solver.optimisation.attempt import STABLE, Attempt
-from smokeua.solver.optimisation.descent_sweep import DescentSweep
 from smokeua.solver.optimisation.exchanges import exchanges
 from smokeua.solver.optimisation.grid import MOST_STEPS, Grid
 from smokeua.solver.optimisation.optima import Rivals, each_row, is_tied, spread_starts, with_pauses
@@ -183,7 +182,7 @@ class Search:
             return
 
         abrupt = ~failed & (attempt.swept.abruptness > _ABRUPT) & (self._is_checked and not self._discrete)
-        if before is not None and isinstance(self._strategy.sweep, DescentSweep):
+        if before is not None and self._strategy.descends:
             # Shorter steps pin a switch down, but on a singular arc the descent's controls chatter on any grid.
             abrupt &= attempt.swept.abruptness < _SHARPER * before
         abrupt |= ~failed & rough & (tries < 2)
