@@ -67,7 +67,8 @@ def compile_loop(function: Callable[..., None], signature: Any) -> Callable[...,
     """One of the solver's own loops, which is the same for every model."""
     path = Path(function.__code__.co_filename)
     # Numba files a function under its path and date, so each installation needs its own entry.
-    description = f"{function.__qualname__} {path} {path.stat().st_mtime_ns} {_reached(function.__module__)}"
+    source = f"{path} {path.stat().st_mtime_ns} {_reached(function.__module__)}"
+    description = f"{function.__qualname__} {signature} {source}"
     return _cached(description, lambda _: numba.njit(signature, cache=True, nogil=True, error_model="numpy")(function))
 
 

@@ -148,6 +148,10 @@ class Tape:
         """Record the body of a loop over `count` runs of `size` slots, from slot `first` of a row. Each is `part`."""
         return self._loop("part", f"{row}.parts({first}, {count}, {size})", backward)
 
+    def at_target(self, row: str, slot: int) -> AbstractContextManager[None]:
+        """Record a section in which `target` is the row at the address, each lane's own, that the slot holds."""
+        return self._loop("target", f"[{row}.target({slot})]", backward=False)
+
     @contextmanager
     def _loop(self, name: str, rows: str, backward: bool) -> Iterator[None]:
         self._depth += 1
