@@ -1,5 +1,7 @@
 """The loop, the same for every model, that descends until each sample's Pontryagin gap closes."""
 
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -9,9 +11,10 @@ from smokeua.solver.descent import layout as slots
 from smokeua.solver.descent import penalty
 from smokeua.solver.descent import quasi_newton as rows
 from smokeua.solver.descent.layout import PLACES, Places
-from smokeua.solver.descent.penalty import adopt_estimates, set_prices
-from smokeua.solver.descent.quasi_newton import MEMORY, find_direction, pontryagin_gap, propose, remember
-from smokeua.solver.descent.taps import point_lags
+from smokeua.solver.descent.overlaps import OVERLAPS, collect, find_overlaps, spread
+from smokeua.solver.descent.penalty import adopt_estimates, read_prices, set_multipliers, set_prices
+from smokeua.solver.descent.quasi_newton import MEMORY, find_direction, move_to_trial, propose, remember
+from smokeua.solver.descent.taps import point_taps
 from smokeua.solver.newton.iteration import OUT_OF_REACH, TOLERANCE
 from smokeua.solver.newton.problem import MARGIN
 
@@ -42,12 +45,26 @@ _DEAR = 100.0  # times the first weight: a start with such prices would be lost 
 COST, SCALE, GAP, STIFFNESS, ITERATIONS, SETTLED, MERIT, RECORDED = range(8)
 
 _ROW, _TABLE, _BLOCK, _WHOLE = numba.float64[::1], numba.float64[:, ::1], numba.float64[:, :, ::1], numba.int64[:, ::1]
-SIGNATURE = numba.void(
-    *(numba.intp, numba.intp, numba.intp, _TABLE, _BLOCK, PLACES, _WHOLE, _WHOLE, _ROW, _WHOLE),
-    *(_TABLE, _BLOCK, _BLOCK, numba.float64, numba.float64, numba.float64, _BLOCK, _TABLE, _TABLE),
-)
 # What the loop keeps for each lane. SHARE is that of the direction, or 0 if the trial is the present schedule.
-_SHARE, _CHANGE, _WEIGHT, _LEFT_TO_GAIN, _EARLIER_RESIDUAL, _REJECTIONS, _STATE = range(7)
+_SHARE, _CHANGE, _WEIGHT, _LEFT_TO_GAIN, _EARLIER_RESIDUAL, _REJECTIONS, _EXTRA, _STATE = range(8)
+_SAMPLE, _PAIRS = range(2)  # and its whole numbers
+
+
+def signature(*parts: np.ndarray | None) -> Any:
+    """For these `limits`, `state_sources` and `control_sources`. The code for one that is None is not compiled."""
+    return numba.void(
+        *(numba.intp, numba.intp, numba.intp, _TABLE, _BLOCK, _ROW, PLACES),
+        *(numba.none if each is None else _WHOLE for each in parts),
+        *(_ROW, _WHOLE, _TABLE, _BLOCK, _BLOCK, numba.float64, numba.float64, numba.float64, _BLOCK, _TABLE, _TABLE),
+        *(OVERLAPS, _BLOCK, numba.float64[:, :, :, ::1], _TABLE, _TABLE, _TABLE, _TABLE, _WHOLE),
+    )
+
+
+def workspace(variables: int, constraints: int) -> list[np.ndarray]:
+    """The loop's last arguments. Numba would take a second to compile their making."""
+    by_lane = (np.zeros((LANES, size)) for size in (penalty.MEASURES, _STATE, constraints))
+    vectors, pairs = np.zeros((LANES, rows.VECTORS, variables)), np.empty((LANES, MEMORY, 2, variables))
+    return [vectors, pairs, np.zeros((MEMORY, 2)), *by_lane, np.zeros((LANES, 2), dtype=np.int64)]
 
 
 def descend(
@@ -56,9 +73,11 @@ def descend(
     backward: int,
     lane: np.ndarray,
     steps: np.ndarray,
+    flat_steps: np.ndarray,
     places: Places,
-    limits: np.ndarray,
-    lag_sources: np.ndarray,
+    limits: np.ndarray | None,
+    state_sources: np.ndarray | None,
+    control_sources: np.ndarray | None,
     nodes: np.ndarray,
     variables: np.ndarray,
     inputs: np.ndarray,
@@ -70,31 +89,39 @@ def descend(
     last_steps: np.ndarray,
     last_prices: np.ndarray,
     record: np.ndarray,
+    overlaps: np.ndarray,
+    vectors: np.ndarray,
+    pairs: np.ndarray,
+    work: np.ndarray,
+    measures: np.ndarray,
+    states: np.ndarray,
+    relaxations: np.ndarray,
+    counts: np.ndarray,
 ) -> None:
     """Each lane holds one sample, and takes the next as soon as that is done. No lane reads another's numbers.
 
     `variables` is (step, control): the steps of one period share a number. `inputs` end with the controls' bounds.
     `last_steps` gets the first slots of each step, and `last_prices` the relaxations and the horizon's multipliers.
     """
-    size = variables[-1, -1] + 1
-    vectors, pairs = np.zeros((LANES, rows.VECTORS, size)), np.empty((LANES, MEMORY, 2, size))
-    extras, work, measures = np.zeros(LANES), np.zeros((MEMORY, 2)), np.zeros((LANES, penalty.MEASURES))
-    states, relaxations = np.zeros((LANES, _STATE)), np.zeros((LANES, places.constraints))
-    holding, counts = np.zeros((2, LANES), dtype=np.int64)
     begun = finished = 0
     while finished < len(inputs):
         prepared = begun
         for at in range(LANES):
             # An idle lane keeps its numbers, and at first gets some, since its taps must point somewhere.
             if states[at, _WEIGHT] == 0 and (begun < len(inputs) or not finished):
-                holding[at], sample = begun, min(begun, len(inputs) - 1)
-                price = _begin(
-                    lane, steps, places, at, variables, inputs[sample], starts[sample % len(starts)], vectors[at]
-                )
-                if len(lag_sources):
-                    point_lags(lane, steps, nodes, places, lag_sources, past[sample], at)
-                states[at, _SHARE] = states[at, _REJECTIONS] = counts[at] = extras[at] = 0
-                states[at, _WEIGHT] = _DEAR * price if price > _DEAR * weight else weight or 1.0
+                counts[at, _SAMPLE], sample = begun, min(begun, len(inputs) - 1)
+                start = starts[sample % len(starts)]
+                _begin(lane, steps, places, at, variables, inputs[sample], start, vectors[at])
+                if state_sources is not None:
+                    point_taps(lane, steps, nodes, state_sources, past[sample], at)
+                if control_sources is not None:
+                    find_overlaps(steps, nodes, control_sources, past[sample], overlaps, at)
+                states[at, _SHARE] = states[at, _REJECTIONS] = states[at, _EXTRA] = counts[at, _PAIRS] = 0
+                states[at, _WEIGHT] = weight or 1.0
+                if limits is not None:
+                    price = set_multipliers(lane, steps, places, at, start)
+                    if price > _DEAR * weight:
+                        states[at, _WEIGHT] = _DEAR * price
                 states[at, _EARLIER_RESIDUAL] = states[at, _LEFT_TO_GAIN] = np.inf
                 begun += 1
             for step in range(len(steps)):
@@ -103,55 +130,62 @@ def descend(
                     steps[step, slots.FIRST_CONTROL + control * slots.CONTROL_CELL, at] = level
         if begun > prepared:
             compiled_call(prepare, lane, steps)
+        if control_sources is not None:
+            spread(flat_steps, overlaps)
         compiled_call(forward, lane, steps)
-        for at in range(LANES):
-            if holding[at] < len(inputs) and places.constraints:
-                set_prices(lane, steps, places, limits, at, states[at, _WEIGHT], relaxations[at], measures[at])
+        if limits is not None:
+            for at in range(LANES):
+                if counts[at, _SAMPLE] < len(inputs):
+                    set_prices(lane, steps, places, limits, at, states[at, _WEIGHT], relaxations[at], measures[at])
         compiled_call(backward, lane, steps)
+        if control_sources is not None:
+            collect(flat_steps, overlaps)
 
         for at in range(LANES):
-            sample = holding[at]
+            sample = counts[at, _SAMPLE]
             if sample >= len(inputs):
                 continue
             own, state, kept = vectors[at], states[at], record[sample]
-            _gather(steps, at, variables, slots.GRADIENT, own[rows.TRIAL_GRADIENT])
-            merit = lane[slots.COST, at] + measures[at, penalty.PENALTY]
+            _gather(steps, at, variables, own)
+            merit, is_accepted = lane[slots.COST, at] + measures[at, penalty.PENALTY], True
             if state[_SHARE] > 0:
                 kept[ITERATIONS] += 1
-                if not _is_accepted(own, state, kept[MERIT] - merit, kept[SCALE]):
-                    if state[_REJECTIONS] % (_MOST_REJECTIONS // 2) == 0:
-                        counts[at] = extras[at] = 0
-                        find_direction(own, pairs[at], 0, kept[GAP] * kept[SCALE], work)
-                    _try(own, state)
-                    continue
-                counts[at], extras[at] = remember(own, pairs[at], counts[at], extras[at])
-            for index in range(size):
-                own[rows.LEVEL, index], own[rows.GRADIENT, index] = (
-                    own[rows.TRIAL, index],
-                    own[rows.TRIAL_GRADIENT, index],
-                )
-            _gather(steps, at, variables, slots.CURVATURE, own[rows.CURVATURE])
-            kept[COST], kept[MERIT], gap = lane[slots.COST, at], merit, pontryagin_gap(own)
+                is_accepted = _is_accepted(own, state, kept[MERIT] - merit, kept[SCALE])
+                if is_accepted:
+                    counts[at, _PAIRS], state[_EXTRA] = remember(own, pairs[at], counts[at, _PAIRS], state[_EXTRA])
+            if not is_accepted:
+                if state[_REJECTIONS] % (_MOST_REJECTIONS // 2) == 0:
+                    counts[at, _PAIRS] = state[_EXTRA] = 0
+                    find_direction(own, pairs[at], counts[at, _PAIRS], kept[GAP] * kept[SCALE], work)
+                _try(own, state)
+                continue
+            kept[COST], kept[MERIT], gap = lane[slots.COST, at], merit, move_to_trial(own)
             kept[SCALE] = max(lane[slots.MAGNITUDE, at] + measures[at, penalty.MAGNITUDE], least_scale)
             kept[STIFFNESS] = np.sqrt(lane[slots.STIFFNESS, at])
             kept[GAP] = np.nan if kept[STIFFNESS] > _HOPELESS_STIFFNESS else gap / kept[SCALE]
-            # With no curvature at all, the gap keeps a move to about a control's range.
-            find_direction(own, pairs[at], counts[at], max(extras[at], gap), work)
-            state[_SHARE] = 1.0
-            _try(own, state)
-            predicted = max(-state[_CHANGE] / state[_SHARE], _FADING * state[_LEFT_TO_GAIN])
-            state[_LEFT_TO_GAIN] = min(gap, predicted)
-
-            is_done, is_moving = _judge(state, kept, measures[at], relaxations[at], tolerance)
-            if is_done:
-                _finish(lane, steps, places, at, relaxations[at], last_steps[sample], last_prices[sample])
-                holding[at], state[_WEIGHT] = len(inputs), 0.0
-                finished += 1
-            elif is_moving:
-                adopt_estimates(lane, steps, places, at)
-                kept[ITERATIONS] += 1
-                state[_SHARE] = 0.0
+            is_done = _is_done(state, kept, tolerance) if limits is None else False
+            if not is_done:
+                # With no curvature at all, the gap keeps a move to about a control's range.
+                find_direction(own, pairs[at], counts[at, _PAIRS], max(state[_EXTRA], gap), work)
+                state[_SHARE] = 1.0
                 _try(own, state)
+            if limits is not None:
+                predicted = max(-state[_CHANGE] / state[_SHARE], _FADING * state[_LEFT_TO_GAIN])
+                state[_LEFT_TO_GAIN] = min(gap, predicted)
+                is_done, is_moving = _judge(state, kept, measures[at], relaxations[at], tolerance)
+                if is_done:
+                    read_prices(lane, places, at, relaxations[at], last_prices[sample])
+                elif is_moving:
+                    adopt_estimates(lane, steps, places, at)
+                    kept[ITERATIONS] += 1
+                    state[_SHARE] = 0.0
+                    _try(own, state)
+            if is_done:
+                for step in range(len(steps)):
+                    for slot in range(last_steps.shape[2]):
+                        last_steps[sample, step, slot] = steps[step, slot, at]
+                counts[at, _SAMPLE], state[_WEIGHT] = len(inputs), 0.0
+                finished += 1
 
 
 @in_loop
@@ -164,9 +198,8 @@ def _begin(
     inputs: np.ndarray,
     start: np.ndarray,
     vectors: np.ndarray,
-) -> float:
-    """`start` is an iterate without its relaxations. Gives the sum of its prices."""
-    price = 0.0
+) -> None:
+    """`start` is an iterate without its relaxations."""
     for index in range(places.inputs):
         lane[slots.FIRST_INPUT + index, at] = inputs[index]
     for index in range(vectors.shape[1]):
@@ -179,26 +212,19 @@ def _begin(
             vectors[rows.LOW, index], vectors[rows.HIGH, index] = low, high
             vectors[rows.TRIAL, index] = min(max(start[step, control], low), high)
             vectors[rows.MASS, index] += steps[step, slots.WIDTH, at] / (lane[slots.HORIZON, at] * span * span)
-        for limit in range(places.path_limits):
-            cell = places.first_path_limit + limit * slots.LIMIT_CELL
-            steps[step, cell + slots.MULTIPLIER, at] = start[step, places.controls + limit]
-            price += start[step, places.controls + limit] * steps[step, slots.WIDTH, at] / lane[slots.HORIZON, at]
-    for limit in range(places.final_limits):
-        cell = places.first_final_limit + limit * slots.LIMIT_CELL
-        lane[cell + slots.MULTIPLIER, at] = start[0, places.controls + places.path_limits + limit]
-        price += lane[cell + slots.MULTIPLIER, at]
-    return price
 
 
 @in_loop
-def _gather(steps: np.ndarray, at: int, variables: np.ndarray, slot: int, totals: np.ndarray) -> None:
-    for index in range(len(totals)):
-        totals[index] = 0.0
-    for step in range(len(steps)):
-        for control in range(variables.shape[1]):
-            totals[variables[step, control]] += steps[
-                step, slots.FIRST_CONTROL + control * slots.CONTROL_CELL + slot, at
-            ]
+def _gather(steps: np.ndarray, at: int, variables: np.ndarray, vectors: np.ndarray) -> None:
+    """A control's variables come in order, so each sum is done when the next begins."""
+    for control in range(variables.shape[1]):
+        cell, index, slope, curvature = slots.FIRST_CONTROL + control * slots.CONTROL_CELL, -1, 0.0, 0.0
+        for step in range(len(steps)):
+            if variables[step, control] != index:
+                index, slope, curvature = variables[step, control], 0.0, 0.0
+            slope += steps[step, cell + slots.GRADIENT, at]
+            curvature += steps[step, cell + slots.CURVATURE, at]
+            vectors[rows.TRIAL_GRADIENT, index], vectors[rows.TRIAL_CURVATURE, index] = slope, curvature
 
 
 @in_loop
@@ -230,26 +256,40 @@ def _is_accepted(vectors: np.ndarray, state: np.ndarray, fall: float, scale: flo
 
 
 @in_loop
+def _is_closed(state: np.ndarray, record: np.ndarray, tolerance: float) -> bool:
+    may_be_loose = state[_REJECTIONS] >= _MOST_REJECTIONS or record[ITERATIONS] >= _PATIENCE
+    return record[GAP] <= tolerance or (may_be_loose and record[GAP] <= _LOOSE_GAP)
+
+
+@in_loop
+def _is_done(state: np.ndarray, record: np.ndarray, tolerance: float) -> bool:
+    """For a problem without constraints."""
+    if not abs(record[MERIT] + record[GAP]) < np.inf:
+        return True
+    record[SETTLED] = is_closed = _is_closed(state, record, tolerance)
+    most = _MOST_ITERATIONS
+    if record[GAP] > _WIDE_GAP:
+        most = _ROUGH_PATIENCE if tolerance >= _ROUGH_TOLERANCE else 2 * _PATIENCE
+    return is_closed or record[ITERATIONS] >= most or state[_REJECTIONS] >= _MOST_REJECTIONS
+
+
+@in_loop
 def _judge(
     state: np.ndarray, record: np.ndarray, measures: np.ndarray, relaxations: np.ndarray, tolerance: float
 ) -> tuple[bool, bool]:
-    """Whether the sample is done, and if not, whether its multipliers should move."""
+    """Under constraints: whether the sample is done, and if not, whether its multipliers should move."""
     gap, residual, left_to_gain = record[GAP], measures[penalty.RESIDUAL], state[_LEFT_TO_GAIN] / record[SCALE]
     violation = 0.0  # the most that a path constraint gives way, if it is out of reach
     for relaxation in relaxations:
         violation = max(violation, relaxation if relaxation > OUT_OF_REACH else 0.0)
     is_stuck = state[_REJECTIONS] >= _MOST_REJECTIONS
-    is_late = record[ITERATIONS] >= _MOST_ITERATIONS * (_UNDER_CONSTRAINTS if len(relaxations) else 1)
-    if not len(relaxations) and gap > _WIDE_GAP:
-        is_late |= record[ITERATIONS] >= (_ROUGH_PATIENCE if tolerance >= _ROUGH_TOLERANCE else 2 * _PATIENCE)
+    is_late = record[ITERATIONS] >= _MOST_ITERATIONS * _UNDER_CONSTRAINTS
     is_tiring = is_stuck or record[ITERATIONS] >= _LONG
     miss = max(violation, measures[penalty.FINAL_MISS] if measures[penalty.FINAL_MISS] > OUT_OF_REACH else 0.0)
 
-    closed = gap <= tolerance or (gap <= _LOOSE_GAP and (is_stuck or record[ITERATIONS] >= _PATIENCE))
-    if len(relaxations):
-        # A heavy penalty magnifies the error in the gradient, and so in the gap, but not in what is left to gain.
-        loose = (_MISS_DECREMENT if miss else _LOOSE_DECREMENT) if is_tiring else _MISS_DECREMENT / 10 * (miss > 0)
-        closed |= left_to_gain <= max(_DECREMENT * tolerance, loose)
+    # A heavy penalty magnifies the error in the gradient, and so in the gap, but not in what is left to gain.
+    loose = (_MISS_DECREMENT if miss else _LOOSE_DECREMENT) if is_tiring else _MISS_DECREMENT / 10 * (miss > 0)
+    closed = _is_closed(state, record, tolerance) or left_to_gain <= max(_DECREMENT * tolerance, loose)
     allowed = _RESIDUAL * max(min(tolerance / TOLERANCE, 1e3) ** (2 / 3), min(record[ITERATIONS] / _LONG, 4.0))
     is_kept = residual <= allowed + _MISS_RESIDUAL * (miss if record[ITERATIONS] >= 2 * _LONG else violation)
     if not np.isfinite(record[MERIT] + gap):
@@ -264,23 +304,3 @@ def _judge(
         state[_WEIGHT] *= _HEAVIER
     state[_EARLIER_RESIDUAL], state[_REJECTIONS] = residual, 0
     return False, True
-
-
-@in_loop
-def _finish(
-    lane: np.ndarray,
-    steps: np.ndarray,
-    places: Places,
-    at: int,
-    relaxations: np.ndarray,
-    last_steps: np.ndarray,
-    last_prices: np.ndarray,
-) -> None:
-    for step in range(len(steps)):
-        for slot in range(last_steps.shape[1]):
-            last_steps[step, slot] = steps[step, slot, at]
-    for constraint in range(places.constraints):
-        last_prices[constraint] = relaxations[constraint]
-    for limit in range(places.final_limits):
-        cell = places.first_final_limit + limit * slots.LIMIT_CELL
-        last_prices[places.constraints + limit] = lane[cell + slots.ESTIMATE, at]

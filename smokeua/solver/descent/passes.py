@@ -18,6 +18,7 @@ from smokeua.solver.codegen.reverse import gradient
 from smokeua.solver.codegen.storing import StoringTape
 from smokeua.solver.codegen.tape import Tape, Term, Value, dot, is_zero, maximum, minimum
 from smokeua.solver.descent import layout as slots
+from smokeua.solver.descent.lags import BackwardLags, ForwardLags
 from smokeua.solver.descent.layout import Layout
 from smokeua.solver.descent.problem import DescentProblem
 from smokeua.solver.newton.kernel import if_finite
@@ -25,6 +26,7 @@ from smokeua.solver.newton.problem import Inequality
 
 Vector = list[Term]
 Weighted = list[tuple[Term, Term]]
+Pulled = tuple[Vector, list[Vector]]  # derivatives by the states; and the first and second by each lag
 
 _MOST_TO_OPTIMISE = 2500  # operations. In a longer loop over stages LLVM's optimiser is slow, and finds little.
 
@@ -40,24 +42,17 @@ def generate_passes(problem: DescentProblem) -> str:
 
 
 class _Moment:
-    """The model at one time. `lagged` has the value of each lag, and `cells` its row and slot."""
+    """The model at one time. `lagged` has the value of each lag."""
 
     def __init__(
-        self, owner: "_Pass", state: Vector, times: dict[sympy.Symbol, Term], row: str, cells: list[int]
+        self, owner: "_Pass", state: Vector, lagged: Vector, times: dict[sympy.Symbol, Term], row: str = "step"
     ) -> None:
-        problem, layout, tape = owner.problem, owner.layout, owner.tape
-        self.state, self.cells = state, [(row, cell) for cell in cells]
-        self.control_row, self.control_cells = (row, layout.last_control) if row == "lane" else ("step", layout.control)
+        problem, layout = owner.problem, owner.layout
+        self.state, self.lagged = state, lagged
+        self.control_row, self.control_cells = row, layout.last_control if row == "lane" else layout.control
         self.control = owner.read(self.control_row, self.control_cells)
         states = dict(zip(problem.variables, state, strict=False))
         controls = dict(zip(layout.controls, self.control, strict=False))
-        self.lagged: Vector = []
-        for lag, cell in zip(problem.lags, cells, strict=True):
-            known, own = owner.read(row, [cell + slots.KNOWN, cell + slots.OWN])
-            taps = _taps(cell)
-            earlier = [tape.read(f"{row}.target({tap + slots.ADDRESS})", slots.VALUE) for tap in taps]
-            shares = owner.read(row, [tap + slots.SHARE for tap in taps])
-            self.lagged.append(dot(shares, earlier, known + own * states.get(lag.symbol, 0.0)))
         lags = dict(zip(map(computable, problem.lags), self.lagged, strict=True))
         # The loop works out how far a constraint gives way.
         unrelaxed = {problem.variables[variable]: 0.0 for variable in problem.relaxations.values()}
@@ -83,22 +78,22 @@ class _Pass(Recording):
         layout = self.layout
         return self.tape.each_part("step", layout.first_stage, len(layout.method), layout.stage_size, backward=backward)
 
-    def at_stage(self, state: Vector) -> _Moment:
+    def at_stage(self, state: Vector, lagged: Vector) -> _Moment:
         times = self.read("part", [slots.TIME, slots.SPAN_START, slots.SPAN_END])
-        return _Moment(self, state, self._times(*times), "part", self.layout.stage_lags)
+        return _Moment(self, state, lagged, self._times(*times))
 
     def at_start(self, state: Vector) -> _Moment:
         first = self.layout.first_stage
         times = self.read("step", [slots.TIME, slots.SPAN_START, slots.SPAN_END], first)
-        return _Moment(self, state, self._times(*times), "step", [first + cell for cell in self.layout.stage_lags])
+        return _Moment(self, state, self.read("step", self.layout.stage_lags, first), self._times(*times))
 
-    def at_end(self, state: Vector) -> _Moment:
+    def at_end(self, state: Vector, lagged: Vector) -> _Moment:
         start, width = self.read("step", [slots.START, slots.WIDTH])
-        times = self._times(start + width, start + width * (5 / 6), start + width)
-        return _Moment(self, state, times, "step", self.layout.end_lags)
+        return _Moment(self, state, lagged, self._times(start + width, start + width * (5 / 6), start + width))
 
     def at_horizon(self, state: Vector) -> _Moment:
-        return _Moment(self, state, {TIME: self.tape.constant(slots.HORIZON)}, "lane", self.layout.final_lags)
+        lagged = self.read("lane", self.layout.nodes)
+        return _Moment(self, state, lagged, {TIME: self.tape.constant(slots.HORIZON)}, "lane")
 
     def _times(self, time: Term, first: Term, last: Term) -> dict[sympy.Symbol, Term]:
         return {TIME: time, STAGE_START: first, STAGE_END: last, STEP: self.tape.read("step", slots.WIDTH)}
@@ -110,19 +105,21 @@ class _Forward(_Pass):
     def __init__(self, problem: DescentProblem, layout: Layout, tape: Tape) -> None:
         super().__init__(problem, layout, tape)
         self.write("lane", layout.running, [tape.constant(slot) for slot in layout.initial], "state")
-        sums = [slots.COST, slots.MAGNITUDE, *layout.running_sums.values()]
-        self.write("lane", sums, [0.0] * len(sums), "sum")
+        self.write("lane", [slots.COST, slots.MAGNITUDE], [0.0, 0.0], "sum")
+        self.lags = ForwardLags(layout, tape)
+        self.lags.begin()
         with tape.each_step():
             self._begin_step()
+            self.lags.begin_step()
             with self.each_stage():
                 self._stage()
+            first, last = self.read("lane", layout.start), self.read("lane", layout.running)
+            lagged = self.lags.end_step(first, last)
             if problem.path:
-                start, end = (
-                    self.at_start(self.read("lane", layout.start)),
-                    self.at_end(self.read("lane", layout.running)),
-                )
+                start, end = self.at_start(first), self.at_end(last, lagged)
                 excesses = start.excesses(problem.path) + end.excesses(problem.path_at_end)
                 self.write("step", layout.path_limits, excesses, "excess", slots.EXCESS)
+                self.write("step", layout.end_lags, lagged, "lag at the end")
             inside = sum(map(abs, self.read("lane", layout.jumps)), 0.0)
             tape.write("step", slots.JUMPED, minimum(1.0, inside), "share of a jump")
         final = self.at_horizon(self.read("lane", layout.running))
@@ -135,31 +132,24 @@ class _Forward(_Pass):
         self.write("lane", layout.next_stage, state, "state at the first stage")
         self.write("lane", layout.jumps, [0.0] * len(layout.jumps), "share of a jump")
         self.write("step", layout.path_limits, [0.0] * len(layout.path_limits), "mean excess", slots.MEAN_EXCESS)
-        present = dict(zip(self.problem.variables, state, strict=False))
-        for name, level in zip(layout.controls, self.read("step", layout.control), strict=True):
-            if name in layout.running_sums:
-                present[name] = self.tape.read("lane", layout.running_sums[name])
-                total = present[name] + self.tape.read("step", slots.WIDTH) * level
-                self.tape.write("lane", layout.running_sums[name], total, "integral of a control")
         for last, level in zip(layout.last_control, self.read("step", layout.control), strict=False):
             self.write("lane", [slots.VALUE, slots.GRADIENT, slots.CURVATURE], [level, 0.0, 0.0], "last control", last)
-        for name, cell in layout.history.items():
-            self.write("step", [cell + slots.VALUE, cell + slots.GRADIENT], [present[name], 0.0], "history")
-        for cell in [*layout.control, *(layout.history[name] for name in layout.running_sums)]:
+        for cell in layout.control:
             self.write("step", [slots.GRADIENT, slots.CURVATURE, slots.DRIFT], [0.0] * 3, "sum", cell)
 
     def _stage(self) -> None:
         problem, layout = self.problem, self.layout
-        stage = self.at_stage(self.read("lane", layout.next_stage))
         weight, advance, lean = self.read("part", [slots.WEIGHT, slots.ADVANCE, slots.LEAN])
-        self.write("part", layout.stage_state, stage.state, "state")
-        for index, (name, expression) in enumerate(zip(problem.variables, problem.rates, strict=False)):
+        state = self.read("lane", layout.next_stage)
+        stage = self.at_stage(state, self.lags.at_stage(state, lean))
+        self.write("part", layout.stage_state, state, "state")
+        self.write("part", layout.stage_lags, stage.lagged, "lag")
+        for index, expression in enumerate(problem.rates):
             rate = stage.point(expression)
             self.add("lane", layout.running[index], weight * rate, f"state {index}")
             following = self.tape.read("lane", layout.start[index]) + advance * rate
             self.tape.write("lane", layout.next_stage[index], following, f"state {index} at the next stage")
-            if name in layout.stage_rates:
-                self.write("part", [slots.VALUE, slots.GRADIENT], [rate, 0.0], "rate", layout.stage_rates[name])
+            self.lags.keep_rate(index, rate, lean)
         self._pay(weight * stage.point(problem.cost))
         for cell, excess in zip(layout.path_limits, stage.excesses(problem.path), strict=False):
             self.add("step", cell + slots.MEAN_EXCESS, weight * excess / self.tape.read("step", slots.WIDTH), "mean")
@@ -177,17 +167,17 @@ class _Backward(_Pass):
         final = self.at_horizon(self.read("lane", layout.running))
         terminal = final.point(problem.terminal.value), tape.constant(slots.COST_SHARE)
         prices = self.read("lane", layout.final_limits, slots.PRICE)
-        adjoint = self._pull(final, [terminal, *zip(final.excesses(problem.final), prices, strict=True)])
+        adjoint, by_lags = self._pull(final, [terminal, *zip(final.excesses(problem.final), prices, strict=True)])
         self.write("lane", layout.adjoint, adjoint, "adjoint")
         self.write("lane", layout.later_state, final.state, "state")
         tape.write("lane", slots.STIFFNESS, 0.0, "(step × rate)²")
-        for cell in layout.running_sums.values():
-            self.write("lane", [slots.GRADIENT, slots.CURVATURE], [0.0] * 2, "sum", cell)
+        self.lags = BackwardLags(layout, tape)
+        self.lags.begin(by_lags)
         with tape.each_step(backward=True):
             self._begin_step()
             with self.each_stage(backward=True):
                 self._stage()
-            self._take_from_later_lags()
+            self.lags.end_step()
 
     def _begin_step(self) -> None:
         problem, layout = self.problem, self.layout
@@ -195,31 +185,33 @@ class _Backward(_Pass):
             for slot in (slots.GRADIENT, slots.CURVATURE):
                 self.add("step", cell + slot, self.tape.read("lane", last + slot), "from the horizon")
                 self.tape.write("lane", last + slot, 0.0, "handed on")
-        later = adjoint = self.read("lane", layout.adjoint)
+        later = self.read("lane", layout.adjoint)
+        of_start: Vector = [0.0] * len(later)
+        no_slopes: Vector = [0.0, 0.0]
+        first_lags = last_lags = [no_slopes] * len(layout.lags)
         if count := len(problem.path):
             start = self.at_start(self.read("step", layout.stage_state, layout.first_stage))
-            end = self.at_end(self.read("lane", layout.later_state))
+            end = self.at_end(self.read("lane", layout.later_state), self.read("step", layout.end_lags))
             self.write("lane", layout.later_state, start.state, "state")
-            later = _summed(later, self._pull_limits(end, problem.path_at_end, layout.path_limits[count:]))
-            adjoint = _summed(later, self._pull_limits(start, problem.path, layout.path_limits[:count]))
-            self.write("lane", layout.adjoint, adjoint, "adjoint")
+            of_end, last_lags = self._pull_limits(end, problem.path_at_end, layout.path_limits[count:])
+            of_start, first_lags = self._pull_limits(start, problem.path, layout.path_limits[:count])
+            later = _summed(later, of_end)
+        later = self.lags.begin_step(first_lags, last_lags, later)
+        if count or layout.pieces:
+            self.write("lane", layout.adjoint, _summed(later, of_start), "adjoint")
         self.write("lane", layout.later_adjoint, later, "adjoint at the end")
-        self.write("lane", layout.carried, [0.0] * len(adjoint), "adjoint of the next stage")
+        self.write("lane", layout.carried, [0.0] * len(later), "adjoint of the next stage")
 
     def _stage(self) -> None:
         problem, layout, tape = self.problem, self.layout, self.tape
-        stage = self.at_stage(self.read("part", layout.stage_state))
+        stage = self.at_stage(self.read("part", layout.stage_state), self.read("part", layout.stage_lags))
         weight, advance, lean = self.read("part", [slots.WEIGHT, slots.ADVANCE, slots.LEAN])
         weighted: Weighted = [(stage.point(problem.cost), weight * tape.constant(slots.COST_SHARE))]
-        for name, rate, later, carried in zip(
-            problem.variables, problem.rates, layout.later_adjoint, layout.carried, strict=False
-        ):
-            by_lags = (
-                tape.read("part", layout.stage_rates[name] + slots.GRADIENT) if name in layout.stage_rates else 0.0
-            )
-            adjoint = dot([weight, advance], self.read("lane", [later, carried]), by_lags)
-            weighted.append((stage.point(rate), adjoint))
-        shares = self._pull(stage, weighted, lean)
+        for index, rate in enumerate(problem.rates):
+            later = self.read("lane", [layout.later_adjoint[index], layout.carried[index]])
+            weighted.append((stage.point(rate), dot([weight, advance], later, self.lags.of_rate(index, lean))))
+        shares, by_lags = self._pull(stage, weighted, lean)
+        shares = self.lags.pull_stage(by_lags, shares, lean)
         self.write("lane", layout.carried, shares, "adjoint of the stage")
         for index, (slot, share) in enumerate(zip(layout.adjoint, shares, strict=True)):
             self.add("lane", slot, share, f"adjoint {index}")
@@ -232,55 +224,26 @@ class _Backward(_Pass):
         stiffness = if_finite(fastest) * width * width
         tape.update("lane", slots.STIFFNESS, lambda most: maximum(stiffness, most), "(step × rate)²")
 
-    def _take_from_later_lags(self) -> None:
-        problem, layout, tape = self.problem, self.layout, self.tape
-        for name, cell in layout.history.items():
-            if name not in layout.running_sums:
-                slot = layout.adjoint[problem.variables.index(name)]
-                self.add("lane", slot, tape.read("step", cell + slots.GRADIENT), "adjoint")
-                continue
-            for slot in (slots.GRADIENT, slots.CURVATURE):
-                later, own = tape.read("lane", layout.running_sums[name] + slot), layout.controls.index(name)
-                self.add(
-                    "step", layout.control[own] + slot, tape.read("step", slots.WIDTH) * later, "through the integral"
-                )
-                tape.write("lane", layout.running_sums[name] + slot, later + tape.read("step", cell + slot), "sum")
-
-    def _pull_limits(self, at: _Moment, inequalities: list[Inequality], cells: list[int]) -> Vector:
+    def _pull_limits(self, at: _Moment, inequalities: list[Inequality], cells: list[int]) -> Pulled:
         excesses = at.excesses(inequalities)
         for excess, bend in zip(excesses, self.read("step", cells, slots.BEND), strict=True):
             for cell, slope in zip(self.layout.control, gradient([(excess, 1.0)], at.control), strict=True):
                 self.add("step", cell + slots.CURVATURE, if_finite(bend * slope * slope), "curvature")
         return self._pull(at, list(zip(excesses, self.read("step", cells, slots.PRICE), strict=True)))
 
-    def _pull(self, at: _Moment, weighted: Weighted, lean: Term = 0.0) -> Vector:
-        """Adds the weighted sum's derivatives to the controls and to what the lags read. Gives those by the states."""
-        problem, size, count = self.problem, len(at.state), len(at.control)
+    def _pull(self, at: _Moment, weighted: Weighted, lean: Term = 0.0) -> Pulled:
+        """Adds the weighted sum's derivatives to the controls, and gives the others."""
+        size, count = len(at.state), len(at.control)
         slopes = gradient(weighted, [*at.state, *at.control, *at.lagged])
-        adjoint = slopes[:size]
         for cell, level, slope in zip(at.control_cells, at.control, slopes[size:], strict=False):
             (curvature,) = gradient([(slope, 1.0)], [level])
             for slot, term in ((slots.GRADIENT, slope), (slots.CURVATURE, curvature), (slots.DRIFT, lean * slope)):
                 self.add(at.control_row, cell + slot, if_finite(term), "control")
-        for lag, (row, cell), value, slope in zip(
-            problem.lags, at.cells, at.lagged, slopes[size + count :], strict=True
-        ):
-            terms = [(slots.GRADIENT, slots.SHARE, slope)]
-            if lag.symbol in self.layout.controls:
-                (curvature,) = gradient([(slope, 1.0)], [value])
-                terms += [(slots.CURVATURE, slots.SHARE, if_finite(curvature)), (slots.DRIFT, slots.MOMENT, slope)]
-            else:
-                own = problem.variables.index(lag.symbol)
-                adjoint[own] = adjoint[own] + self.tape.read(row, cell + slots.OWN) * slope
-            for tap in _taps(cell):
-                for slot, factor, term in terms:
-                    target = f"{row}.target({tap + slots.ADDRESS})"
-                    self.add(target, slot, self.tape.read(row, tap + factor) * term, "through a lag")
-        return adjoint
-
-
-def _taps(cell: int) -> range:
-    return range(cell + slots.FIRST_TAP, cell + slots.LAG_CELL, slots.TAP)
+        by_lags = [
+            [slope, if_finite(*gradient([(slope, 1.0)], [value])) if lag.symbol in self.layout.controls else 0.0]
+            for lag, value, slope in zip(self.problem.lags, at.lagged, slopes[size + count :], strict=True)
+        ]
+        return slopes[:size], by_lags
 
 
 def _summed(first: Vector, second: Vector) -> Vector:

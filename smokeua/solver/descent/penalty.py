@@ -13,6 +13,32 @@ _ROUND_OFF = 0.01  # an excess of 0 still has a rounding error, as if it were th
 
 
 @in_loop
+def set_multipliers(lane: np.ndarray, steps: np.ndarray, places: Places, at: int, start: np.ndarray) -> float:
+    """From `start`, an iterate without its relaxations. Gives the sum of its prices."""
+    price = 0.0
+    for step in range(len(steps) - 1, -1, -1):
+        for limit in range(places.path_limits):
+            cell = places.first_path_limit + limit * slots.LIMIT_CELL
+            steps[step, cell + slots.MULTIPLIER, at] = multiplier = start[step, places.controls + limit]
+            price += multiplier * steps[step, slots.WIDTH, at] / lane[slots.HORIZON, at]
+    for limit in range(places.final_limits):
+        cell = places.first_final_limit + limit * slots.LIMIT_CELL
+        lane[cell + slots.MULTIPLIER, at] = multiplier = start[0, places.controls + places.path_limits + limit]
+        price += multiplier
+    return price
+
+
+@in_loop
+def read_prices(lane: np.ndarray, places: Places, at: int, relaxations: np.ndarray, prices: np.ndarray) -> None:
+    """`prices` gets the relaxations, and then the horizon's multipliers."""
+    for constraint in range(places.constraints):
+        prices[constraint] = relaxations[constraint]
+    for limit in range(places.final_limits):
+        cell = places.first_final_limit + limit * slots.LIMIT_CELL
+        prices[places.constraints + limit] = lane[cell + slots.ESTIMATE, at]
+
+
+@in_loop
 def set_prices(
     lane: np.ndarray,
     steps: np.ndarray,

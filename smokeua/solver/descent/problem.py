@@ -5,6 +5,7 @@ from functools import cached_property
 import sympy
 
 from smokeua.model.expressions.calculus import derivative, symbols_in
+from smokeua.model.expressions.functions import Log, Power, is_power
 from smokeua.model.expressions.identity import identity
 from smokeua.model.expressions.lags import Lag, lags_in
 from smokeua.solver.newton.problem import Differentiated, Problem
@@ -25,6 +26,21 @@ class DescentProblem(Problem):
     @cached_property
     def lags(self) -> list[Lag]:
         return list(lags_in(self.expressions))
+
+    def is_linear_in(self, lag: Lag) -> bool:
+        """Whether it counts only through integrals over time, each of which is linear in it."""
+        integrands = [self.cost, *self.rates]
+        others = [self.terminal.value, *(each.excess.value for each in (*self.path, *self.final))]
+        return lag not in lags_in([*others, *(derivative(each, lag) for each in integrands)])
+
+    def needs_sign_of(self, lag: Lag) -> bool:
+        """Whether it stands in a root or a logarithm."""
+        return lag in self._in_roots
+
+    @cached_property
+    def _in_roots(self) -> tuple[Lag, ...]:
+        nodes = (node for each in self.expressions if lags_in([each]) for node in each.atoms(sympy.Pow, Power, Log))
+        return lags_in(node.args[0] for node in nodes if not (is_power(node) and node.args[1].is_Integer))
 
     @cached_property
     def squared_rates(self) -> list[tuple[sympy.Expr, sympy.Expr]]:

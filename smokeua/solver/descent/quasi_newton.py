@@ -12,7 +12,8 @@ from smokeua.solver.codegen.marking import in_any_order, in_loop
 MEMORY = 60
 # The rows of a sample's vectors, each with a number for each variable. MASS is its share of the horizon over its range
 # squared, and INVERSE is the first guess of the inverse Hessian, or 0 for a variable that is pressed.
-LEVEL, GRADIENT, CURVATURE, LOW, HIGH, MASS, TRIAL, TRIAL_GRADIENT, DIRECTION, INVERSE, FREE, VECTORS = range(12)
+LEVEL, GRADIENT, CURVATURE, TRIAL, TRIAL_GRADIENT, TRIAL_CURVATURE = range(6)
+LOW, HIGH, MASS, DIRECTION, INVERSE, FREE, VECTORS = range(6, 13)
 _NEAR_BOUND = 1e-3  # of a control's range
 
 
@@ -90,9 +91,12 @@ def propose(vectors: np.ndarray, share: float) -> float:
 
 
 @in_loop
-def pontryagin_gap(vectors: np.ndarray) -> float:
+def move_to_trial(vectors: np.ndarray) -> float:
+    """Gives the Pontryagin gap there."""
     gap = 0.0
     for index in range(vectors.shape[1]):
-        slope = vectors[GRADIENT, index]
-        gap += slope * (vectors[LEVEL, index] - vectors[HIGH if slope < 0 else LOW, index])
+        vectors[LEVEL, index] = level = vectors[TRIAL, index]
+        vectors[GRADIENT, index] = slope = vectors[TRIAL_GRADIENT, index]
+        vectors[CURVATURE, index] = vectors[TRIAL_CURVATURE, index]
+        gap += slope * (level - vectors[HIGH if slope < 0 else LOW, index])
     return gap

@@ -1,149 +1,52 @@
-"""Tells the passes where a sample's lags are read. Each is a weighted sum of a few cells in earlier steps.
+"""Tells the passes where a sample's lagged states are read: in which step, and how far through it."""
 
-A lagged state follows the cubic that RK4 leaves in each step. A lagged control is its mean over the part of the step
-that the stage stands for, so that J changes smoothly with the delay.
-"""
-
-import numba
 import numpy as np
 
 from smokeua.solver.codegen.lanes import LANES
 from smokeua.solver.codegen.marking import in_loop
 from smokeua.solver.descent import layout as slots
-from smokeua.solver.descent.layout import PLACES, Places
 
 # A lag's row of the past: its delay; how far back its values reach; and those, at even times up to the start.
 DELAY, REACH, FIRST_VALUE = range(3)
-_TO_DRIFT = 2.4  # turns the gradient's first moment over RK4's three spans into its drift
+_BYTES = 8 * LANES  # of a slot
 
-_TABLE, _BLOCK = numba.float64[:, ::1], numba.float64[:, :, ::1]
-SIGNATURE = numba.void(_TABLE, _BLOCK, numba.float64[::1], PLACES, numba.int64[:, ::1], _BLOCK)
-
-
-def point_lanes(
-    lane: np.ndarray, steps: np.ndarray, nodes: np.ndarray, places: Places, sources: np.ndarray, past: np.ndarray
-) -> None:
-    for at in range(LANES):
-        point_lags(lane, steps, nodes, places, sources, past[at], at)
+SIGNATURE = "void(f8[:, ::1], f8[:, :, ::1], f8[::1], i8[:, ::1], f8[:, ::1], intp)"
 
 
 @in_loop
-def point_lags(
-    lane: np.ndarray,
-    steps: np.ndarray,
-    nodes: np.ndarray,
-    places: Places,
-    sources: np.ndarray,
-    past: np.ndarray,
-    at: int,
+def point_taps(
+    lane: np.ndarray, steps: np.ndarray, nodes: np.ndarray, sources: np.ndarray, past: np.ndarray, at: int
 ) -> None:
-    """`past` has a row for each lag, and `sources` is the layout's."""
-    for step in range(len(steps)):
-        end, width = nodes[step + 1], nodes[step + 1] - nodes[step]
-        for moment in range(places.stages + 2):
-            row, first = steps[step], places.first_stage + moment * places.stage_size
-            time, span_start, span_end = end, end - width / 6, end
-            if moment < places.stages:
-                time, span_start, span_end = (
-                    row[first, at],
-                    row[first + slots.SPAN_START, at],
-                    row[first + slots.SPAN_END, at],
-                )
-                first += slots.FIRST_IN_STAGE
-            elif moment == places.stages and places.end_lags:
-                first = places.end_lags
-            elif moment > places.stages and step == len(steps) - 1:
-                row, first = lane, places.final_lags
-            else:
-                continue
-            for lag in range(len(sources)):
-                cell, delay = first + lag * slots.LAG_CELL, past[lag, DELAY]
-                for slot in range(cell, cell + slots.LAG_CELL):
-                    row[slot, at] = 0.0
-                for tap in range(cell + slots.FIRST_TAP, cell + slots.LAG_CELL, slots.TAP):
-                    row[tap + slots.ADDRESS, at] = lane.ctypes.data + slots.SPARE_CELL * LANES * 8
-                if sources[lag, 0]:
-                    row[cell + slots.KNOWN, at] = past[lag, FIRST_VALUE]
-                    _control(row, cell, at, steps, nodes, step, sources[lag], span_start - delay, span_end - delay)
-                elif time - delay < 0:
-                    row[cell + slots.KNOWN, at] = _before_start(past[lag], time - delay)
+    """For the lane `at`. `sources` is the layout's `state_sources`, and `past` has a row for each lag."""
+    for lag in range(len(sources)):
+        row, taps, known = past[sources[lag, 0]], sources[lag, 1], sources[lag, 2]
+        pieces, spare = steps.ctypes.data + sources[lag, 4] * _BYTES, lane.ctypes.data + sources[lag, 5] * _BYTES
+        delay, source = row[DELAY], 0
+        lane[sources[lag, 3], at] = _before_start(row, -delay)
+        for step in range(len(steps)):
+            start, end = nodes[step], nodes[step + 1]
+            for moment in range(2):
+                now, tap = end if moment else 0.5 * (start + end), taps + moment * slots.TAP
+                then, address, share, inside, value = now - delay, spare, 0.0, 0.0, 0.0
+                if then >= start:
+                    share, inside = (then - start) / (now - start) if then < now else 1.0, 1.0
+                elif then >= 0:
+                    while nodes[source + 1] <= then:
+                        source += 1
+                    address = pieces + source * steps.strides[0]
+                    share = (then - nodes[source]) / (nodes[source + 1] - nodes[source])
                 else:
-                    _state(row, cell, at, steps, nodes, step, sources[lag], time, time - delay, places)
-
-
-@in_loop
-def _state(
-    row: np.ndarray,
-    cell: int,
-    at: int,
-    steps: np.ndarray,
-    nodes: np.ndarray,
-    step: int,
-    source: np.ndarray,
-    now: float,
-    then: float,
-    places: Places,
-) -> None:
-    state, rate = source[1], places.first_stage + source[2]
-    if then >= nodes[step]:  # in this very step, where all that is known is its start and the present stage
-        own = (then - nodes[step]) / (now - nodes[step]) if then < now else 1.0
-        row[cell + slots.OWN, at] = own
-        _tap(row, cell, at, 0, steps, step, state, 1 - own, 0.0)
-        return
-    step = _step_of(nodes, then, step)
-    width = nodes[step + 1] - nodes[step]
-    x = (then - nodes[step]) / width
-    later = x * x * (3 - 2 * x)
-    _tap(row, cell, at, 0, steps, step, state, 1 - later, 0.0)
-    _tap(row, cell, at, 1, steps, step + 1, state, later, 0.0)
-    _tap(row, cell, at, 2, steps, step, rate, width * x * (1 - x) * (1 - x), 0.0)
-    _tap(row, cell, at, 3, steps, step, rate + (places.stages - 1) * places.stage_size, width * x * x * (x - 1), 0.0)
-
-
-@in_loop
-def _control(
-    row: np.ndarray,
-    cell: int,
-    at: int,
-    steps: np.ndarray,
-    nodes: np.ndarray,
-    step: int,
-    source: np.ndarray,
-    start: float,
-    end: float,
-) -> None:
-    if end <= 0:
-        return
-    integral, level, length = source[1], source[2], end - start
-    row[cell + slots.KNOWN, at] *= max(-start, 0.0) / length
-    start = max(start, 0.0)
-    first, last = _step_of(nodes, start, step), _step_of(nodes, end, step)
-    for tap in range(1 + (last > first)):
-        own = last if tap else first
-        low, high, width = max(start, nodes[own]), min(end, nodes[own + 1]), nodes[own + 1] - nodes[own]
-        off_centre = ((low + high) / 2 - nodes[own]) / width - 0.5
-        _tap(row, cell, at, tap, steps, own, level, max(high - low, 0.0) / length, _TO_DRIFT * off_centre)
-    if last > first + 1:
-        _tap(row, cell, at, 2, steps, last, integral, 1 / length, 0.0)
-        _tap(row, cell, at, 3, steps, first + 1, integral, -1 / length, 0.0)
-
-
-@in_loop
-def _tap(
-    row: np.ndarray, cell: int, at: int, tap: int, steps: np.ndarray, step: int, slot: int, share: float, lever: float
-) -> None:
-    first = cell + slots.FIRST_TAP + tap * slots.TAP
-    row[first + slots.ADDRESS, at] = steps.ctypes.data + (step * steps.shape[1] + slot) * LANES * 8
-    row[first + slots.SHARE, at], row[first + slots.MOMENT, at] = share, share * lever
-
-
-@in_loop
-def _step_of(nodes: np.ndarray, time: float, latest: int) -> int:
-    step = latest - latest
-    while step < latest:
-        middle = (step + latest + 1) // 2
-        step, latest = (middle, latest) if nodes[middle] <= time else (step, middle - 1)
-    return step
+                    value = _before_start(row, then)
+                steps[step, tap + slots.ADDRESS, at], steps[step, tap + slots.SHARE, at] = address, share
+                steps[step, tap + slots.INSIDE, at], steps[step, known + moment, at] = inside, value
+            kink = 0.0
+            if sources[lag, 6] and start < delay < end and end - delay < start:
+                # Here the lag leaves the past, with a corner. This much of its departure from the past's tangent,
+                # added in the middle, makes Simpson's rule exact for that corner.
+                after, last = (end - delay) / (end - start), _before_start(row, 0.0)
+                kink = 0.75 * after - 0.25 - (1 - 0.5 / after if after > 0.5 else 0.0)
+                steps[step, known + slots.KNOWN_MIDDLE, at] -= kink * (2 * last - _before_start(row, delay - end))
+            steps[step, known + slots.KINK, at] = kink
 
 
 @in_loop

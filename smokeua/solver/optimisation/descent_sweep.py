@@ -8,6 +8,7 @@ from smokeua.solver.codegen.storing import lane_length
 from smokeua.solver.descent import iteration
 from smokeua.solver.descent import layout as slots
 from smokeua.solver.descent.layout import Layout
+from smokeua.solver.descent.overlaps import room_for_overlaps
 from smokeua.solver.descent.passes import generate_passes
 from smokeua.solver.descent.problem import DescentProblem
 from smokeua.solver.newton.problem import MARGIN
@@ -29,7 +30,9 @@ class DescentSweep:
         self.kernels = compile_generated(
             f"descent {problem.describe()}", ["prepare", "forward", "backward"], lambda: generate_passes(problem)
         )
-        self._loop = compile_loop(iteration.descend, iteration.SIGNATURE)
+        layout = self.layout
+        self._parts = layout.limits if layout.places.constraints else None, layout.state_sources, layout.control_sources
+        self._loop = compile_loop(iteration.descend, iteration.signature(*self._parts))
 
     def __call__(
         self,
@@ -52,18 +55,14 @@ class DescentSweep:
             np.zeros((count, iteration.RECORDED)),
         )
         given = inputs, past, starts[..., len(problem.relaxations) :]
+        (lane, table), variables = self.arrays(nodes), self._variables(nodes)
         self._loop(
             *(kernel.address for kernel in self.kernels),
-            *(
-                *self.arrays(nodes),
-                places,
-                layout.limits,
-                layout.lag_sources,
-                nodes.astype(float),
-                self._variables(nodes),
-            ),
+            *(lane, table, table.ravel(), places, *self._parts, nodes.astype(float), variables),
             *(np.require(each, float, ("C", "W")) for each in given),
             *(tolerance, least_scale, weight, steps, prices, record),
+            room_for_overlaps(len(table), layout.control_sources),
+            *iteration.workspace(variables[-1, -1] + 1, places.constraints),
         )
         # As (slot of a cell, sample, step, cell).
         controls = np.moveaxis(

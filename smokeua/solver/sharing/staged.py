@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from smokeua.solver.codegen.cache import compile_loop
 from smokeua.solver.codegen.lanes import LANES
 from smokeua.solver.descent import layout as cells
-from smokeua.solver.descent import taps
+from smokeua.solver.descent.all_lanes import LagsOfAllLanes
 from smokeua.solver.optimisation.descent_sweep import DescentSweep
 from smokeua.solver.sharing import passes
 
@@ -16,13 +15,12 @@ class Staged:
     """`past` is that of the samples, (sample, lag × value)."""
 
     def __init__(self, sweep: DescentSweep, slots: passes.Slots, nodes: np.ndarray, past: np.ndarray) -> None:
-        self._sweep, self._slots, self._nodes = sweep, slots, nodes.astype(float)
+        self._sweep, self._slots = sweep, slots
         self._lane, self._steps = sweep.arrays(nodes)
         lags = len(sweep.problem.lags)
         past = np.vstack([past, past[-1:].repeat(-len(past) % LANES, axis=0)])
         self._past = past.reshape(len(past) // LANES, LANES, lags, past.shape[1] // (lags or 1))
-        self._pointed = np.zeros(0) if lags else self._past[0]
-        self._point = compile_loop(taps.point_lanes, taps.SIGNATURE) if lags else None
+        self._lags = LagsOfAllLanes(sweep.layout, self._lane, self._steps, nodes)
         self._shares = (np.diff(nodes) / (2 * nodes[-1]))[:, None, None]
 
     def __call__(
@@ -40,10 +38,9 @@ class Staged:
             own = lanes[block]
             lane[layout.inputs + layout.initial] = own[slots.inputs + slots.initial]
             lane[cells.COST_SHARE] = own[passes.COST_SHARE]
-            if self._point and not np.array_equal(self._past[block], self._pointed):
-                self._pointed = self._past[block]
-                self._point(lane, self._steps, self._nodes, layout.places, layout.lag_sources, self._pointed)
+            self._lags.point(self._past[block])
             self._steps[:, layout.control], follows = self._cut_off(own, steps[:, slots.control])
+            self._lags.spread()
             self._run(_PREPARE)
             self._run(_FORWARD)
             own[passes.COST] = lane[cells.COST]
@@ -51,6 +48,7 @@ class Staged:
                 self._price(own, multipliers[block], update)
             if backward:
                 self._run(_BACKWARD)
+                self._lags.collect()
                 steps[:, slots.gradient] += np.nan_to_num(follows * self._steps[:, gradients], posinf=0, neginf=0)
 
     def _run(self, kernel: int) -> None:
