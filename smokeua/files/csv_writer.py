@@ -1,6 +1,7 @@
 """Writing tables as CSV that no spreadsheet mistakes for formulas."""
 
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,9 @@ def index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _defuse(cell: Any) -> Any:
     """Put an apostrophe, which marks text in a spreadsheet, before whatever could start a formula."""
-    if not isinstance(cell, str) or _SIGNED_NUMBER.fullmatch(cell):
-        return cell
-    return _FORMULA_START.sub(r"\1'", cell.replace("\r", "\n"))
+    return _defused(cell) if isinstance(cell, str) else cell
+
+
+@lru_cache(maxsize=4096)  # a long table repeats a few labels
+def _defused(text: str) -> str:
+    return text if _SIGNED_NUMBER.fullmatch(text) else _FORMULA_START.sub(r"\1'", text.replace("\r", "\n"))

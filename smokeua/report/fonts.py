@@ -1,10 +1,9 @@
 """The fonts of the figures, and the letters that they lack."""
 
+from collections.abc import Iterable
 from functools import cache
 
-from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
-from matplotlib.text import Text
 
 # For letters that Matplotlib's own font lacks, where the machine has one of these.
 _WIDER_FONTS = (
@@ -21,9 +20,9 @@ def _can_draw(letter: str) -> bool:
     return any(get_font(findfont(FontProperties(family=[name]))).get_char_index(ord(letter)) for name in FONTS)
 
 
-def warn_of_missing_letters(figure: Figure) -> None:
+def warn_of_missing_letters(texts: Iterable[str]) -> None:
     """Once in a process, where Matplotlib would warn for each letter, and only in a job's log."""
-    letters = dict.fromkeys("".join(text.get_text() for text in figure.findobj(Text)))
+    letters = dict.fromkeys("".join(texts))
     missing = [letter for letter in letters if letter.isprintable() and not _can_draw(letter)]
     if missing and not _reported:
         _reported.update(missing)

@@ -16,18 +16,17 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import Formatter, Locator, LogLocator, MaxNLocator, NullLocator
-from matplotlib.transforms import ScaledTranslation
-from PIL import Image
 
 from smokeua.files.csv_writer import write_csv
 from smokeua.report.colours import INK, PALETTE
 from smokeua.report.fonts import FONTS, warn_of_missing_letters
 from smokeua.report.numbers import money_labels, tick_labels
+from smokeua.report.raster import Canvas, indexed
+from smokeua.report.ruler import Ruler
 
 WIDTH = 7.2  # inches: two columns of a journal
 DPI = 220
@@ -149,7 +148,7 @@ def new_figure(
     rows = math.ceil(panels / columns)
     if figure is None:
         figure = Figure(dpi=DPI)
-        FigureCanvasAgg(figure)
+        Canvas(figure)
     figure.set_size_inches(WIDTH if columns > 1 else 0.65 * WIDTH, rows * height + 0.3)
     figure.set_layout_engine("constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
@@ -228,7 +227,7 @@ def lay_out(figure: Figure, for_good: bool = True) -> None:
     """Place the panels. Unless that is `for_good`, Matplotlib does it again at every draw."""
     if engine := figure.get_layout_engine():
         for ax in figure.axes if for_good else []:
-            _pin_labels(ax)
+            _finish(ax)
         engine.execute(figure)
         if [ax for ax in figure.axes if _break_title(ax)]:
             engine.execute(figure)
@@ -236,21 +235,13 @@ def lay_out(figure: Figure, for_good: bool = True) -> None:
             figure.set_layout_engine(None)
 
 
-def _pin_labels(ax: Axes) -> None:
-    """Left to itself, Matplotlib works out the ticks again for each label and spine, in every pass."""
-    figure: Any = ax.figure
-    axis: Any  # Matplotlib's stubs are wrong on `get_pad` and `set_label_coords`
-    for axis, place in ((ax.xaxis, (0.5, 0)), (ax.yaxis, (0, 0.5))):
-        across, inches = int(axis is ax.xaxis), np.zeros(2)
-        if axis.get_label_text():
-            sizes = [text.get_window_extent().size[across] for text in axis.get_majorticklabels() if text.get_text()]
-            tick = axis.majorTicks[0]
-            points = axis.labelpad + tick.get_tick_padding() + tick.get_pad() * bool(sizes)
-            inches[across] = -max(sizes, default=0) / figure.dpi - points / 72
-        axis.set_label_coords(*place, ax.transAxes + ScaledTranslation(inches[0], inches[1], figure.dpi_scale_trans))
-        axis.offsetText.set_visible(False)  # no formatter here has an offset
-    for spine in ax.spines.values():
-        spine.set_in_layout(False)
+def _finish(ax: Axes) -> None:
+    """Spare the layout and each file the work that only a panel which may yet change needs."""
+    Ruler(ax.xaxis)
+    Ruler(ax.yaxis)
+    for inside in (ax.patch, *ax.spines.values(), *ax.lines, *ax.collections, *ax.patches):
+        if inside.get_clip_on():
+            inside.set_in_layout(False)
 
 
 def _break_title(ax: Axes) -> bool:
@@ -268,22 +259,13 @@ def _break_title(ax: Axes) -> bool:
     return broken != title
 
 
-def _indexed(image: Image.Image) -> Image.Image:
-    """The image in 256 colours: enough for a chart, and a third of the bytes for the report to embed."""
-    indexed = image.convert("RGB").quantize(255, Image.Quantize.FASTOCTREE)
-    # Averaging would leave the paper slightly grey, so it gets the last colour to itself.
-    indexed.putpalette([*((indexed.getpalette() or []) + [0] * 765)[:765], 255, 255, 255])
-    indexed.paste(255, mask=image.convert("L").point(lambda level: 255 * (level == 255)))
-    return indexed
-
-
 def save(figure: Figure, stem: Path, table: pd.DataFrame, digits: int | None = None) -> None:
     """Write `stem`.png and `stem`.pdf, and the numbers drawn as `stem`.csv."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     lay_out(figure)
     canvas: Any = figure.canvas  # which has measured the texts already
     canvas.draw()
-    warn_of_missing_letters(figure)
-    _indexed(Image.fromarray(np.asarray(canvas.buffer_rgba()))).save(f"{stem}.png", dpi=(figure.dpi, figure.dpi))
+    warn_of_missing_letters(canvas.renderer.written)
+    indexed(np.asarray(canvas.buffer_rgba())).save(f"{stem}.png", dpi=(figure.dpi, figure.dpi))
     figure.savefig(f"{stem}.pdf", dpi=300, metadata={"CreationDate": None})
     write_csv(table, Path(f"{stem}.csv"), digits)

@@ -14,6 +14,7 @@ from smokeua.report.figures.catalogue import draw, figure_names
 from smokeua.report.figures.chart import strategy_keys
 from smokeua.report.figures.limits import limit_figures
 from smokeua.report.results import Results
+from smokeua.report.ruler import Ruler
 from smokeua.report.style import lay_out, styled
 from smokeua.report.write import draw_model
 
@@ -22,7 +23,8 @@ NAMES = figure_names(["programme", "total"])
 
 
 @pytest.fixture(scope="module")
-def figures(analysed):
+def laid_out(analysed):
+    """Each figure with Matplotlib's own axes put back, and the share of its pixels that this changed."""
     made = {}
     for entry in ("close", "cascade", "cohort", "reach"):
         results = Results(analysed(entry))
@@ -30,11 +32,31 @@ def figures(analysed):
         if entry == "reach":
             names = [*limit_figures(results), "constraint_prcc", "distributions", "plane_total", "schedule"]
         made |= {(entry, name): chart.figure for name in names if (chart := draw(results, name))}
+    changed = {}
     with styled():
-        for figure in made.values():
+        for name, figure in made.items():
             lay_out(figure)
-            figure.draw_without_rendering()
-    return made
+            saved = pixels(figure)
+            for ruler in figure.findobj(Ruler):
+                ruler.axes.xaxis.set_visible(True)
+                ruler.axes.yaxis.set_visible(True)
+                ruler.remove()
+            changed[name] = np.mean(np.abs(pixels(figure) - saved) > 8)
+    return made, changed
+
+
+@pytest.fixture(scope="module")
+def figures(laid_out):
+    return laid_out[0]
+
+
+def pixels(figure):
+    figure.canvas.draw()
+    return np.array(figure.canvas.buffer_rgba(), dtype=int)
+
+
+def test_rulers_look_like_matplotlibs_own_axes(laid_out):
+    assert not {name: share for name, share in laid_out[1].items() if share}
 
 
 def written(figure):
