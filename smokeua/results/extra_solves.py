@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smokeua.analysis.economics.costs import has_choice, with_economics
+from smokeua.analysis.economics.costs import has_choice, with_costs
 from smokeua.analysis.economics.scans import scan
 from smokeua.analysis.sensitivity.bands import PATHS, path_bands
 from smokeua.model.derived.perspectives import perspectives
@@ -80,7 +80,7 @@ def _path_samples(entry: Entry) -> int:
 
 def _costs_and_effect(entry: Entry, work: list[float], samples: pd.DataFrame) -> np.ndarray:
     """It adds what the solves took to `work`."""
-    solves = with_economics(solve(entry.model, samples, steps=entry.steps, tolerance=TOLERANCE), entry.model)
+    solves = with_costs(solve(entry.model, samples, steps=entry.steps, tolerance=TOLERANCE), entry.model)
     work.append(float((solves["steps"].astype(float) * solves["iterations"]).sum()))
     cost = solves["cost"].transpose("sample", "perspective", "strategy").to_numpy()
     outputs = np.hstack([cost, solves[effect_name(entry.model)].transpose("sample", "strategy").to_numpy()[:, None]])

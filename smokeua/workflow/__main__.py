@@ -1,6 +1,5 @@
 """One job of the workflow: `python -m smokeua.workflow RULE STUDY WORDS...`. Its standard error is the rule's log."""
 
-import gc
 import io
 import os
 import signal
@@ -16,16 +15,14 @@ from typing import TextIO
 from smokeua.errors import InputError
 from smokeua.workflow.environment import STARTED_VARIABLE
 from smokeua.workflow.handover import hand_over
-from smokeua.workflow.preloading import use_one_thread
-
-OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 costs the compiler and Matplotlib a tenth of their time
+from smokeua.workflow.preloading import collect_rarely, use_one_thread
 
 
 def main(rule: str, study: str, *words: str) -> int:
     # Python would hold an interrupt back until the compiler returns, and lose one that comes inside its callbacks.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     use_one_thread()
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    collect_rarely()
     from smokeua.workflow import jobs
     from smokeua.workflow.folder import OutputFolder
 

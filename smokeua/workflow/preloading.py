@@ -1,5 +1,6 @@
 """What the server of `forking` does once, so that no job has to. Leaving any of it out would only cost time."""
 
+import gc
 import os
 from contextlib import suppress
 from functools import cache
@@ -21,12 +22,17 @@ _MODULES = {
     "report": f"{_READING} smokeua.report.write smokeua.report.page",
 }
 COMPILING = ("calibrate", "solve_nominal", "solve", "reproduce")
+OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 costs the compiler and Matplotlib a tenth of their time
 
 
 def use_one_thread() -> None:
     """A job's threads are dask's. More inside NumPy would oversubscribe, and make sums depend on the cores."""
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+
+
+def collect_rarely() -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
 @cache
@@ -45,6 +51,7 @@ def preload(rule: str) -> None:
 def compile_ahead() -> None:
     """The sweep's loop takes longer to compile than a model does, and the first jobs would all wait for it."""
     use_one_thread()
+    collect_rarely()
     from smokeua.solver.codegen.cache import compile_loop
     from smokeua.solver.newton import iteration
 
@@ -57,10 +64,13 @@ def _start_reading() -> None:
     import xarray as xr
 
     from smokeua.model.reading.load import bundled_models, load_model
+    from smokeua.study.reading.study_keys import EntryKeys, StudyFile
     from smokeua.study.store.versions import library_versions
 
     library_versions()
     load_model(next(iter(bundled_models())))
+    for keys in (StudyFile, EntryKeys):
+        keys.model_rebuild()
     xr.backends.list_engines()
 
 

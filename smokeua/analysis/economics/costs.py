@@ -43,6 +43,12 @@ def with_economics(solves: xr.Dataset, model: Model, willingness_to_pay: float |
     return solves if willingness_to_pay is None else _with_net_benefit(solves, model, willingness_to_pay)
 
 
+def with_costs(solves: xr.Dataset, model: Model) -> xr.Dataset:
+    """Only the costs and effects of `with_economics`, for solves that have a choice."""
+    solves = _with_twins_equal(solves, model, "")
+    return solves.assign(cost=costs(solves, model).transpose(*DIMENSIONS))
+
+
 def costs(solves: xr.Dataset, model: Model, plan: str = "") -> xr.DataArray:
     """Cost under each perspective, counted from that of `none`. `plan` is the prefix of a fixed schedule's outputs."""
     formulas = perspectives(model)

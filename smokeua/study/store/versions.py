@@ -32,10 +32,8 @@ def stage_key(stage: str) -> str:
 def code_digest(stage: str) -> str:
     """The same wherever the package is installed."""
     left_out = (*_STAGES[stage][0], "shipped", "workflow")
-    parts = [part for part in PACKAGE.iterdir() if part.name not in left_out]
-    found = [path for part in parts for path in (part, *part.rglob("*"))]
-    files = sorted(filter(_is_source, [*found, PACKAGE / "workflow" / "jobs.py"]))
-    return digest(*((path.relative_to(PACKAGE).as_posix(), path.read_bytes().splitlines()) for path in files))
+    parts = sorted(part.name for part in PACKAGE.iterdir() if part.name not in left_out)
+    return digest(*(file for part in (*parts, "workflow/jobs.py") for file in _sources(part)))
 
 
 def solver_identity() -> dict[str, str]:
@@ -56,7 +54,13 @@ _assumed: dict[str, str] = {}
 _version = cache(version)  # each look-up searches the installation
 
 
-def _is_source(path: Path) -> bool:
-    """Not what Python or an editor leaves beside the source."""
-    is_leftover = "__pycache__" in path.parts or path.name.startswith((".", "#")) or path.name.endswith("~")
-    return path.is_file() and not is_leftover
+@cache  # every job takes the keys of all stages, which share most files
+def _sources(part: str) -> list[tuple[str, str]]:
+    """The name and digest of each file in a part of the package, but not what Python or an editor leaves there."""
+    path = PACKAGE / part
+    if path.name == "__pycache__" or path.name.startswith((".", "#")) or path.name.endswith("~"):
+        return []
+    if path.is_file():
+        return [(part, digest(path.read_bytes().replace(b"\r\n", b"\n")))]
+    names = sorted(inner.name for inner in path.iterdir()) if path.is_dir() else []
+    return [file for name in names for file in _sources(f"{part}/{name}")]
