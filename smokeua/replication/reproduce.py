@@ -16,7 +16,7 @@ from smokeua.replication.claims import SHOWN, check_claims, count_verdicts, numb
 from smokeua.replication.paper import Paper, load_paper
 from smokeua.replication.printed import RULE
 from smokeua.replication.saving import save_figure
-from smokeua.report.style import many_figures
+from smokeua.report.style import styled
 
 
 def reproduce(name_or_path: str | Path, folder: str | Path) -> None:
@@ -56,7 +56,7 @@ def write_folder(paper: Paper, claims: pd.DataFrame, folder: Path) -> None:
         partial.write_text(json.dumps(content, indent=1, ensure_ascii=False), encoding="utf-8")
 
 
-@many_figures()
+@styled()
 def _write_figures(paper: Paper, folder: Path) -> list[dict[str, Any]]:
     (drawing, table), caption = figures.strategies(paper)
     save_figure(drawing, table, folder / "strategies")

@@ -25,10 +25,6 @@ class Canvas(FigureCanvasAgg):
 
 
 class _Renderer(RendererAgg):
-    def __init__(self, width: float, height: float, dpi: float) -> None:
-        super().__init__(width, height, dpi)
-        self.written: list[str] = []
-
     def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> tuple[float, float, float]:
         if ismath:
             return super().get_text_width_height_descent(s, prop, ismath)
@@ -45,7 +41,6 @@ class _Renderer(RendererAgg):
         ismath: Any = False,
         mtext: Any = None,
     ) -> None:
-        self.written.append(s)
         if ismath or angle not in (0, 90) or gc.get_forced_alpha():
             super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
             return

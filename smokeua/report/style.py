@@ -1,6 +1,5 @@
 """The look that every figure shares, and how a figure is saved."""
 
-import gc
 import math
 import textwrap
 import warnings
@@ -26,6 +25,7 @@ from smokeua.report.colours import INK, PALETTE
 from smokeua.report.fonts import FONTS, warn_of_missing_letters
 from smokeua.report.numbers import money_labels, tick_labels
 from smokeua.report.raster import Canvas, indexed
+from smokeua.report.recording import Recording
 from smokeua.report.ruler import Ruler
 
 WIDTH = 7.2  # inches: two columns of a journal
@@ -72,20 +72,6 @@ def styled() -> Iterator[None]:
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_SETTINGS | kept)
         yield
-
-
-@contextmanager
-def many_figures() -> Iterator[None]:
-    """Figures set off the garbage collector often, so it is spared the objects that were there before them."""
-    is_ours = not gc.get_freeze_count()
-    if is_ours:
-        gc.freeze()
-    try:
-        with styled():
-            yield
-    finally:
-        if is_ours:
-            gc.unfreeze()
 
 
 def _within(values: Iterable[float], low: float, high: float) -> list[float]:
@@ -263,9 +249,9 @@ def save(figure: Figure, stem: Path, table: pd.DataFrame, digits: int | None = N
     """Write `stem`.png and `stem`.pdf, and the numbers drawn as `stem`.csv."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     lay_out(figure)
-    canvas: Any = figure.canvas  # which has measured the texts already
-    canvas.draw()
-    warn_of_missing_letters(canvas.renderer.written)
+    recording = Recording(figure)
+    warn_of_missing_letters(recording.texts)
+    canvas: Any = figure.canvas
     indexed(np.asarray(canvas.buffer_rgba())).save(f"{stem}.png", dpi=(figure.dpi, figure.dpi))
-    figure.savefig(f"{stem}.pdf", dpi=300, metadata={"CreationDate": None})
+    recording.as_figure().savefig(f"{stem}.pdf", dpi=300, metadata={"CreationDate": None})
     write_csv(table, Path(f"{stem}.csv"), digits)

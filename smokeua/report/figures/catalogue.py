@@ -15,7 +15,7 @@ from smokeua.report.figures.limits import limit_figures
 from smokeua.report.figures.sensitivity import MOST_PANELS
 from smokeua.report.figures.sheet import Sheet
 from smokeua.report.results import Results
-from smokeua.report.style import many_figures, save
+from smokeua.report.style import save, styled
 
 CAPTIONS = "captions.json"
 CSV_DIGITS = 9  # more than the solver gets right
@@ -86,7 +86,7 @@ def draw(results: Results, name: str) -> Chart | None:
     return sheet.drawn
 
 
-@many_figures()
+@styled()
 def save_figures(results: Results, folder: Path) -> None:
     captions = {}
     for name in [*figure_names(results.perspectives), *limit_figures(results)]:
