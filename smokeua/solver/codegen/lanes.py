@@ -139,9 +139,9 @@ class _Target:
             result = self.builder.insert_element(result, self.builder.load(place), lane)
         return Vector(self.builder, result)
 
-    def __setitem__(self, slot: int, value: Vector) -> None:
+    def __setitem__(self, slot: int, value: Vector | float) -> None:
         for lane, place in self._places(slot):
-            self.builder.store(self.builder.extract_element(value.raw, lane), place)
+            self.builder.store(self.builder.extract_element(_as_raw(value, len(self.firsts)), lane), place)
 
 
 class _Steps:
