@@ -117,6 +117,25 @@ def test_any_delay_and_rate_give_the_closed_form(delay, rate):
     assert run.final_state.sel(state="x").item() == pytest.approx(by_steps(10, delay, rate), rel=1e-6, abs=1e-7)
 
 
+@pytest.mark.parametrize("changes", [3, 3000])
+@pytest.mark.parametrize(("inflow", "order"), [("lag(u, s)", 1), ("y", 2)])
+def test_each_change_of_a_control_adds_its_own_response(model_of, inflow, order, changes):
+    """Thousands of changes outlast the room for the history, so the oldest are dropped on the way."""
+    model = model_of(
+        "horizon: 4\nsigned: true\nparameters: {d: 0.3, s: 0.2}\ninitial: {x: 0, y: 0}\ncontrols: {u: [0, 1]}",
+        f"equations: {{x: '{inflow} - lag(x, d)', y: 'lag(u, s)'}}\nobjective: {{spending: u^2}}",
+    )
+    times, levels = np.linspace(0, 4, changes, endpoint=False), np.random.default_rng(0).random(changes)
+    samples = pd.DataFrame({"d": [0.3, 0.11, 1.5], "s": [0.2, 0.0, 0.77]})
+    run = smokeua.simulate(model, samples, controls=pd.DataFrame({"u": levels}, index=times))
+    for (d, s), found in zip(samples.to_numpy(), run.final_state.sel(state="x"), strict=True):
+        terms = [
+            (-1) ** k * (4 - s - times - k * d).clip(0) ** (k + order) / math.factorial(k + order) for k in range(20)
+        ]
+        assert found == pytest.approx(np.sum(terms, axis=0) @ np.diff(levels, prepend=0), rel=1e-6)
+    np.testing.assert_allclose(run.spending, 4 * np.mean(levels**2), rtol=1e-9)
+
+
 def test_a_run_does_not_depend_on_those_beside_it():
     samples = pd.DataFrame({"d": np.random.default_rng(0).uniform(-0.2, 2, 21)})
     together = smokeua.simulate(LINEAR, samples).final_state

@@ -1,21 +1,38 @@
 """One trial step of a model with delays, by the Dormand-Prince 5(4) pair, with a polynomial for the history.
 
-The loop in `delay_loop.py` looks up the lagged values beforehand, and decides afterwards whether to keep the step.
+The kernel of `delay_pace.py` looks up the lagged values beforehand, and judges the step afterwards.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import accumulate
 
 import sympy
 
 from smokeua.model.derived.flow import gross
-from smokeua.model.expressions.calculus import derivative
+from smokeua.model.expressions.calculus import derivative, symbols_in
 from smokeua.model.expressions.identity import identity
 from smokeua.model.expressions.lags import Lag
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.tape import Tape, Term, dot, maximum, minimum, where_less
 from smokeua.solver.integration.cash_karp import FLOOR
+from smokeua.solver.integration.delay_slots import (
+    EARLIEST,
+    ERROR,
+    FAULT,
+    FIRST_HELD,
+    FIRST_LAG,
+    FIRST_PARAMETER,
+    LATEST,
+    MOST_PIECES,
+    NOW,
+    RESOLUTION,
+    STAGES,
+    TERMS,
+    TOLERANCE,
+    WIDTH,
+    Layout,
+)
 from smokeua.solver.integration.peaks import End, Peak, peak_after_step, rate_along
 from smokeua.solver.status import Status
 
@@ -30,7 +47,6 @@ WEIGHTS = [
     [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
     [35 / 384, 0.0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
 ]
-STAGES = len(SHARES)
 _ERROR = [71 / 57600, 0.0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40]
 # Shampine (1986), Mathematics of Computation 46, 135-150: what raises Hermite's cubic to the fourth order.
 _QUARTIC = [
@@ -42,11 +58,6 @@ _QUARTIC = [
     -1453857185 / 822651844,
     69997945 / 29380423,
 ]
-TERMS = 5  # of a step's polynomial, in the share of the step that has passed
-
-# Slots of the lane. `Layout` has the rest. An error counts for nothing if a shift of RESOLUTION in time would cause it.
-NOW, WIDTH, EARLIEST, LATEST, TOLERANCE, RESOLUTION, ERROR, FAULT, FIRST_PARAMETER = range(9)
-FIRST_LAG = STAGES  # in a stage's slots, after its share and its weights
 
 # A difference of two flows, one of them lagged, can empty a state only as accurately as the state was once known.
 _NEGATIVE_BY_ERROR = 100.0
@@ -55,46 +66,33 @@ _SUNK, _REGROWN = 1e8 * FLOOR, (1e-250, 1e-150)
 _RECORDS = 3  # for each state: its largest size so far, all that it has fallen below 0, and whether it has sunk
 
 
-class Layout(NamedTuple):
-    """The first slot of each part of the lane."""
-
-    held: int  # the controls, then the lagged controls: both hold still during a step
-    old: int  # states, integrals and peaks; then the records of each state that cannot be negative
-    new: int  # the same after the step
-    polynomials: int  # of each state that is lagged
-    slopes: int  # of each lagged state at the step's start, then at its end
-    stages: int
-    stage_size: int  # a share, the weights, the lagged states and the rates
-
-    @property
-    def size(self) -> int:
-        return self.stages + STAGES * self.stage_size
-
-
 class Step:
     """`lags` has all those in the rates and the peaks, and any more that are to be read from a run."""
 
     def __init__(
         self, model: Model, integrands: Sequence[sympy.Expr], peaks: Sequence[sympy.Expr], lags: Sequence[Lag]
     ) -> None:
-        self._model, self._peaks, self.rates = model, peaks, [*model.equations.values(), *integrands]
+        self.model, self._peaks, self.rates = model, peaks, [*model.equations.values(), *integrands]
         self.state_lags = [lag for lag in lags if lag.symbol.name in model.equations]
-        self.control_lags = [lag for lag in lags if lag.symbol.name in model.controls]
+        self.delays = list(dict.fromkeys(lag.delay for lag in self.state_lags))
+        self.slopes = len(self.state_lags) * bool(peaks)  # how many a stage has
+        used = frozenset().union(*map(symbols_in, [*self.rates, *peaks]))
+        self.held = [name for name in map(symbol, model.controls) if name in used]
+        self.held += [lag for lag in lags if lag.symbol.name in model.controls]
         self.remembered = list(dict.fromkeys(lag.symbol.name for lag in self.state_lags))
         self.quantities = len(self.rates) + len(Peak._fields) * len(peaks)
         carried = self.quantities + _RECORDS * len(model.states) * (not model.signed)
-        held = FIRST_PARAMETER + len(model.parameters)
-        old = held + len(model.controls) + len(self.control_lags)
-        slopes = old + 2 * carried + TERMS * len(self.remembered)
-        stages = slopes + 2 * len(self.state_lags) * bool(peaks)
-        stage_size = FIRST_LAG + len(self.state_lags) + len(self.rates)
-        self.layout = Layout(held, old, old + carried, old + 2 * carried, slopes, stages, stage_size)
+        delays, held = len(self.delays), len(self.held)
+        sizes = [FIRST_PARAMETER + len(model.parameters), delays, held, carried, carried, TERMS * len(self.remembered)]
+        sizes += [FIRST_HELD + held, 1 + delays, 1 + delays, MOST_PIECES * delays]
+        self._first_rate = FIRST_LAG + len(self.state_lags) + self.slopes
+        self.layout = Layout._make([*accumulate(sizes), self._first_rate + len(self.rates)])
         names = list(model.parameters), list(model.controls), model.states, model.signed, bool(model.run_in)
         self.description = f"delays {names} {[[*map(identity, each)] for each in (self.rates, peaks, lags)]}"
 
     def source(self) -> str:
-        tape, model, layout = Tape("attempt"), self._model, self.layout
-        first_rate = FIRST_LAG + len(self.state_lags)
+        tape, model, layout = Tape("attempt"), self.model, self.layout
+        first_rate = self._first_rate
         places = [
             range(layout.stages + first_rate + index, layout.size, layout.stage_size)
             for index in range(len(self.rates))
@@ -143,21 +141,21 @@ class Step:
 
     def _point(self, tape: Tape, states: Sequence[Term], time: Term, row: str, stage: int) -> Point:
         """With the lagged states of the stage that starts at that slot of `row`."""
-        model = self._model
+        model = self.model
         parameters = {symbol(name): tape.constant(slot) for slot, name in enumerate(model.parameters, FIRST_PARAMETER)}
-        held = [*map(symbol, model.controls), *self.control_lags]
         moving = dict(zip(map(symbol, model.states), states, strict=False))
         moving[TIME] = maximum(tape.constant(EARLIEST), minimum(tape.constant(LATEST), time))
         for slot, lag in enumerate(self.state_lags, stage + FIRST_LAG):
             moving[lag] = tape.read(row, slot) if model.signed else maximum(0.0, tape.read(row, slot))
         if self._peaks:
-            first = self.layout.slopes + len(self.state_lags) * (stage != self.layout.stages)
-            moving |= {_slope_of(lag): tape.constant(slot) for slot, lag in enumerate(self.state_lags, first)}
-        return Point(parameters, {name: tape.constant(at) for at, name in enumerate(held, self.layout.held)}, moving)
+            slopes = enumerate(self.state_lags, stage + FIRST_LAG + self.slopes)
+            moving |= {_slope_of(lag): tape.read(row, slot) for slot, lag in slopes}
+        held = {name: tape.constant(slot) for slot, name in enumerate(self.held, self.layout.held)}
+        return Point(parameters, held, moving)
 
     def _counted(self, tape: Tape, term: Term) -> Term:
         """Nothing counts during a run-in, where it need not even be defined."""
-        return where_less(tape.constant(NOW), 0.0, 0.0, term) if self._model.run_in else term
+        return where_less(tape.constant(NOW), 0.0, 0.0, term) if self.model.run_in else term
 
     def _peaks_after(self, tape: Tape, olds: Sequence[Term], end: Point) -> tuple[list[Term], Term]:
         """The fields of each peak, and the error that says whether the step is too long to find them."""
@@ -168,7 +166,7 @@ class Step:
         for expression in self._peaks:
             so_far = Peak(*olds[len(self.rates) + len(fields) :][: len(Peak._fields)])
             by_lags = [derivative(expression, lag) * _slope_of(lag) for lag in self.state_lags]
-            rate = sympy.Add(rate_along(self._model, expression), *by_lags)
+            rate = sympy.Add(rate_along(self.model, expression), *by_lags)
             first, last = (End(point(expression), point(rate)) for point in (start, end))
             peak, too_long = peak_after_step(so_far, first, last, now, later, tape.constant(TOLERANCE))
             fields, error = [*fields, *(self._counted(tape, field) for field in peak)], error + too_long
@@ -179,7 +177,7 @@ class Step:
         states: list[Term] = []
         records: list[Term] = []
         fault: Term = 0.0
-        for index, (old, new) in enumerate(zip(olds, news[: len(self._model.states)], strict=False)):
+        for index, (old, new) in enumerate(zip(olds, news[: len(self.model.states)], strict=False)):
             largest, shortfall, has_sunk = olds[self.quantities + _RECORDS * index :][:_RECORDS]
             largest, shortfall = maximum(largest, sizes[index]), shortfall - minimum(new, 0.0)
             has_sunk = where_less(0.0, old, where_less(old, _SUNK, 1.0, has_sunk), 0.0)

@@ -16,14 +16,16 @@ from smokeua.model.expressions.parser import number
 from smokeua.model.model import TIME, Model, symbol
 from smokeua.solver.codegen.cache import compile_generated, compile_loop
 from smokeua.solver.codegen.lanes import LANES, rows
-from smokeua.solver.integration.delay_loop import HEADER, RING_IS_FULL, SIGNATURE, integrate_samples
-from smokeua.solver.integration.delay_step import FIRST_LAG, RESOLUTION, SHARES, TERMS, TOLERANCE, WEIGHTS, Step
+from smokeua.solver.integration import delay_slots as slots
+from smokeua.solver.integration.delay_loop import HISTORY_IS_FULL, SIGNATURE, integrate_samples
+from smokeua.solver.integration.delay_pace import Pace
+from smokeua.solver.integration.delay_step import SHARES, WEIGHTS, Step
 from smokeua.solver.integration.explicit import FULL_EFFORT, Effort, longest_step
 from smokeua.solver.integration.loops import INSIDE
 from smokeua.solver.status import Status
 
-_FIRST_RING = 2**10  # pieces
-_LARGEST_RING = 2**26  # numbers
+_FIRST_HISTORY = 2**10  # pieces
+_LARGEST_HISTORY = 2**26  # numbers
 _STRICTER = 4.0  # a step's polynomial has a larger error than its end
 _MANY_JUMPS = 1000
 
@@ -39,25 +41,25 @@ class Delayed:
     ) -> None:
         by_delay = sorted(lags, key=lambda lag: sympy.srepr(lag.delay))
         self._model, self._step = model, (step := Step(model, integrands, peaks, by_delay))
-        delays = list(dict.fromkeys(lag.delay for lag in step.state_lags))
-        self._delays = of_parameters(model, delays)
-        held = [*model.controls, *(lag.symbol.name for lag in step.control_lags)]
-        self._held_delays = of_parameters(model, [0] * len(model.controls) + [lag.delay for lag in step.control_lags])
-        self._rest = of_parameters(model, list(model.resting_expressions.values()))
-        slots = {lag: slot for slot, lag in enumerate(step.state_lags, step.layout.stages + FIRST_LAG)}
-        slots |= {lag: slot for slot, lag in enumerate(step.control_lags, step.layout.held + len(model.controls))}
-        sources = [(delays.index(lag.delay), step.remembered.index(lag.symbol.name)) for lag in step.state_lags]
+        self._delays = of_parameters(model, step.delays)
+        held = [(each.symbol.name, each.delay) if isinstance(each, Lag) else (each.name, 0) for each in step.held]
+        self._held_delays = of_parameters(model, [delay for _, delay in held])
+        self._rest = of_parameters(model, [model.resting_expressions[name] for name, _ in held])
+        places = {lag: slot for slot, lag in enumerate(step.state_lags, step.layout.stages + slots.FIRST_LAG)}
+        places |= {each: slot for slot, each in enumerate(step.held, step.layout.held)}
         self._places = (
             np.array([model.states.index(name) for name in step.remembered], dtype=np.intp),
-            np.array(sources, dtype=np.intp).reshape(-1, 2),
-            np.array([list(model.controls).index(name) for name in held], dtype=np.intp),
-            np.array([*range(step.layout.old, step.layout.old + step.quantities), *map(slots.get, lags)], np.intp),
+            np.array([list(model.controls).index(name) for name, _ in held], dtype=np.intp),
+            np.array([*range(step.layout.old, step.layout.old + step.quantities), *map(places.get, lags)], np.intp),
         )
+        self._changing = len(model.controls) + len(lags) - len(step.state_lags)
         self._lagged_states = [at for at, lag in enumerate(lags, step.quantities) if lag in step.state_lags]
         self._longest = cache(partial(longest_step, step.rates))
         from_the_start = [substitute(rate, {TIME: TIME - number(model.run_in)}) for rate in step.rates]
         self._stops = Breakpoints(from_the_start, TIME, [symbol(name) for name in model.parameters])
-        (self.kernel,) = compile_generated(step.description, ["attempt"], step.source)
+        self._kernels = compile_generated(
+            step.description, ["attempt", "advance"], lambda: f"{step.source()}\n\n{Pace(step).source()}"
+        )
         self._loop = compile_loop(integrate_samples, SIGNATURE)
 
     def __call__(
@@ -76,24 +78,35 @@ class Delayed:
         delays, held_delays = self._delays(values), self._held_delays(values)
         stops = self._stops(values, span, pulses=True) - run_in
         stops = np.sort(np.pad(stops, ((0, 0), (1, 0))), axis=1) if run_in else stops
-        given = values, initial, delays, held_delays, nodes, controls, self._rest(values), stops, nodes[kept]
+        given = np.hstack([values, delays, self._rest(values), initial]), held_delays, nodes, controls, stops
         arrays = [np.require(array, float, ("C", "W")) for array in given]
-        jumps = max(1, len(nodes) * held_delays.shape[1])
+        jumps = max(1, len(nodes) * self._changing)
         order = _highest_order(delays.shape[1], jumps)
         most_steps = (
             effort.most_steps + len(kept) + (jumps + stops.shape[1]) * comb(delays.shape[1] + order - 1, order - 1)
         )
-        settings = -run_in, self._longest(effort) * nodes[-1], INSIDE * span, order, most_steps
+        settings = {
+            **{slots.TOLERANCE: tolerance / _STRICTER, slots.RESOLUTION: 1e-14 * span, slots.INSIDE: INSIDE * span},
+            **{slots.LONGEST: self._longest(effort) * nodes[-1], slots.HIGHEST_ORDER: order},
+            **{slots.NOW: -run_in, slots.PROPOSED: span / 100, slots.STEPS_LEFT: most_steps},
+        }
+        events = np.full(
+            (slots.FIRST_HELD + held_delays.shape[1], max(len(nodes), stops.shape[1]) + 2, slots.EVENT, LANES), np.inf
+        )
+        events[slots.RESULTS, : len(kept), slots.WHEN] = nodes[kept, None]
 
         result = np.full((len(values), len(kept), len(self._places[-1])), np.nan)
         valid = (np.hstack([delays, held_delays]) >= 0).all(axis=1) & np.isfinite(initial).all(axis=1)
-        status = np.where(valid, RING_IS_FULL, Status.BAD_START).astype(np.int8)
-        lane, layout = self._lane(tolerance, span), tuple(self._step.layout)
-        pieces, numbers = _FIRST_RING, HEADER + TERMS * len(self._step.remembered)
-        while (pending := np.flatnonzero(status == RING_IS_FULL)).size and LANES * pieces * numbers <= _LARGEST_RING:
-            ring = np.empty((LANES, pieces, numbers))
+        status = np.where(valid, HISTORY_IS_FULL, Status.BAD_START).astype(np.int8)
+        layout, pieces = self._step.layout, _FIRST_HISTORY
+        while (pending := np.flatnonzero(status == HISTORY_IS_FULL)).size:
+            if LANES * pieces * layout.piece_size > _LARGEST_HISTORY:
+                break
+            history = np.empty((2, pieces, layout.piece_size, LANES))
             self._loop(
-                self.kernel.address, lane, ring, layout, *self._places, *arrays, *settings, pending, result, status
+                *(kernel.address for kernel in self._kernels),
+                *(self._lane(), self._fresh(settings, history, events), history, events, tuple(layout)),
+                *(*self._places, *arrays, pending, np.empty((LANES, 2), np.intp), result, status),
             )
             pieces *= 8
         status[pending] = Status.STIFF
@@ -101,10 +114,20 @@ class Delayed:
             result[..., self._lagged_states] = np.maximum(result[..., self._lagged_states], 0.0)
         return result, status
 
-    def _lane(self, tolerance: float, span: float) -> np.ndarray:
+    def _fresh(self, settings: dict[int, float], history: np.ndarray, events: np.ndarray) -> np.ndarray:
+        """The slots of a lane, up to its stages, as a sample starts."""
+        layout = self._step.layout
+        fresh = np.zeros(layout.stages)
+        fresh[list(settings)], fresh[[slots.ORDER, slots.WAITS]] = list(settings.values()), 1.0
+        fresh[layout.events : layout.pieces] = events.ctypes.data + events.strides[0] * np.arange(len(events))
+        fresh[layout.pieces : layout.jumps] = history[slots.PIECES].ctypes.data
+        fresh[layout.pieces] += history.strides[1]
+        fresh[layout.jumps : layout.windows] = history[slots.JUMPS].ctypes.data
+        return fresh
+
+    def _lane(self) -> np.ndarray:
         layout = self._step.layout
         lane = rows(layout.size)
-        lane[TOLERANCE], lane[RESOLUTION] = tolerance / _STRICTER, 1e-14 * span
         for first, share, weights in zip(
             range(layout.stages, layout.size, layout.stage_size), SHARES, WEIGHTS, strict=True
         ):
