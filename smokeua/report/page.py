@@ -1,8 +1,9 @@
 """The report: one HTML file that needs nothing else."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import jinja2
 
@@ -18,7 +19,34 @@ from smokeua.report.results import Results, tidy
 TOLERATED_FAILURES = 0.01
 
 
-def render(models: Sequence[Results], paper_folders: Sequence[Path]) -> str:
+@dataclass(frozen=True)
+class Chapter:
+    """All that the page takes from one model, in plain values that can pass between processes."""
+
+    name: str
+    shown: dict[str, Any]
+    warnings: list[str]
+    fit_problems: list[str]
+    verdicts_note: str | None
+    perspectives: list[str]
+    assumed_wtp: bool
+    seed: str
+
+    @classmethod
+    def of(cls, results: Results) -> Self:
+        return cls(
+            results.name,
+            _model(results),
+            warnings(results),
+            calibration.problems(results),
+            verdicts.rests_on(results).note if results.advice else None,
+            results.perspectives,
+            bool(results.perspectives) and results.wtp_is_ours,
+            str(results.about["seed"]),
+        )
+
+
+def render(chapters: Sequence[Chapter], paper_folders: Sequence[Path]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("smokeua.report"),
         autoescape=True,
@@ -26,18 +54,17 @@ def render(models: Sequence[Results], paper_folders: Sequence[Path]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    deciding = [results for results in models if results.perspectives]
-    with_menu = [results for results in deciding if len(results.perspectives) > 1]
+    with_menu = [chapter for chapter in chapters if len(chapter.perspectives) > 1]
     return environment.get_template("report.html").render(
-        models=[_model(results) for results in models],
+        models=[chapter.shown for chapter in chapters],
         papers=[paper(folder) for folder in paper_folders],
-        warnings=[f"{results.name}: {warning}" for results in models for warning in warnings(results)],
-        fit_problems=[f"{results.name}: {each}" for results in models for each in calibration.problems(results)],
-        verdicts_note=_verdicts_note(models),
-        deciding=bool(deciding),
-        perspectives=list(dict.fromkeys(name for results in with_menu for name in results.perspectives)),
-        assumed_wtp=any(results.wtp_is_ours for results in deciding),
-        seeds=sorted({str(results.about["seed"]) for results in models}),
+        warnings=[f"{chapter.name}: {warning}" for chapter in chapters for warning in chapter.warnings],
+        fit_problems=[f"{chapter.name}: {each}" for chapter in chapters for each in chapter.fit_problems],
+        verdicts_note=_verdicts_note(chapters),
+        deciding=any(chapter.perspectives for chapter in chapters),
+        perspectives=list(dict.fromkeys(name for chapter in with_menu for name in chapter.perspectives)),
+        assumed_wtp=any(chapter.assumed_wtp for chapter in chapters),
+        seeds=sorted({chapter.seed for chapter in chapters}),
         version=__version__,
     )
 
@@ -56,9 +83,9 @@ def warnings(results: Results) -> list[str]:
     return [*sentences, *advice.warnings(results)]
 
 
-def _verdicts_note(models: Sequence[Results]) -> str:
+def _verdicts_note(chapters: Sequence[Chapter]) -> str:
     """What the first table rests on, said once where the models share it."""
-    notes = {results.name: verdicts.rests_on(results).note for results in models if results.advice}
+    notes = {chapter.name: chapter.verdicts_note for chapter in chapters if chapter.verdicts_note is not None}
     if len(set(notes.values())) > 1:
         return " ".join(f"{name}: {note}" for name, note in notes.items())
     return "".join(f"{'For each model: ' * (len(notes) > 1)}{note}" for note in set(notes.values()))

@@ -1,10 +1,14 @@
 """What the workflow calls: the figures and tables of one model, and the report on a study."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from smokeua.files.atomic import replacing
 from smokeua.report.results import Results
+
+if TYPE_CHECKING:
+    from smokeua.report.findings import Finding
 
 MAIN_FINDINGS = 3  # of each model
 MOST_MODELS = 8  # whose findings are printed
@@ -23,39 +27,56 @@ def draw_model(folder: str | Path, into: Path | None = None) -> None:
     save_figures(results, (into or results.folder) / "figures")
 
 
-def write_report(model_folders: Iterable[str | Path], paper_folders: Iterable[str | Path], path: str | Path) -> str:
+def write_report(
+    model_folders: Iterable[str | Path],
+    paper_folders: Iterable[str | Path],
+    path: str | Path,
+    map_models: Callable[..., Iterable[Any]] = map,
+) -> str:
     """Write one HTML page from folders that `draw_model` and `smokeua reproduce` have filled. Gives `main_findings`."""
-    from smokeua.report.page import render
+    from smokeua.report.page import Chapter, render
 
-    models = [Results(folder) for folder in model_folders]
-    page = render(models, [Path(folder) for folder in paper_folders])
+    def read(folder: str | Path) -> tuple[Chapter, str]:
+        results = Results(folder)
+        chapter = Chapter.of(results)
+        return chapter, _in_brief(results, next(iter(chapter.shown["findings"].values())))
+
+    models = list(map_models(read, list(model_folders)))
+    page = render([chapter for chapter, _ in models], [Path(folder) for folder in paper_folders])
     with replacing(path) as partial:
         partial.write_text(page, encoding="utf-8")
-    return main_findings(models)
+    return _joined([brief for _, brief in models])
 
 
 def main_findings(models: Sequence[Results]) -> str:
     """The warnings, the verdicts on advice and the first findings of each model, as plain text with a line for each."""
-    from smokeua.report import calibration, verdicts
     from smokeua.report.findings import findings
+
+    return _joined([_in_brief(each, findings(each, next(iter(each.perspectives), ""))) for each in models])
+
+
+def _joined(briefs: Sequence[str]) -> str:
+    rest = [f"The report has all {len(briefs)} models."] * (len(briefs) > MOST_MODELS)
+    return "\n\n".join([*briefs[:MOST_MODELS], *rest])
+
+
+def _in_brief(results: Results, findings: "Sequence[Finding]") -> str:
+    """`findings` are those of the first perspective."""
+    from smokeua.report import calibration, verdicts
     from smokeua.report.page import warnings
 
-    lines = []
-    for results in models[:MOST_MODELS]:
-        perspective = next(iter(results.perspectives), "")
-        lines += ["", f"{results.name} ({perspective} perspective)" if perspective else results.name]
-        lines += [f"  Warning: {warning}" for warning in warnings(results)[:MAIN_FINDINGS]]
-        advice, found = verdicts.in_brief(results), findings(results, perspective)
-        found = [each for each in found if each.topic not in advice]
-        prices = [each for each in found[MAIN_FINDINGS:] if each.topic.startswith("Cost per ")]
-        found = found[:MAIN_FINDINGS] + prices[:1]
-        if calibration.problems(results):
-            lines.append(f"  Warning: {found.pop(0).text.striptags()}")
-        lines += [f"  {topic}: {text}" for topic, text in list(advice.items())[:MAIN_FINDINGS]]
-        lines += ["  Advice: the report has more."] * (len(advice) > MAIN_FINDINGS)
-        if perspective:  # a short screen loses the last lines, and the choice and its price matter most
-            found.sort(key=lambda each: {"Constraints": 1, "Transmission": 2}.get(each.topic, 0))
-        lines += [f"  {each.topic}: {each.text.striptags()}" for each in found]
-    if len(models) > MOST_MODELS:
-        lines += ["", f"The report has all {len(models)} models."]
-    return "\n".join(lines[1:])
+    perspective = next(iter(results.perspectives), "")
+    lines = [f"{results.name} ({perspective} perspective)" if perspective else results.name]
+    lines += [f"  Warning: {warning}" for warning in warnings(results)[:MAIN_FINDINGS]]
+    advice = verdicts.in_brief(results)
+    found = [each for each in findings if each.topic not in advice]
+    prices = [each for each in found[MAIN_FINDINGS:] if each.topic.startswith("Cost per ")]
+    found = found[:MAIN_FINDINGS] + prices[:1]
+    if calibration.problems(results):
+        lines.append(f"  Warning: {found.pop(0).text.striptags()}")
+    lines += [f"  {topic}: {text}" for topic, text in list(advice.items())[:MAIN_FINDINGS]]
+    lines += ["  Advice: the report has more."] * (len(advice) > MAIN_FINDINGS)
+    if perspective:  # a short screen loses the last lines, and the choice and its price matter most
+        found.sort(key=lambda each: {"Constraints": 1, "Transmission": 2}.get(each.topic, 0))
+    lines += [f"  {each.topic}: {each.text.striptags()}" for each in found]
+    return "\n".join(lines)

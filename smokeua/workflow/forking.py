@@ -21,8 +21,9 @@ from functools import partial
 from typing import NoReturn
 
 from smokeua.workflow import preloading
-from smokeua.workflow.environment import FORK_VARIABLE, SERVER_VARIABLE
+from smokeua.workflow.environment import SERVER_VARIABLE
 from smokeua.workflow.handover import STREAMS, interpreter, is_same_user
+from smokeua.workflow.side_by_side import can_fork
 
 # Snakemake and the shell set these for each job, and no library reads them as it is imported.
 _OF_A_JOB = ("TMP", "TEMP", "PWD", "OLDPWD", "SHLVL", "SMOKEUA_RUN_")
@@ -34,8 +35,7 @@ class Server:
     def __init__(self, spare_core: bool) -> None:
         self._process = None
         os.environ.pop(SERVER_VARIABLE, None)
-        # Elsewhere the system's own libraries do not survive a fork.
-        if sys.platform != "linux" or os.environ.get(FORK_VARIABLE) == "0":
+        if not can_fork():
             return
         name = f"smokeua-{os.urandom(16).hex()}"
         with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:

@@ -7,6 +7,7 @@ what it passes to `_log` goes to its log alone.
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -119,15 +120,17 @@ def reproduce(study: Path, paper: str) -> None:
     folder.paper_stamp(paper).touch()
 
 
-def report(study: Path) -> None:
+def report(study: Path, threads: str) -> None:
     from smokeua.report.write import write_report
+    from smokeua.workflow.side_by_side import side_by_side
 
     folder = OutputFolder.of_snapshot(study.parent)
     models = list(map(folder.folder, folder.names))
     records.remove_stamps(folder.output, "drawn")
-    findings = write_report(models, list(map(folder.paper_folder, folder.papers)), folder.report_file)
-    with replacing(folder.report_stamp) as partial:
-        partial.write_text(findings, encoding="utf-8")
+    papers = list(map(folder.paper_folder, folder.papers))
+    findings = write_report(models, papers, folder.report_file, partial(side_by_side, cores=int(threads)))
+    with replacing(folder.report_stamp) as file:
+        file.write_text(findings, encoding="utf-8")
     _log(findings)
     print(f"The report is {folder.report_file}")
 

@@ -44,6 +44,8 @@ def preload(rule: str) -> None:
     with suppress(Exception):
         if rule in _MODULES:
             _start_reading()
+        if rule == "reproduce":
+            import_module("smokeua.replication.schema").ClaimsFile.model_rebuild()
         if rule in COMPILING:
             _start_numba()
 

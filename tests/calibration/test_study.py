@@ -10,7 +10,7 @@ from report.own_axes import redraw
 from smokeua import InputError, plot
 from smokeua.report.figures.catalogue import draw
 from smokeua.report.findings import findings
-from smokeua.report.page import render
+from smokeua.report.page import Chapter, render
 from smokeua.report.results import Results
 from smokeua.study.reading.study_file import load_study
 from smokeua.workflow import jobs
@@ -96,7 +96,7 @@ def test_a_bad_fit_leads_the_findings_and_the_page(targets, on_a_line, capsys):
     assert "every uncertain parameter is calibrated" in results.omitted("sobol")
     (results.folder / "figures").mkdir()
     (results.folder / "figures" / "captions.json").write_text("{}")
-    page = render([results], [])
+    page = render([Chapter.of(results)], [])
     assert page.index("A calibration is in doubt") < page.index("<header>") < page.index("The fit to each series")
     assert "<b>Height" not in page
 

@@ -17,7 +17,7 @@ from smokeua.report.csv_tables import save_tables
 from smokeua.report.decision_tables import why_plans
 from smokeua.report.figures.catalogue import draw
 from smokeua.report.findings import findings
-from smokeua.report.page import render, warnings
+from smokeua.report.page import Chapter, render, warnings
 from smokeua.report.results import Results
 from smokeua.results.study_plans import make_plans, with_advice
 from smokeua.study.reading.study_file import load_study
@@ -160,7 +160,7 @@ def test_the_page_has_the_advice(results_of):
     results = results_of(SAFE)
     (results.folder / "figures").mkdir(exist_ok=True)
     (results.folder / "figures" / "captions.json").write_text("{}")
-    page = render([results], [])
+    page = render([Chapter.of(results)], [])
     assert "The schedules on fresh samples" in page
     assert "None was sought under weak" in page
 

@@ -110,7 +110,7 @@ def run_every_job(study_file):
     jobs.analyse(own, targets.analysis_keys["odd"])
     jobs.draw(own, targets.drawing_key)
     jobs.record(whole)
-    jobs.report(whole)
+    jobs.report(whole, "1")
     assert all(file.exists() for file in targets.results)
     return targets
 

@@ -26,9 +26,18 @@ def shard_of(wildcards):
     return study_targets.shards[study_targets.shard_file(wildcards.model, wildcards.design, wildcards.shard)]
 
 
-def shard_threads(wildcards):
+def local_cores():
     on_one_machine = workflow.is_main_process and workflow.local_exec and not workflow.dryrun
-    return study_targets.threads(shard_of(wildcards), workflow.cores if on_one_machine else None)
+    return workflow.cores if on_one_machine else None
+
+
+def shard_threads(wildcards):
+    return study_targets.threads(shard_of(wildcards), local_cores())
+
+
+def report_threads(wildcards):
+    """It is the last job, so one machine's other cores are idle. A cluster's would only take longer to get."""
+    return max(1, min(len(study_targets.names), local_cores() or 1))
 
 
 def base_mb(wildcards, attempt):

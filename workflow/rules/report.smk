@@ -73,10 +73,11 @@ rule report:
         LOGS / "report.log",
     conda:
         "../envs/smokeua.yaml"
+    threads: report_threads
     resources:
         mem_mb=base_mb,
         runtime=base_minutes,
     message:
         "Writing the report"
     shell:
-        job_command("report {input.study:q}")
+        job_command("report {input.study:q} {threads}")
