@@ -3,6 +3,7 @@
 import os
 import re
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +17,7 @@ PASSING_OPTIONS_ON = {"ignore_unknown_options": True, "allow_interspersed_args":
 TARGETS = ("all", "solves", "analyses", "papers")
 
 _SETS_CORES = re.compile(r"-[cj]\w*|-e|--(cores|jobs|profile|executor)(=.*)?")
+_NO_IDLE_CORE = re.compile(r" (-n\w*|--dry-?run|-e|--(profile|executor|sdm)\S*|(-[cj]|--cores|--jobs)[ =]?1) ")
 _SETS_SNAKEFILE = re.compile(r"-s|--snakefile(=.*)?")
 
 
@@ -49,6 +51,21 @@ def run(
         options[:0] = ["--cores", "all"]
     _find_writable_cache()
 
+    from smokeua.workflow.forking import head_start
+
+    with head_start() if _has_idle_core(options) else nullcontext():
+        _run_snakemake(options, verbose)
+
+
+def _has_idle_core(options: list[str]) -> bool:
+    """Whether jobs are likely to run here, on more than one core. A wrong guess only costs time."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else 1
+    return (
+        usable > 1 and not _NO_IDLE_CORE.search(" ".join(["", *options, ""])) and "SNAKEMAKE_PROFILE" not in os.environ
+    )
+
+
+def _run_snakemake(options: list[str], verbose: bool) -> None:
     from snakemake.cli import main
 
     from smokeua.cli.display import Display

@@ -23,7 +23,7 @@ from smokeua.files.digest import digest
 from smokeua.workflow import conda, environment
 from smokeua.workflow.configuration import Configuration, directive_files, is_module
 from smokeua.workflow.folder import RECORD, matching
-from smokeua.workflow.forking import Server
+from smokeua.workflow.forking import Server, open_server
 from smokeua.workflow.ownership import LEDGER, check_inputs, check_outputs, folders_with_ledgers, note_written, written
 from smokeua.workflow.preloading import COMPILING
 from smokeua.workflow.record import remove_stamps, write_snapshot
@@ -138,7 +138,7 @@ class Execution(logging.Handler):
             # This default protects a cluster's queue. Its timers wake Snakemake all through a run, and delay its end.
             self.workflow.scheduler.job_rate_limiter = None
         if self.workflow.local_exec and len(ours) > 1 and not conda.is_asked_for(self.workflow):
-            self._server = Server(self.workflow.cores > 1 and any(due[job].kind in COMPILING for job in ours))
+            self._server = open_server(self.workflow.cores > 1 and any(due[job].kind in COMPILING for job in ours))
         for watcher in watchers:
             watcher.started(targets, {dag.jobid(job): each for job, each in due.items()})
 

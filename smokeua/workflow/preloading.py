@@ -21,6 +21,7 @@ _MODULES = {
     "reproduce": _DRAWING,
     "report": f"{_READING} smokeua.report.write smokeua.report.page",
 }
+FIRST_RULE = "solve_nominal"  # of most runs
 COMPILING = ("calibrate", "solve_nominal", "solve", "reproduce")
 OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 costs the compiler and Matplotlib a tenth of their time
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 
 import psutil
 import pytest
@@ -11,17 +12,19 @@ import pytest
 from smokeua.workflow import preloading
 from smokeua.workflow.environment import SERVER_VARIABLE
 from smokeua.workflow.folder import FOLDER_FILE
-from smokeua.workflow.forking import Server
+from smokeua.workflow.forking import head_start, open_server
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its jobs")]
 
 
 @pytest.fixture
-def serving(monkeypatch):
+def serving(monkeypatch, request):
     monkeypatch.delenv("SMOKEUA_FORK", raising=False)
-    server = Server(spare_core=False)
-    yield psutil.Process(server._process.pid)
-    server.close()
+    monkeypatch.delenv("PYTEST_CURRENT_TEST")  # which differs between a fixture and its test
+    with head_start() if getattr(request, "param", "") == "early" else nullcontext():
+        server = open_server(spare_core=False)
+        yield psutil.Process(server._process.pid)
+        server.close()
 
 
 @pytest.fixture
@@ -30,12 +33,13 @@ def start(tmp_path):
     started = []
 
     def start(**variables):
+        environment = {name: value for name, value in os.environ.items() if name != "PYTEST_CURRENT_TEST"}
         folder = tmp_path / f"é {len(started)}"
         folder.mkdir()
         os.mkfifo(folder / FOLDER_FILE)
         command = [sys.executable, "-P", "-m", "smokeua.workflow", "record", "study.yaml"]
         pipes = dict.fromkeys(["stdout", "stderr"], subprocess.PIPE)
-        job = subprocess.Popen(command, cwd=folder, env=os.environ | variables, text=True, **pipes)
+        job = subprocess.Popen(command, cwd=folder, env=environment | variables, text=True, **pipes)
         job.snapshot = (folder / FOLDER_FILE).open("w")  # which returns once the job is reading
         started.append(job)
         return job
@@ -57,6 +61,7 @@ def assert_fails_in_its_own_streams(job):
     assert job.returncode == 1 and output.startswith("Error: JSONDecodeError") and "Traceback" in log
 
 
+@pytest.mark.parametrize("serving", ["early", "late"], indirect=True)
 def test_a_fork_has_the_folder_and_the_streams_of_its_job_and_gives_its_status(serving, start):
     jobs = start(), start(OMP_NUM_THREADS="4", TMPDIR="/")
     assert len(forks(serving)) == 2
@@ -72,6 +77,25 @@ def test_a_job_that_the_server_cannot_take_runs_by_itself(serving, start, variab
     job = start(**variables)
     assert len(forks(serving)) == 1
     assert_fails_in_its_own_streams(job)
+
+
+@pytest.mark.parametrize("serving", ["early"], indirect=True)
+def test_an_early_server_starts_again_if_the_jobs_have_another_environment(serving, start):
+    first = start(NUMBA_CPU_NAME="generic")
+    assert not forks(serving)
+    second = start(NUMBA_CPU_NAME="generic")
+    assert len(forks(serving)) == 1 and serving.environ()["NUMBA_CPU_NAME"] == "generic"
+    for job in (first, second):
+        assert_fails_in_its_own_streams(job)
+
+
+def test_an_early_server_that_is_not_needed_takes_no_job_and_ends(monkeypatch):
+    monkeypatch.delenv("SMOKEUA_FORK", raising=False)
+    before = set(psutil.Process().children())
+    with head_start():
+        (server,) = set(psutil.Process().children()) - before
+        assert SERVER_VARIABLE not in os.environ
+    assert not server.is_running()
 
 
 def test_a_fork_ends_when_its_job_is_killed(serving, start):
@@ -99,7 +123,7 @@ def test_a_job_outlasts_the_server(serving, start):
 
 def test_forking_can_be_switched_off(monkeypatch):
     monkeypatch.setenv("SMOKEUA_FORK", "0")
-    server = Server(spare_core=False)
+    server = open_server(spare_core=False)
     assert SERVER_VARIABLE not in os.environ
     server.close()
 
