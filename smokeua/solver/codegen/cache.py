@@ -1,6 +1,7 @@
 """Compiles with Numba through a cache on disk, which many jobs on different CPUs may share."""
 
 import atexit
+import gc
 import marshal
 import os
 import shutil
@@ -40,6 +41,7 @@ def enter_{0}(lane, first, count, stride):
     emit_{0}(lane, first, count, stride)
 """
 _CHECKSUM = "checksum"
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 costs the compiler a tenth of its time
 _lock = threading.RLock()  # Numba's cache folder is a global setting
 _loaded: dict[str, Any] = {}
 
@@ -76,7 +78,7 @@ def _cached(description: str, build: Callable[[Path], T]) -> T:
     key = digest(machine(), description, length=24)
     with _lock:
         if key not in _loaded:
-            with aside(COMPILING):
+            with aside(COMPILING), _collecting_rarely():
                 try:
                     _loaded[key] = _build_in(shared_folder() / key, build)
                 except OSError:  # read-only or full: compile for this process alone
@@ -103,6 +105,16 @@ def _build_in(folder: Path, build: Callable[[Path], T]) -> T:
 def _checksum(folder: Path) -> bytes:
     files = sorted(path for path in folder.rglob("*") if path.is_file() and path.name != _CHECKSUM)
     return digest(*(path.read_bytes() for path in files)).encode()
+
+
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_BETWEEN_COLLECTIONS))  # 0 means never
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextmanager
