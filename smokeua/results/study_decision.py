@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from smokeua.analysis.economics.costs import NOMINAL_PLAN, OWN_PLAN, costs
+from smokeua.analysis.economics.costs import NOMINAL_PLAN, OWN_PLAN, cost_noise, costs
 from smokeua.analysis.economics.evppi import fewest_samples, partial_information
 from smokeua.analysis.economics.frontier import frontier_of_means
 from smokeua.analysis.economics.net_benefit import decision_curves
@@ -51,7 +51,7 @@ def study_decision(
         curves = decision_curves(table, grid, share_ties=False)
         pieces = [
             curves,
-            _frontier(table),
+            _frontier(table, cost_noise(entry.model)),
             _information(entry, table, inputs, curves["evpi"]),
             _losses(entry, _winners(table, float(threshold)), inputs, favourite),
             _rank_probabilities(lhs.sel(perspective=perspective), complete),
@@ -98,8 +98,10 @@ def _costs_and_effects(
     return CostsAndEffects(strategies, samples, paid.compress(kept, 1), gained.compress(kept, 1), allowed, confidence)
 
 
-def _frontier(table: CostsAndEffects) -> xr.Dataset:
-    means = frontier_of_means(table).reindex(columns=["cost", "effect", "status", "icer", "error", "low", "high"])
+def _frontier(table: CostsAndEffects, noise: float) -> xr.Dataset:
+    means = frontier_of_means(table, noise).reindex(
+        columns=["cost", "effect", "status", "icer", "error", "low", "high"]
+    )
     cost, effect = means["cost"].to_numpy(), means["effect"].to_numpy()
     variables = {
         "cost": cost,

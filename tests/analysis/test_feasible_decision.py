@@ -63,6 +63,27 @@ def test_the_frontier_is_that_of_the_feasible_strategies_alone():
         np.testing.assert_array_equal(ratios[row, kept], alone[1][0])
 
 
+@pytest.mark.parametrize(
+    ("spent", "averted", "status"),
+    [(10.0005, 1, "dominated"), (9.9995, 1, "dominated"), (9.9, 1, "extended"), (9.9995, 1.99999, "frontier")],
+)
+def test_of_two_that_spend_one_budget_the_weaker_is_dominated_whatever_the_noise(tmp_path, spent, averted, status):
+    (tmp_path / "tiny.yaml").write_text(TINY)
+    each, limits = ("sample", "strategy"), ("sample", "strategy", "constraint")
+    solves = xr.Dataset(
+        {
+            "J": (each, [[9.0, 5, 4]]),
+            "spending": (each, [[0, spent, 10]]),
+            "cases_averted": (each, [[0.0, averted, 2]]),
+            "feasible": (each, np.ones((1, 3), dtype=bool)),
+            **{name: (limits, np.ones((1, 3, 1))) for name in ("slack", "shadow_price", "constraint_size")},
+        },
+        {"strategy": ["none", "one", "both"]},
+    )
+    found = with_economics(solves, smokeua.load_model(tmp_path / "tiny.yaml"))["frontier_status"]
+    assert found.sel(perspective="programme").values.tolist() == [["frontier", status, "frontier"]]
+
+
 def test_twins_are_merged_within_the_worth_of_the_slack_and_never_across_feasibility(tmp_path):
     (tmp_path / "tiny.yaml").write_text(TINY)
     each = ("sample", "strategy")

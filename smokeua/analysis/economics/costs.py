@@ -7,6 +7,7 @@ import xarray as xr
 
 from smokeua.analysis.economics.frontier import frontiers
 from smokeua.analysis.feasibility import feasible, has_constraints, without_noise_in_slack
+from smokeua.analysis.series import PINNED_NOISE
 from smokeua.analysis.statistics import places, ratio
 from smokeua.model.derived.perspectives import economic_outputs, perspectives
 from smokeua.model.expressions.evaluate import compile_numpy
@@ -36,11 +37,16 @@ def with_economics(solves: xr.Dataset, model: Model, willingness_to_pay: float |
 
     cost, effect = solves["cost"].to_numpy(), solves[effect_name(model)].transpose("sample", "strategy").to_numpy()
     kept = feasible(solves).transpose("sample", "strategy").to_numpy()
-    comparisons = [_compare(cost[..., index], effect, kept) for index in range(cost.shape[-1])]
+    comparisons = [_compare(cost[..., index], effect, kept, cost_noise(model)) for index in range(cost.shape[-1])]
     solves = solves.assign(
         {name: (DIMENSIONS, np.stack([each[name] for each in comparisons], axis=-1)) for name in comparisons[0]}
     )
     return solves if willingness_to_pay is None else _with_net_benefit(solves, model, willingness_to_pay)
+
+
+def cost_noise(model: Model) -> float:
+    """The share by which two strategies' costs may differ though both spend the whole of one budget."""
+    return PINNED_NOISE if model.constraints else 0
 
 
 def with_costs(solves: xr.Dataset, model: Model) -> xr.Dataset:
@@ -106,7 +112,7 @@ def _both_feasible(solves: xr.Dataset) -> xr.DataArray:
     return feasible(solves) & feasible(solves, NOMINAL_PLAN)
 
 
-def _compare(cost: np.ndarray, effect: np.ndarray, kept: np.ndarray) -> dict[str, np.ndarray]:
+def _compare(cost: np.ndarray, effect: np.ndarray, kept: np.ndarray, noise: float) -> dict[str, np.ndarray]:
     """All arrays are (sample, strategy), with `none` first. Only a strategy that `kept` the constraints has a place."""
     complete = np.isfinite(cost + effect).all(axis=1)
     icer = ratio(cost, effect, effect > 0)
@@ -115,7 +121,7 @@ def _compare(cost: np.ndarray, effect: np.ndarray, kept: np.ndarray) -> dict[str
     rank[complete, 1:] = places(*(key[complete, 1:] for key in (~kept, group, np.where(group == 1, icer, 0), -effect)))
     rank[~kept] = np.nan
     status = np.full(cost.shape, "", dtype=object)
-    status[complete], step[complete] = frontiers(cost[complete], effect[complete], kept[complete])
+    status[complete], step[complete] = frontiers(cost[complete], effect[complete], kept[complete], noise)
     return {"icer": icer, "icer_rank": rank, "frontier_status": status, "frontier_icer": step}
 
 

@@ -39,9 +39,9 @@ def icer(table: pd.DataFrame) -> pd.DataFrame:
     return frontier_of_means(read_costs_and_effects(table))
 
 
-def frontier_of_means(sampled: CostsAndEffects) -> pd.DataFrame:
+def frontier_of_means(sampled: CostsAndEffects, noise: float = 0) -> pd.DataFrame:
     cost, effect = sampled.cost.mean(axis=1), sampled.effect.mean(axis=1)
-    status, ratios = (row[0] for row in frontiers(cost[None], effect[None], sampled.eligible[None]))
+    status, ratios = (row[0] for row in frontiers(cost[None], effect[None], sampled.eligible[None], noise))
     table = pd.DataFrame({"cost": cost, "effect": effect, "icer": ratios, "status": status}, index=sampled.strategies)
     if len(sampled.samples) > 1:
         steps = [index for index in np.argsort(effect) if status[index] == "frontier"]
@@ -57,11 +57,19 @@ def frontier_of_means(sampled: CostsAndEffects) -> pd.DataFrame:
 
 
 def frontiers(
-    cost: np.ndarray, effect: np.ndarray, feasible: np.ndarray | bool = True
+    cost: np.ndarray, effect: np.ndarray, feasible: np.ndarray | bool = True, noise: float = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each strategy's status, and its ratio against the previous one on the frontier. All are (sample, strategy)."""
+    """Each strategy's status, and its ratio against the previous one on the frontier. All are (sample, strategy).
+
+    A strategy is also dominated by one that achieves more for a cost within the share `noise` of its own.
+    """
     barred = ~np.broadcast_to(feasible, cost.shape)
-    dominated = barred | _dominated(np.where(barred, np.inf, cost), effect)
+    paid = np.where(barred, np.inf, cost)
+    dominated = barred | _dominated(paid, effect)
+    if noise:
+        most, least = cost + noise * np.abs(cost), effect + noise * np.abs(effect)
+        for rival in range(cost.shape[1]):
+            dominated |= (paid[:, [rival]] <= most) & (effect[:, [rival]] > least)
     on_frontier = np.zeros(cost.shape, dtype=bool)
     ratios = np.full(cost.shape, np.nan)
 
