@@ -126,6 +126,8 @@ def _outcome(results: Results, piece: xr.Dataset) -> list[str]:
     sentences += [_no_test(results, piece), *_where(results, piece)]
     if count[TIE]:
         sentences.append(f"In {counted(count[TIE], 'sample')} it only ties.")
+        if (piece["compared"] == "net_benefit").any():
+            sentences.append("A strategy's chance of being best can be higher, since that gives every tie to one side.")
     if count[UNKNOWN]:
         sentences.append(
             f"In {counted(count[UNKNOWN], 'sample')} a solve failed or a criterion is undefined; "

@@ -87,6 +87,16 @@ def test_where_a_control_goes_unused_the_advice_ties_and_the_findings_say_so(run
     assert said["Worth measuring"].startswith("Nothing")
 
 
+def test_ties_are_all_that_parts_the_advices_share_from_the_chance_of_being_best(run):
+    advice = {"choose": "x", "highest": "net_benefit", "perspective": "total"}
+    study = run(uncertain={"wy": [-1, 3]}, lhs=40, sobol=0, willingness_to_pay=0, advice=advice)
+    results = Results(study.folder)
+    assert study.advice["count"].values.tolist() == [[0, 10, 30, 0]]
+    assert results.at_wtp("total")["ceac"].sel(strategy="x") == 10 / 40
+    said = {each.topic: each.text.striptags() for each in findings(results, "total")}
+    assert "In 10 samples it only ties. A strategy's chance of being best can be higher" in said["Advice"]
+
+
 def contest(scores, solved=(1, 1, 1), feasible=(1, 1, 1), twins=(0, 0, 0)):
     flags = (np.array([each], dtype=bool) for each in (solved, feasible, twins))
     found = Contest(np.array([scores], dtype=float)[..., None], *flags, 0, np.array([1, 2]))
