@@ -68,7 +68,8 @@ def check(
     from smokeua.model.derived.numeric import nominal_values
     from smokeua.model.derived.statements import statements
 
-    derived, warnings = statements(loaded, latex=latex, in_full=in_full), diagnose(loaded)
+    derived = statements(loaded, latex=latex, in_full=in_full, exact=format != Format.table)
+    warnings = diagnose(loaded)
     if format != Format.table:
         rows = [(each.topic, each.name, _formula(each), each.value, each.note) for each in derived]
         rows += _equilibrium_rows(loaded, all_equilibria(loaded, nominal_values(loaded)))

@@ -327,3 +327,12 @@ def test_a_fault_in_a_long_family_fills_no_pages(model_of):
     )
     assert 1 <= sum("can turn negative" in warning for warning in warnings) <= 5
     assert max(map(len, warnings)) < 800
+
+
+def test_people_get_six_digits_of_a_number_that_was_worked_out_and_programs_get_all(check, tmp_path):
+    more = "name: m\nhorizon: 1\ndiscount: log(1.035)"
+    (tmp_path / "m.yaml").write_text(SIS.replace("burden: I", "burden: 1.23456789*I") + more)
+    for options in ([], ["--latex"]):
+        printed = check(tmp_path / "m.yaml", *options)[1]
+        assert re.search(r"0\.0344014\D", printed) and "0.03440142" not in printed and "1.23456789" in printed
+    assert "0.034401426717332" in check(tmp_path / "m.yaml", "--format", "csv")[1]

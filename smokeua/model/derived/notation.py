@@ -29,6 +29,7 @@ class Text:
     """In the notation of the model file."""
 
     times = "*"
+    is_exact = True  # or a number that was worked out, as from log(1.035), gets six digits
 
     def __init__(self, model: Model, adjoints: Iterable[sympy.Symbol] = ()) -> None:
         """`adjoints` include any multipliers, and are named like λ_S and ν_1."""
@@ -108,7 +109,12 @@ class Text:
         return str(name)
 
     def number(self, number: float) -> str:
-        return f"{number:.15g}"
+        return f"{self.rounded(number):.15g}"
+
+    def rounded(self, number: float) -> float:
+        """A number of up to twelve digits may have been typed, and so keeps them."""
+        is_short = f"{number:.12g}" == f"{number:.15g}"
+        return number if self.is_exact or is_short else float(f"{number:.6g}")
 
     def bracket(self, inner: str) -> str:
         return f"({inner})"
@@ -160,7 +166,7 @@ class Latex(Text):
         return self.names[name]
 
     def number(self, number: float) -> str:
-        return latex_number(number)
+        return latex_number(self.rounded(number))
 
     def bracket(self, inner: str) -> str:
         tall = "\\frac" in inner or "\\left" in inner

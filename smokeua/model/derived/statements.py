@@ -32,9 +32,10 @@ class Statement:
 _ABRIDGED = "of each long family, the first member is shown, and the last if its form differs. --all shows every member"
 
 
-def statements(model: Model, *, latex: bool = False, in_full: bool = False) -> list[Statement]:
+def statements(model: Model, *, latex: bool = False, in_full: bool = False, exact: bool = True) -> list[Statement]:
     """Unless `in_full`, a long family is stated once, and a run of like terms by its ends."""
     writer = _Writer(model, latex, has_long_families(model) and not in_full)
+    writer.show.is_exact = writer.plain.is_exact = exact
     found = [*writer.equations(), *writer.series(), *writer.reproduction(), *writer.outputs()]
     found += [*writer.controls(), *writer.constraints()]
     if model.controls and writer.has_objective:
