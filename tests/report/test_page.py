@@ -149,6 +149,15 @@ def test_every_kind_of_model_fits_a_phone_and_shows_its_figures(visit, report):
     assert not {"nan", "nan%", "inf"} & set(page.locator("main").inner_text().split())
 
 
+@pytest.mark.parametrize("width", [360, 390])
+def test_a_phone_shows_the_whole_name_of_a_perspective_beside_the_model(visit, report, width):
+    page = visit(report(*EVERY_KIND), viewport={"width": width, "height": 700})
+    narrow, model = (page.locator(menu).bounding_box() for menu in ("#perspective", "#model"))
+    page.set_viewport_size({"width": 660, "height": 700})  # the same style, with room to spare
+    natural = page.locator("#perspective").evaluate("menu => (menu.style.flex = 'none', menu.offsetWidth)")
+    assert narrow["width"] > natural - 1 and narrow["x"] + narrow["width"] <= width and narrow["y"] == model["y"]
+
+
 def test_a_printed_page_has_no_controls_and_no_table_past_its_edge(visit, report):
     page = visit(report(*EVERY_KIND), viewport={"width": 670, "height": 1000})  # A4 within its margins
     page.emulate_media(media="print")
