@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -48,17 +49,9 @@ def long_families(model: "Model") -> dict[str, str]:
     """The key of each parameter, state and control that is one of many. A state's start, `S(0)`, has `S_k(0)`."""
     from smokeua.model.derived.abridged import MOST_IN_FULL
 
-    lines = {key: each.members for key, each in model.lines.items() if model.indices.indices_in(key)}
-    # A member with a line of its own is still one of its family.
-    own = {name: key for key, line in model.lines.items() for name in line.members}
-    for key in model.indices.overrides(model.lines):
-        family = next(other for other in lines if other != key and model.indices.covers(other, key))
-        own |= dict.fromkeys(model.lines[key].members, family)
-    keys = {name: key for name, key in own.items() if len(lines.get(key, ())) > MOST_IN_FULL}
-    keys |= {f"{name}(0)": f"{key}(0)" for name, key in keys.items() if name in model.equations}
-    for key, given in sorted(model.families.items(), key=lambda item: len(item[1].members)):
-        keys |= dict.fromkeys(given.members if len(given.members) > MOST_IN_FULL else (), key)
-    return keys
+    sizes = Counter(model.family_of.values())
+    keys = {name: key for name, key in model.family_of.items() if sizes[key] > MOST_IN_FULL}
+    return keys | {f"{name}(0)": f"{key}(0)" for name, key in keys.items() if name in model.equations}
 
 
 def _by_family(rows: Iterable[Row], long: dict[str, str]) -> Iterator[tuple[Row, list[float]]]:

@@ -61,7 +61,8 @@ def _families(model: Any, names: Iterable[str]) -> dict[str, list[str]]:
     """The members of each family under one name, such as `S_1…S_16`. Any other name stands for itself."""
     groups: dict[str, list[str]] = {}
     for name in names:
-        groups.setdefault(re.sub(r"_\d+(?=_|\(|$)", "_#", name) if model.sizes else name, []).append(name)
+        state, start, _ = name.partition("(0)")
+        groups.setdefault(model.family_of.get(state, state) + start, []).append(name)
     families: dict[str, list[str]] = {}
     for members in groups.values():
         members.sort(key=lambda name: [int(part) for part in re.findall(r"\d+", name)])

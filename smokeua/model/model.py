@@ -115,6 +115,7 @@ class Model:
     noun: str = "smokers"
     assumptions: tuple[str, ...] = ()
     families: Mapping[str, Family] = field(default_factory=dict)  # of parameters, by their keys in the model file
+    family_of: Mapping[str, str] = field(default_factory=dict)  # the key of each member of any family, such as `S_k`
     lines: Mapping[str, Line] = field(default_factory=dict)  # for printing a family once
     tables: Mapping[str, Path] = field(default_factory=dict)  # the files that its numbers came from, as it names them
     table_notes: Sequence[str] = ()  # what reading them passed over

@@ -21,7 +21,7 @@ from smokeua.model.expressions.families import Families, numbered
 from smokeua.model.model import NO_CONTROL, TIME, Model, nominal_bounds, symbol
 from smokeua.model.reading.constraints import read_constraints, refuse_free_controls
 from smokeua.model.reading.controls import read_bounds, read_periods
-from smokeua.model.reading.family_values import families_in, lines_of, with_members_values
+from smokeua.model.reading.family_values import families_in, keys_of_members, lines_of, with_members_values
 from smokeua.model.reading.limits import refuse_large_model
 from smokeua.model.reading.outputs import output_entries, with_outputs
 from smokeua.model.reading.schema import MAX_FAMILY_SIZE, ModelFile, NextGeneration, Objective
@@ -102,6 +102,9 @@ def _model(scope: Scope, file: ModelFile) -> Model:
         noun=file.noun,
         assumptions=tuple(file.assumptions),
         families=families_in(scope, file.parameters),
+        family_of=keys_of_members(
+            scope, file.parameters, getattr(file, states_key), file.controls, file.outputs, file.constraints
+        ),
         lines=lines_of(equations | definitions | controls),
         tables=scope.tables.files,
         table_notes=scope.tables.notes,

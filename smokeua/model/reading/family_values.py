@@ -25,6 +25,16 @@ def families_in(scope: Scope, section: Mapping[str, Quantity]) -> dict[str, Fami
     }
 
 
+def keys_of_members(scope: Scope, *sections: Mapping[str, object]) -> dict[str, str]:
+    """A member that is given by name, or with its row, is still one of the whole family."""
+    keys: dict[str, str] = {}
+    for section in sections:
+        overrides = set(scope.families.overrides(section))
+        for key in (key for key in section if scope.families.indices_in(key) and key not in overrides):
+            keys |= dict.fromkeys(_members(scope, key), key)
+    return keys
+
+
 def lines_of(entries: Mapping[str, Entry]) -> dict[str, Line]:
     """By key, with the members that no other key overrides."""
     members: dict[str, list[str]] = {}
