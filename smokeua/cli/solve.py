@@ -70,14 +70,13 @@ def solve(
 
 
 def _costs(model: "Model", format: Format = Format.table) -> dict[str, str]:
-    """Each perspective's cost. People are not shown a paper's weights, or no spending at all, as if it were money."""
-    from smokeua.model.derived.perspectives import perspectives
-    from smokeua.model.outputs import spending_is_weights
+    """Each perspective's cost."""
+    from smokeua.model.derived.perspectives import perspectives, worth_showing
+    from smokeua.model.outputs import kind_of_spending
 
-    costs = {name: str(cost) for name, cost in perspectives(model).items()}
-    if format == Format.table and len(costs) > 1 and (not model.spending or spending_is_weights(model)):
-        del costs["programme"]
-    return costs
+    costs = perspectives(model)
+    names = worth_showing(costs, kind_of_spending(model)) if format == Format.table else costs
+    return {name: str(costs[name]) for name in names}
 
 
 def _icer_note(model: "Model") -> str:

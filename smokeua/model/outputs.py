@@ -78,6 +78,11 @@ def currency(model: Model) -> str:
     return model.economics.currency
 
 
+def kind_of_spending(model: Model) -> str:
+    """Empty where `spending` is money, and otherwise "none" or "weights"."""
+    return "weights" if spending_is_weights(model) else "" if model.spending else "none"
+
+
 def spending_is_weights(model: Model) -> bool:
     """Whether the model counts its money apart from `spending`, which is then a paper's weights and in no currency."""
     costs = model.economics.perspectives.values()

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from smokeua.calibration.keys import BLOCK
 from smokeua.errors import InputError
 from smokeua.files.units import time_unit
-from smokeua.model.derived.perspectives import USUAL
+from smokeua.model.derived.perspectives import USUAL, worth_showing
 from smokeua.model.outputs import BUILT_IN
 from smokeua.report.colours import strategy_colours
 from smokeua.report.numbers import exact, listed
@@ -74,10 +74,8 @@ class Results:
         self.calibrated = _labels(self.assumptions.isel(parameter=self.assumptions.get("calibrated", [])), "parameter")
         self.calibration = self._load_tree("calibration") if self.calibrated else None
         self.designs = _labels(self.diagnostics, "design")
-        self.perspectives = _labels(self.decision, "perspective")
+        self.perspectives = worth_showing(_labels(self.decision, "perspective"), self.about.get("spending", ""))
         self.terms_of_objective = Terms() if self.about.get("spending") == "weights" else self.terms
-        if self.about.get("spending") in ("none", "weights") and len(self.perspectives) > 1:  # it would count no money
-            self.perspectives.remove("programme")
         self.constraint_names = _labels(self.nominal, "constraint")
         self.constraints = self._load("constraints") if self.constraint_names else xr.Dataset()
         self.plans = self._load("plans") if self._has("plans") else xr.Dataset()

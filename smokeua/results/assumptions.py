@@ -10,7 +10,14 @@ from smokeua.model.derived.notation import Text
 from smokeua.model.derived.perspectives import counting_twice, objective_price, perspectives
 from smokeua.model.descriptions import About
 from smokeua.model.model import Model
-from smokeua.model.outputs import effect_name, effect_unit, outputs_of, smokers_unit, spending_is_weights
+from smokeua.model.outputs import (
+    effect_name,
+    effect_unit,
+    kind_of_spending,
+    outputs_of,
+    smokers_unit,
+    spending_is_weights,
+)
 from smokeua.study.study import Entry
 
 
@@ -71,8 +78,7 @@ def assumptions(entry: Entry, omitted: dict[str, str]) -> xr.Dataset:
             "name": entry.name,
             **{key: getattr(model, key) for key in ("title", "citation", "noun", "time_unit", "horizon")},
             **{key: getattr(model, key) for key in ("calendar", "run_in") if getattr(model, key)},
-            **({"spending": "none"} if model.spending is None or model.spending == 0 else {}),
-            **({"spending": "weights"} if spending_is_weights(model) else {}),
+            **({"spending": kind} if (kind := kind_of_spending(model)) else {}),
             **({"time": "discrete"} if model.discrete else {}),
             **{f"{design}_samples": entry.samples.get(design, 0) for design in ("lhs", "sobol")},
             "sampling": sampling,

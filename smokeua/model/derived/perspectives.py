@@ -1,5 +1,6 @@
 """A model's ways of counting costs, and the price that its objective puts on the effect."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,14 @@ def perspectives(model: Model) -> dict[str, sympy.Expr]:
     """Each one's cost, in outputs and parameters. The model's own come first."""
     twice = counting_twice(model)
     return {name: cost for name, cost in {**model.economics.perspectives, **USUAL}.items() if name not in twice}
+
+
+def worth_showing(names: Collection[str], spending: str) -> list[str]:
+    """The perspectives for people, who are not shown a paper's weights, or no spending at all, as if it were money.
+
+    `spending` is the model's `kind_of_spending`.
+    """
+    return [name for name in names if name != "programme" or not spending or len(names) == 1]
 
 
 def counting_twice(model: Model) -> dict[str, str]:
