@@ -31,7 +31,7 @@ class Backward(Riccati):
         with tape.each_step(backward=True):
             control = self._keep("step", layout.trial_control, layout.control, "control")
             state = self._keep("step", layout.trial_state, layout.state, "state")
-            step = self.step(state, control)
+            step = self.step(state, control, self._keep("step", layout.trial_rises, layout.rises, "rise"), solved=True)
             start, end = self._penalties(step)
             later_adjoint = self.read("lane", layout.adjoint) + [0.0] * (len(control) - problem.held)
             adjoint = summed(later_adjoint, end.gradient(len(later_adjoint)))

@@ -8,6 +8,8 @@ from smokeua.solver.newton.penalty import Penalty
 from smokeua.solver.newton.problem import Problem
 from smokeua.solver.newton.rk4_step import Vector
 
+_CLOSE = 0.3  # of a state
+
 
 class Forward(Kernel):
     """`gains` are the (control, variable) whose feedback can be other than 0."""
@@ -21,7 +23,8 @@ class Forward(Kernel):
         with tape.each_step():
             carried = self.read("lane", layout.running)
             control = self._control(carried, gains)
-            step = self.step(carried[: self.size], control)
+            step = self.step(carried[: self.size], control, self._guessed_rises(carried))
+            self.write("step", layout.trial_rises, list(step.rises), "trial rise")
             self.write("step", layout.trial_state, carried[: self.size], "trial state")
             self.write("step", layout.trial_control, control, "trial control")
             self.write("lane", layout.running, step.end + control[: problem.held], "state")
@@ -48,6 +51,15 @@ class Forward(Kernel):
             control.append(new)
             moves[self.size + index : self.size + index + 1] = [new - old]
         return control
+
+    def _guessed_rises(self, carried: Vector) -> Vector:
+        """Those of the current schedule, for each state that is still close to its value there."""
+        olds, share = self.read("step", self.layout.state), self.tape.constant(slots.SHARE)
+        guesses = []
+        for at, rise in enumerate(self.read("step", self.layout.rises)):
+            old, new = olds[at % self.size], carried[at % self.size]
+            guesses.append(where_less(0.0, share, where_less(abs(new - old), abs(old) * _CLOSE, rise, 0.0), 0.0))
+        return guesses
 
     def _pay(self, cost: Term, *penalties: Penalty) -> None:
         self.add(slots.COST, cost, "J")

@@ -11,7 +11,7 @@ from smokeua.solver.newton import layout as slots
 from smokeua.solver.newton.layout import Layout
 from smokeua.solver.newton.penalty import Penalty
 from smokeua.solver.newton.problem import MARGIN, Problem, ceiling_symbol
-from smokeua.solver.newton.radau_step import kind_of_step
+from smokeua.solver.newton.radau_step import RadauStep
 from smokeua.solver.newton.rk4_step import Step, Vector
 
 Places = set[tuple[int, int]]
@@ -45,9 +45,11 @@ class Kernel(Recording):
     def raise_to(self, slot: int, term: Term, meaning: str) -> None:
         self.tape.update("lane", slot, lambda most: maximum(term, most), meaning)
 
-    def step(self, state: Vector, control: Vector) -> Step:
+    def step(self, state: Vector, control: Vector, rises: Vector | None = None, *, solved: bool = False) -> Step:
+        """An implicit step may be given its `rises`."""
         start, width = self.read("step", [slots.START, slots.WIDTH])
-        return kind_of_step(self.problem)(self.problem, self.parameters, state, control, start, width)
+        given = self.problem, self.parameters, state, control, start, width
+        return RadauStep(*given, rises, solved) if self.problem.implicit else Step(*given)
 
     def if_free(self, control: int, then: Term, otherwise: Term) -> Term:
         """`then` in a step in which the control can change: any, or the first of its period."""

@@ -61,6 +61,7 @@ class Layout:
         self.trial_control = self._in_step(controls)
         self.state = self._in_step(states)
         self.trial_state = self._in_step(states)
+        self.rises, self.trial_rises = (self._in_step(IMPLICIT_STAGES * states * problem.implicit) for _ in range(2))
         self.change = self._in_step(controls)
         self.gain = [self._in_step(states + max(control, problem.held)) for control in range(controls)]
 
@@ -81,4 +82,5 @@ class Layout:
         return list(islice(self._step, size))
 
 
+IMPLICIT_STAGES = 3
 NEEDLE_LEVELS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)  # as shares of a control's range

@@ -38,7 +38,10 @@ def kind_of_step(problem: Problem) -> type[Step]:
 
 
 class RadauStep(Step):
-    """Its `stages` are the start, which has no weight, and the method's own. Without a solution, its `cost` is NaN."""
+    """Its `stages` are the start, which has no weight, and the method's own. Without a solution, its `cost` is NaN.
+
+    `rises` lead from the start to the stages. Those that are given are a first guess, unless they are `solved` already.
+    """
 
     def __init__(
         self,
@@ -48,6 +51,8 @@ class RadauStep(Step):
         control: Sequence[Term],
         start: Term,
         width: Term,
+        rises: Vector | None = None,
+        solved: bool = False,
     ) -> None:
         self.problem, self.size = problem, len(state)
         self._fixed = parameters, dict(zip(problem.variables[self.size :], control, strict=True))
@@ -57,10 +62,12 @@ class RadauStep(Step):
         self.weights = [width * weight for weight in _WEIGHTS]
 
         first = self._point(state, 0.0, 0)
-        self._allowed = [self._least_change(first, i) for i in range(self.size)]
-        rises, error = repeat(
-            self._improve, [0.0] * len(self._order), [*state, *control, start, width], _MOST_ITERATIONS
-        )
+        rises = rises or [0.0] * len(self._order)
+        error: Term = 0.0
+        if not solved:
+            self._allowed = [self._least_change(first, i) for i in range(self.size)]
+            rises, error = repeat(self._improve, rises, [*state, *control, start, width], _MOST_ITERATIONS)
+        self.rises = rises
         self.stages = [first, *self._points(rises)]
         self._factors = self._factorise(self.stages[1:])
         self.rise, self.at_end = rises[len(rises) - self.size :], self.stages[-1]

@@ -40,6 +40,8 @@ _DISCRETE = [_Stage(0, 1, 0, 1)]
 class Step:
     """Holds the values at each of its `stages` and `at_end`, its `cost`, and by state its `end` and its `rise`."""
 
+    rises: Sequence[Term] = ()  # what an implicit step has solved for
+
     def __init__(
         self,
         problem: Problem,
