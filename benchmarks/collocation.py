@@ -54,11 +54,11 @@ class Collocation:
         options[settings.solver]["max_iter"] = iterations
         return casadi.nlpsol("collocation", settings.solver, self._problem, options)
 
-    def start(self, schedule: Schedule) -> dict[str, Any]:
-        """With the states that the schedule leads to at the nominal values."""
+    def start(self, schedule: Schedule, values: np.ndarray | None = None) -> dict[str, Any]:
+        """With the states that the schedule leads to at these `values`, by default the nominal ones."""
         times = self.nodes[:-1, None] + np.diff(self.nodes)[:, None] * self._points
-        nominal = Samples.from_values(self.model, nominal_values(self.model))
-        run = integrate(self.model, nominal, schedule.on(np.append(0, times)), 1e-7, path=True)
+        sample = Samples.from_values(self.model, nominal_values(self.model) if values is None else values[None])
+        run = integrate(self.model, sample, schedule.on(np.append(0, times)), 1e-7, path=True)
         path = np.log(run.states[0])
         parts = path[: -1 : len(self._points)], schedule.on(self.nodes).controls[0], path[1:].reshape(len(times), -1)
         return {"x0": np.append(np.hstack(parts), path[-1])}

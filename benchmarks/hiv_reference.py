@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 
 import smokeua
 from benchmarks.collocation import Answer, Collocation
@@ -10,6 +11,7 @@ from benchmarks.common import ROOT
 from benchmarks.peer import Settings
 from smokeua.model.derived.numeric import nominal_values
 from smokeua.solver.integration.integrate import Schedule
+from smokeua.solver.integration.paths import split
 
 HIV = smokeua.load_model(ROOT / "tests" / "reference" / "forms" / "hiv.yaml")
 ANSWERS = ROOT / "tests" / "reference" / "forms" / "hiv.json"
@@ -23,6 +25,8 @@ _STARTS = {
     "two pauses": {0: 1, 4: 0, 12: 1, 18: 0, 28: 0.5, 60: 1, 280: 0},
     "two pauses, no early dose": {0: 0, 10: 1, 16: 0, 26: 0.5, 60: 1, 280: 0},
 }
+# A weaker immune response, which the optimum keeps up by several pauses in treatment.
+_WITH_PAUSES = [{"bE": 0.28, "deltaE": 0.1}, {"bE": 0.29, "deltaE": 0.11}, {"bE": 0.27, "deltaE": 0.1}]
 
 
 def hiv_nodes(fineness: float) -> np.ndarray:
@@ -40,6 +44,22 @@ def _from_each(fineness: int, starts: dict[str, Schedule], settings: Settings) -
     return found
 
 
+def _polished(changes: dict[str, float]) -> dict[str, object]:
+    """From smokeua's own schedule, on half its steps' lengths. So this checks an optimum, not that it is the best."""
+    ours = smokeua.solve(HIV, pd.DataFrame([changes]), paths=["control_path"]).sel(strategy="both").isel(sample=0)
+    schedule = Schedule(ours.time.values, ours.control_path.values[None, :-1])
+    peer = Collocation(HIV, split(schedule.nodes, 2), abs(ours.J.item()))
+    values = np.array([*(HIV.parameters | changes).values()])
+    solver = peer.solver(Settings("fatrop", 1e-6, 1e-6), warm=True, iterations=400)
+    answer = peer.solve(solver, values, peer.start(schedule, values))
+    return {"changes": changes, "J": answer.cost, "spending": _spending(answer), "converged": answer.succeeded}
+
+
+def _spending(answer: Answer) -> float:
+    weights = [HIV.parameters[name] for name in ("R1", "R2")]
+    return np.diff(answer.schedule.nodes) @ answer.schedule.controls[0] ** 2 @ weights
+
+
 def main() -> None:
     full = np.array([high for _, high in HIV.controls.values()])
     starts = {
@@ -51,10 +71,9 @@ def main() -> None:
     for fineness in (2, 4, 8):
         best = _from_each(fineness, {"best": best.schedule}, Settings("fatrop", 1e-5, 1e-4))["best"]
         by_steps[len(best.schedule.nodes) - 1] = {"J": best.cost, "converged": best.succeeded}
-    weights = [HIV.parameters[name] for name in ("R1", "R2")]
-    spending = np.diff(best.schedule.nodes) @ best.schedule.controls[0] ** 2 @ weights
     by_start = {name: {"J": answer.cost, "converged": answer.succeeded} for name, answer in found.items()}
-    answers = {"J": best.cost, "spending": spending, "by_steps": by_steps, "by_start": by_start}
+    answers = {"J": best.cost, "spending": _spending(best), "by_steps": by_steps, "by_start": by_start}
+    answers["with_pauses"] = [_polished(changes) for changes in _WITH_PAUSES]
     ANSWERS.write_text(json.dumps(answers, indent=1) + "\n")
 
 

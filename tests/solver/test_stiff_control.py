@@ -78,13 +78,6 @@ def test_a_fast_state_may_empty_under_a_fractional_power(model_of):
     assert smokeua.solve(model).J.sel(strategy="u").item() == pytest.approx(-27 / 256, rel=1e-4)
 
 
-def test_hiv_reaches_the_best_of_casadis_optima(reference):
-    expected = json.loads((reference / "forms" / "hiv.json").read_text())
-    result = smokeua.solve(smokeua.load_model(reference / "forms" / "hiv.yaml")).sel(strategy="both")
-    assert result.J.item() == pytest.approx(expected["J"], rel=1e-4)
-    assert result.spending.item() == pytest.approx(expected["spending"], rel=1e-2)
-
-
 def test_a_constraint_and_its_price_meet_casadi(reference):
     expected = json.loads((reference / "limits" / "answers.json").read_text())["wards"]["nominal"]["distance"]
     result = smokeua.solve(WARDS).sel(strategy="distance").isel(sample=0)

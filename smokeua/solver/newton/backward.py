@@ -121,7 +121,7 @@ class Backward(Riccati):
         # The stages' drift shows only a sixth of a sample's own jump in time, if that falls inside the step.
         inside = [abs(step.stages[0](share) - step.stages[-1](share)) for share in self.problem.corners.shares.values()]
         factor = 0.25 + 3.0 * minimum(1.0, sum(inside, 0.0))
-        for index in range(self.problem.held, len(control)):
+        for index in range(self.problem.held, len(control) - self.problem.is_elastic):
             drift = shares[-1][self.size + index] - shares[0][self.size + index]
             change = maximum(abs(later[index] - control[index]), 0.0)  # 0 in the last step, where it is NaN
             # Drift × change / 4 for a smooth control; three times that for a jump which belongs in mid-step.
@@ -167,7 +167,7 @@ class Backward(Riccati):
                 concavity = maximum(
                     self.if_free(index, hessian[own][own] * -span / (abs(slope[own]) + 1e-300), 0.0), concavity
                 )
-            if any(self.problem.multipliers):
+            if any(self.problem.multipliers) or self.problem.is_elastic:
                 change, free = _scaled_change(slope[own], bend, gradient[index], down, up, span)
             else:
                 change, free = _clamped_change(slope[own], bend, down, up)
@@ -191,6 +191,7 @@ def _scaled_change(slope: Term, bend: Term, gradient: Term, down: Term, up: Term
     """The same by affine scaling: Coleman and Li (1996), SIAM J. Optim. 6, 418-445.
 
     A penalty ties all the steps together, so that one step alone cannot tell whether its control will meet a bound.
+    So does a singular arc, on which clamped changes take twice the iterations.
     """
     room = where_less(gradient, 0.0, up, -down) + span * 1e-30
     scaling = abs(gradient) / room

@@ -8,7 +8,7 @@ from smokeua.solver.newton.penalty import Penalty
 from smokeua.solver.newton.problem import Problem
 from smokeua.solver.newton.rk4_step import Vector
 
-_CLOSE = 0.3  # of a state
+_CLOSE = 0.5  # of a state
 
 
 class Forward(Kernel):
@@ -53,13 +53,15 @@ class Forward(Kernel):
         return control
 
     def _guessed_rises(self, carried: Vector) -> Vector:
-        """Those of the current schedule, for each state that is still close to its value there."""
-        olds, share = self.read("step", self.layout.state), self.tape.constant(slots.SHARE)
-        guesses = []
-        for at, rise in enumerate(self.read("step", self.layout.rises)):
-            old, new = olds[at % self.size], carried[at % self.size]
-            guesses.append(where_less(0.0, share, where_less(abs(new - old), abs(old) * _CLOSE, rise, 0.0), 0.0))
-        return guesses
+        """Those of the current schedule, if no state is far from its value there, or changes much within the step.
+
+        Otherwise a guess could lead to another solution than 0 does, and J would depend on the way to a schedule.
+        """
+        olds, rises = self.read("step", self.layout.state), self.read("step", self.layout.rises)
+        is_close: Term = self.tape.constant(slots.SHARE)
+        for new, old, rise in zip(carried, olds, rises[len(rises) - self.size :], strict=False):
+            is_close = where_less(abs(new - old) + abs(rise), abs(old) * _CLOSE + 1e-300, is_close, 0.0)
+        return [where_less(0.0, is_close, rise, 0.0) for rise in rises]
 
     def _pay(self, cost: Term, *penalties: Penalty) -> None:
         self.add(slots.COST, cost, "J")

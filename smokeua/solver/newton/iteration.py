@@ -14,6 +14,7 @@ _ENOUGH = 1e-4  # of the predicted fall in J
 _HOPELESS_STIFFNESS = 5.0  # RK4 multiplies an error by 14 in such a step
 _STUCK = 1e15  # times J: at this price no control changes
 _EASE, _TIGHTEN = 10.0, 4.0  # factors on the damping after a success and after a failure
+_WARY, _BOLDER = 2.0, 1.4  # in a wary sweep: the first of them after a failure, and its growth with each success
 
 _SHORTEST_SHARE = 0.1  # of the Newton change, under constraints
 _DECREMENT = 0.1  # times the tolerance: with less left to gain, a constrained solve has settled
@@ -31,8 +32,8 @@ _WORTH_A_NEEDLE = 1e-7  # of J
 _NEEDLE_SHARES = (0.0, 0.5, 0.8, 0.95, 0.999999)  # of the best needle's gain: ever fewer are tried together
 
 SIGNATURE = (
-    "void(intp, intp, f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, :, ::1], i8[::1], f8, f8, f8, b1, "
-    "f8[:, :, ::1], f8[:, ::1], f8[::1])"
+    "void(intp, intp, f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, :, ::1], i8[::1], f8, f8, f8, b1, b1, i8, "
+    "f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])"
 )
 
 
@@ -48,11 +49,17 @@ def sweep_samples(
     least_scale: float,
     weight: float,
     newton: bool,
+    is_wary: bool,
+    most_iterations: int,
+    widths: np.ndarray,
     iterates: np.ndarray,
     record: np.ndarray,
     step_loss: np.ndarray,
 ) -> None:
-    """Each lane holds one sample, and takes the next as soon as that is done. No lane reads another's numbers."""
+    """Each lane holds one sample, and takes the next as soon as that is done. No lane reads another's numbers.
+
+    `widths` has no rows, or each sample's own steps. In that case `step_loss` has a row for each sample too.
+    """
     cost, scale, gap, loss, stiffness = record[0], record[1], record[2], record[3], record[4]
     abruptness, concavity, iterations, settled, final_merit = record[5], record[6], record[7], record[8], record[9]
     relaxations, held, controls, in_step, at_horizon = counts[0], counts[1], counts[2], counts[3], counts[4]
@@ -62,10 +69,13 @@ def sweep_samples(
     # By lane, of the current schedule; then the residual at the last update, and the needles that have failed.
     merit, dual_gain, residual, left_to_gain = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
     earlier_residual, failed_needles = np.zeros(LANES), np.zeros(LANES, dtype=np.int64)
+    ease = np.zeros(LANES)
 
     def begin(at: int, sample: int) -> None:
         for index in range(inputs.shape[1]):
             lane[slots.FIRST_INPUT + index, at] = inputs[sample, index]
+        for step in range(len(steps) if len(widths) else 0):
+            steps[step, slots.WIDTH, at] = widths[sample, step]
         row = sample if len(starts) > 1 else 0
         for control in range(controls):
             low, high = inputs[sample, first_bound + 2 * control], inputs[sample, first_bound + 2 * control + 1]
@@ -79,7 +89,7 @@ def sweep_samples(
         for index in range(at_horizon):
             lane[first_final + index, at] = starts[row, 0, controls + in_step + index]
         lane[slots.SHARE, at] = lane[slots.DAMPING, at] = iterations[sample] = 0.0
-        lane[slots.WEIGHT, at], failed_needles[at] = weight, 0
+        lane[slots.WEIGHT, at], failed_needles[at], ease[at] = weight, 0, _EASE
         lane[slots.NEEDLE_ABOVE, at] = gap[sample] = left_to_gain[at] = earlier_residual[at] = np.inf
 
     def judge(at: int, sample: int) -> None:
@@ -97,8 +107,10 @@ def sweep_samples(
             accepted = tried == 0 or not newton or enough
             if not accepted:
                 lane[slots.DAMPING, at] = max(lane[slots.DAMPING, at] * _TIGHTEN, predicted / lane[slots.HORIZON, at])
+                ease[at] = _WARY if is_wary else _EASE
             elif tried == 1:
-                lane[slots.DAMPING, at] /= _EASE
+                lane[slots.DAMPING, at] /= ease[at]
+                ease[at] = min(_EASE, ease[at] * _BOLDER)
             if is_constrained and not accepted:
                 # A constraint that comes into play is a wall, which a shorter change finds sooner than damping does.
                 lowest = predicted * tried / (2 * (predicted * tried - fall)) if fall < 0 else 0.0
@@ -139,7 +151,7 @@ def sweep_samples(
 
         # Round-off can put a tolerance below the usual one out of reach.
         at_round_off = earlier / 2 < gap[sample] <= earlier <= TOLERANCE and price == 0
-        last = iterations[sample] >= MOST_ITERATIONS or price > _STUCK * scale[sample]
+        last = iterations[sample] >= most_iterations or price > _STUCK * scale[sample]
         finite = np.isfinite(merit[at] + gap[sample])
         closed = gap[sample] <= tolerance or at_round_off or (last and gap[sample] <= TOLERANCE)
         # Where a final constraint's miss dwarfs J, the last digits of their sum can take thousands of iterations.
@@ -182,9 +194,9 @@ def sweep_samples(
         for index in range(at_horizon):
             for step in range(len(steps)):
                 iterates[sample, step, controls + in_step + index] = lane[first_final + at_horizon + index, at]
-        share = 1 / scale[sample]
-        for step in range(len(steps) if settled[sample] else 0):
-            step_loss[step] += steps[step, slots.STEP_LOSS, at] * share
+        share, row = 1 / scale[sample], sample if len(widths) else 0
+        for step in range(len(steps) if settled[sample] or len(widths) else 0):
+            step_loss[row, step] += steps[step, slots.STEP_LOSS, at] * share
 
     holding = np.full(LANES, -1)
     begun = finished = 0

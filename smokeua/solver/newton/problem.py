@@ -17,6 +17,7 @@ from smokeua.model.model import TIME, Model, symbol
 # The sweep keeps this share of its range away from a bound, where the derivatives of √u or u^1.5 are infinite.
 MARGIN = 1e-14
 _LARGEST_RELAXATION = 1e12
+PACE = "own pace"  # the last control of a problem whose steps can stretch
 
 
 class Control(NamedTuple):
@@ -82,6 +83,7 @@ class Problem:
 
         self.states = _feeding([cost, terminal, *differences], rates)
         self.controls = _controls(model, controls)
+        self.is_elastic = PACE in controls
         self.held = sum(control.period is not None for control in self.controls)
         self.variables = [symbol(name) for name in (*self.states, *(control.name for control in self.controls))]
         self._typed_cost, self._typed_rates = cost, [rates[name] for name in self.states]

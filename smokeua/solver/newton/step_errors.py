@@ -22,19 +22,20 @@ def step_errors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """In J, as (sample, step); and in each state as a share of its largest size, as (sample, step, state).
 
-    `inputs` and `controls` are as a sweep takes them, with a row for each sample.
+    `inputs` and `controls` are as a sweep takes them, with a row for each sample. `nodes` may have such rows too.
     """
     layout, count = Layout(problem), len(problem.controls)
     (kernel,) = compile_generated(f"errors {problem.describe()}", ["errors"], lambda: _Errors(problem).tape.source())
-    lane, steps = rows(layout.lane_size), rows(len(nodes) - 1, layout.step_size)
-    lane[slots.HORIZON] = nodes[-1]
-    steps[:, slots.START], steps[:, slots.WIDTH] = nodes[:-1, None], np.diff(nodes)[:, None]
+    lane, steps = rows(layout.lane_size), rows(controls.shape[1], layout.step_size)
+    nodes = np.broadcast_to(nodes, (len(inputs), len(steps) + 1))
+    lane[slots.HORIZON] = nodes[0, -1]
     low, high = inputs[:, None, -2 * count :: 2], inputs[:, None, 1 - 2 * count :: 2]
     controls = controls[..., :count].clip(low + MARGIN * (high - low), high - MARGIN * (high - low))
     found = []
     for first in range(0, len(inputs), LANES):
         held = np.arange(first, first + LANES).clip(max=len(inputs) - 1)
         lane[slots.FIRST_INPUT :][: inputs.shape[1]] = inputs[held].T
+        steps[:, slots.START], steps[:, slots.WIDTH] = nodes[held, :-1].T, np.diff(nodes[held]).T
         steps[:, layout.control] = controls[held].transpose(1, 2, 0)
         kernel.ctypes(lane.ctypes.data, steps.ctypes.data, len(steps), steps.strides[0])
         found.append(steps[:, [slots.STEP_LOSS, *layout.trial_state, *layout.state]].transpose(2, 0, 1))

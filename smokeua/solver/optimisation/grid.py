@@ -9,6 +9,7 @@ from smokeua.solver.integration.integrate import J, Samples, Schedule, integrate
 from smokeua.solver.integration.paths import split
 from smokeua.solver.integration.readout import compared_columns
 from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.elastic import can_stretch
 from smokeua.solver.optimisation.moving_jumps import through
 from smokeua.solver.optimisation.optima import (
     CONCAVE,
@@ -55,7 +56,7 @@ class Grid:
     usual_loss: float = np.inf  # the probes' outputs were accurate with a loss well below this
     bursts: Bursts | None = None  # under constraints
     inner: "Grid | None" = None  # for samples that are CLOSE to the nominal values
-    is_rugged: bool = False  # each sample has its jumps at times of its own, and is dear to solve
+    own_starts: Schedule | None = None  # if each sample goes on from `nodes` to a grid of its own, with implicit steps
 
     @property
     def all_nodes(self) -> list[np.ndarray]:
@@ -74,9 +75,7 @@ def choose_grid(strategy: Strategy, steps: int | None = None, coarser: Grid | No
         rest = strategy.as_iterate(strategy.rest)
         return Grid(nodes, rest, fixed(rest), bool(steps))
     if is_rugged(strategy, pilot):
-        start, warm_start, rivals = explore(strategy, pilot, steps)
-        floor = _NEGLIGIBLE * np.median(np.abs(pilot.run.outputs), axis=0)
-        return Grid(start.nodes, start, warm_start, bool(steps), rivals, floor, is_rugged=True)
+        return _for_rugged(strategy, pilot, steps)
     start = pilot.of(np.array([np.argmin(pilot.objective)])).iterate
     grid, usual = _suited_to(strategy, NEAR, start, steps)
     if coarser and not coarser.rivals:
@@ -94,6 +93,16 @@ def choose_grid(strategy: Strategy, steps: int | None = None, coarser: Grid | No
     # The times at which a constraint binds move far with the parameters, and the steps must be short at all of them.
     # A descent's steps are dear enough for a second grid too.
     return replace(grid, inner=replace(_suited_to(strategy, CLOSE, start, None)[0], rivals=grid.rivals))
+
+
+def _for_rugged(strategy: Strategy, pilot: Attempt, steps: int | None) -> Grid:
+    start, warm_start, rivals = explore(strategy, pilot, steps)
+    floor = _NEGLIGIBLE * np.median(np.abs(pilot.run.outputs), axis=0)
+    grid = Grid(start.nodes, start, warm_start, bool(steps), rivals, floor)
+    if steps or not can_stretch(strategy):
+        return grid
+    starts = np.concatenate([each.on(grid.nodes).controls for each in (*rivals.starts, spread_starts(strategy))])
+    return replace(grid, own_starts=Schedule(grid.nodes, starts))
 
 
 def _suited_to(strategy: Strategy, spread: float, start: Schedule, steps: int | None) -> tuple[Grid, int]:

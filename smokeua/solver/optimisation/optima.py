@@ -84,6 +84,7 @@ class Rivals:
     calm: float  # of each nominal value: every start leads the probes within this spread to one optimum
     concavity: float  # an optimum that is more concave than this is likely to have others nearby
     tries_all: bool = False  # no `starts` were chosen, so a sample beyond `calm` is searched as a concave one is
+    is_dear: bool = False  # a sweep takes hundreds of iterations, too many for a start with each period changed
 
     def needed(self, strategy: Strategy, samples: Samples) -> np.ndarray:
         """By sample, whether it should try `starts`."""

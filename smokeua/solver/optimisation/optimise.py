@@ -75,6 +75,8 @@ def optimiser(
                 _optimisers.clear()
             usual = Strategy(model, controls, implicit=implicit)
             grid = stored_grid(usual, steps)
+            if grid.own_starts:
+                usual = Strategy(model, controls, implicit=True)
             can_switch = newton and not (model.discrete or usual.descends or usual.problem.implicit)
             other = partial(optimiser, model, strategy, steps, implicit=True) if can_switch else None
             _optimisers[key] = Optimiser(usual if newton else Strategy(model, controls, newton=False), grid, other)

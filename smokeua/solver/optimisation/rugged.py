@@ -1,4 +1,4 @@
-"""The grid and the starts for a problem that has many optima, each of them hundreds of iterations from any start.
+"""The first grid and the starts for a problem that has many optima, or optima far from any start.
 
 Treatment with interruptions is such a problem: a pause lets the infection flare up, and the flare can then sit at
 almost any time. No one grid suits all samples, and the usual thousands of probes would take minutes.
@@ -8,28 +8,42 @@ import numpy as np
 
 from smokeua.solver.integration.integrate import Samples, Schedule
 from smokeua.solver.optimisation.attempt import Attempt
+from smokeua.solver.optimisation.elastic import can_stretch
 from smokeua.solver.optimisation.guesses import Guess
 from smokeua.solver.optimisation.optima import SAME_J, Rivals
-from smokeua.solver.optimisation.probes import probes_within
+from smokeua.solver.optimisation.probes import NEAR, probes_within
 from smokeua.solver.optimisation.spacing import Spacing
 from smokeua.solver.optimisation.strategy import Strategy
+from smokeua.solver.optimisation.sweep import TOLERANCE
 from smokeua.solver.optimisation.warm_start import WarmStart
 
 _MANY_OPTIMA, _MANY_ITERATIONS = 6, 200
+_FEW_HARD = 0.05  # of the probes
 _COUNTS = np.array([150.0, 200.0])  # steps to lay out for the controls, and for the states
 _EVERYWHERE = 0.6  # of the pilot's steps, since long ones would hide a flare at a new time
 _SPREADS = (0.1, 0.175, 0.14)  # of each nominal value, in one excursion after another
 _PROBES, _RETURNING = 16, 8
 _ROUGHLY, _IN_PASSING = 1e-4, 3e-2  # the tolerances of an excursion, and of a stage on the way
 _STAGES_OUT, _STAGES_BACK = 4, 6
-_JUMP, _REACH, _PARTS = 0.02, 2, 4  # so many steps around a change by this share of a range are split into so many
 
 
 def is_rugged(strategy: Strategy, pilot: Attempt) -> bool:
     if strategy.model.constraints or strategy.model.discrete or strategy.descends:
         return False
     optima = 1 + np.sum(np.diff(np.sort(pilot.objective)) > 10 * SAME_J * pilot.swept.scale.max())
-    return bool(optima >= _MANY_OPTIMA and np.median(pilot.swept.iterations) >= _MANY_ITERATIONS)
+    has_many, is_slow = optima >= _MANY_OPTIMA, np.median(pilot.swept.iterations) >= _MANY_ITERATIONS
+    if strategy.problem.uneven or not can_stretch(strategy):
+        return bool(has_many and is_slow)
+    if has_many and (is_slow or np.median(pilot.swept.loss) > SAME_J):
+        return True
+    return strategy.problem.implicit and bool(is_slow or _is_hard_nearby(strategy, pilot))
+
+
+def _is_hard_nearby(strategy: Strategy, pilot: Attempt) -> bool:
+    """A few slow probes would hold up each of the many sweeps that choose a common grid."""
+    best = pilot.iterate.of(np.argsort(pilot.objective)[:1])
+    _, iterations = strategy.sketch(probes_within(strategy.model, NEAR), best.nodes, best, TOLERANCE)
+    return bool(np.mean(iterations >= _MANY_ITERATIONS / 2) > _FEW_HARD)
 
 
 def explore(strategy: Strategy, pilot: Attempt, steps: int | None) -> tuple[Schedule, WarmStart, Rivals]:
@@ -53,15 +67,7 @@ def explore(strategy: Strategy, pilot: Attempt, steps: int | None) -> tuple[Sche
         if turn > 1 and best.objective[0] > earlier[0] - 10 * SAME_J * best.swept.scale[0]:
             break
     nominal = best.iterate.on(spacing.nodes(_COUNTS, steps)) if steps else best.iterate
-    return nominal, _ByStages(Guess(nominal)), Rivals([nominal, away.iterate.of(rows[:1])], 0.0, np.inf)
-
-
-def around_jumps(strategy: Strategy, schedule: Schedule) -> np.ndarray:
-    """One sample's nodes, with shorter steps where its controls change most."""
-    nodes, spans = schedule.nodes, np.ptp(list(strategy.model.controls.values()), axis=1)
-    jumps = np.flatnonzero((np.abs(np.diff(schedule.controls[0], axis=0)) > _JUMP * spans).any(axis=1))
-    steps = np.unique(np.add.outer(jumps, np.arange(1 - _REACH, _REACH + 1)).clip(0, len(nodes) - 2))
-    return np.union1d(nodes, np.linspace(nodes[steps], nodes[steps + 1], _PARTS + 1)[1:-1])
+    return nominal, _ByStages(Guess(nominal)), Rivals([nominal, away.iterate.of(rows[:1])], 0.0, np.inf, is_dear=True)
 
 
 class _ByStages(WarmStart):

@@ -15,8 +15,8 @@ from smokeua.solver.optimisation.attempt import STABLE, Attempt
 from smokeua.solver.optimisation.exchanges import exchanges
 from smokeua.solver.optimisation.grid import MOST_STEPS, Grid
 from smokeua.solver.optimisation.optima import Rivals, each_row, is_tied, spread_starts, with_pauses
+from smokeua.solver.optimisation.own_grids import OwnGrids
 from smokeua.solver.optimisation.probes import CLOSE, are_within
-from smokeua.solver.optimisation.rugged import around_jumps
 from smokeua.solver.optimisation.solutions import Solutions
 from smokeua.solver.optimisation.strategy import Strategy
 from smokeua.solver.status import Status
@@ -63,6 +63,9 @@ class Search:
             if not self._strategy.sweep.newton:
                 self._record(places, self._sweep(places, nodes, self._strategy.as_iterate(self._strategy.rest)))
                 continue
+            if self._grid.own_starts:
+                self._on_own_grids(places, self._grid.own_starts)
+                continue
             samples = self._samples.of(places)
             attempt = self._grid.warm_start.attempt(self._strategy, samples, nodes, self._tolerance)
             self.solutions.iterations[places] += attempt.swept.iterations
@@ -72,6 +75,15 @@ class Search:
                 self._contest(places, attempt, self._grid.rivals)
             else:
                 self._check(places, attempt)
+
+    def _on_own_grids(self, places: np.ndarray, starts: Schedule) -> None:
+        own = OwnGrids(self._strategy, self._samples.of(places), starts.nodes)
+        optima = own.optima(starts, self._uncontrolled.outputs[places, J], self._tolerance)
+        self.solutions.iterations[places] += own.iterations
+        for place, attempts in zip(places[:, None], optima, strict=True):
+            best = min(attempts, key=lambda each: each.objective[0] if each.converged[0] else np.inf)
+            self._record(place, best)
+            self.solutions.tied[place] = any(is_tied(best, each.sound_outputs(), self._grid.floor) for each in attempts)
 
     def match(self, fewer: Solutions) -> None:
         """Where a strategy with only some of our controls does about as well, start from its schedule, on its grid.
@@ -147,7 +159,7 @@ class Search:
         concave = contested if rivals.tries_all else concave
         rows, thorough = np.flatnonzero(contested), [self._grid.nominal, *each_row(spread_starts(self._strategy))]
         starts = [(rows, start) for start in rivals.starts] + [(np.flatnonzero(concave), start) for start in thorough]
-        exchanged = exchanges(self._strategy, self._samples.of(places), attempt, rows)
+        exchanged = () if rivals.is_dear else exchanges(self._strategy, self._samples.of(places), attempt, rows)
         self._challenge(places, attempt, starts, then=exchanged)
         self._check(places[~contested], attempt.of(np.flatnonzero(~contested)))
         if not rows.size:
@@ -194,11 +206,6 @@ class Search:
             doubtful |= ~failed & (attempt.swept.loss > self._grid.usual_loss) & self._is_checked
         elif tries >= 2:  # still shorter steps help only where steps are the trouble
             doubtful &= (attempt.status == Status.UNSTABLE) | (attempt.swept.stiffness > STABLE)
-        if self._grid.is_rugged and tries:
-            for rows in np.flatnonzero(too_long)[:, None]:
-                own = around_jumps(self._strategy, attempt.schedule.of(rows))
-                self._check(places[rows], self._sweep(places[rows], own, attempt.iterate.of(rows)), tries + 1)
-            return
         if not (too_long | doubtful).any():
             return
         finer = nodes if self._discrete else split(nodes, _REFINEMENTS[tries])

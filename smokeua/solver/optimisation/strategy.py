@@ -72,7 +72,7 @@ class Strategy:
         self._rounding = Rounding(model, self.nominal, self.sweep)
         self._sweep: Callable[..., Result] = self._rounding if problem.corners.found else self.sweep
         uncontrolled = integrate(model, self.nominal, self.rest, integration_tolerance(TOLERANCE)).outputs[0, J]
-        self._least_scale = max(_NEAR_ZERO * max(abs(np.nan_to_num(uncontrolled)), self.pricing.usual_cost), 1e-300)
+        self.least_scale = max(_NEAR_ZERO * max(abs(np.nan_to_num(uncontrolled)), self.pricing.usual_cost), 1e-300)
 
     def attempt(
         self,
@@ -131,13 +131,13 @@ class Strategy:
         """The same by the interior-point method, which finds where a constraint binds in far fewer iterations."""
         assert isinstance(self.sweep, Sweep)
         inputs = self._rounding.widest(self._inputs(samples))
-        limits = TOLERANCE, self._least_scale, self.pricing.usual_cost, barrier
+        limits = TOLERANCE, self.least_scale, self.pricing.usual_cost, barrier
         columns, iterations = self.sweep.approach(inputs, nodes, start.on(nodes).controls, *limits, overwrite=overwrite)
         return Schedule(nodes, columns), iterations
 
-    def step_errors(self, samples: Samples, iterate: Schedule) -> tuple[np.ndarray, np.ndarray]:
+    def step_errors(self, samples: Samples, nodes: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those of implicit steps: in J, as (sample, step), and as shares of the states, (sample, step, state)."""
-        return step_errors(self.problem, self._rounding.widest(self._inputs(samples)), iterate.nodes, iterate.controls)
+        return step_errors(self.problem, self._rounding.widest(self._inputs(samples)), nodes, columns)
 
     def as_iterate(self, schedule: Schedule) -> Schedule:
         if self._is_plain:
@@ -207,7 +207,7 @@ class Strategy:
     ) -> tuple:
         """Those of a `Sweep`. `raised` multiplies the ceilings."""
         inputs, starts = self._inputs(samples, raised), start.on(nodes).controls
-        return inputs, nodes, starts, tolerance, self._least_scale, self.pricing.weight
+        return inputs, nodes, starts, tolerance, self.least_scale, self.pricing.weight
 
     def _inputs(self, samples: Samples, raised: float = 1.0) -> np.ndarray:
         problem = self.problem

@@ -60,16 +60,20 @@ class Sweep:
         least_scale: float,
         weight: float = 0.0,
         overwrite: bool = False,
+        widths: np.ndarray | None = None,
+        most_iterations: int = iteration.MOST_ITERATIONS,
     ) -> tuple[np.ndarray, Swept, np.ndarray]:
         """The last iterates, their record, and each step's loss summed over the samples.
 
         `inputs` is (sample, the problem's inputs, then starting values, then each control's low and high). `starts` has
         one iterate or one for each sample. `weight` is the penalty's at first. With `overwrite`, the last iterates
-        may take the place of the starts, which saves much traffic to memory.
+        may take the place of the starts, which saves much traffic to memory. A problem without t or periods can take
+        each sample's own `widths`, (sample, step), and its loss is then of that shape.
         """
         count, arrays = len(nodes) - 1, self._arrays(self.kernels, inputs, nodes, starts)
         iterates = _room_for_iterates(arrays, overwrite)
-        record, step_loss = np.empty((len(Swept._fields), len(inputs))), np.zeros(count)
+        own = np.empty((0, count)) if widths is None else np.require(widths, float, ("C", "W"))
+        record, step_loss = np.empty((len(Swept._fields), len(inputs))), np.zeros((len(own) or 1, count))
         self._loop(
             *(kernel.address for kernel in self.kernels),
             *arrays,
@@ -77,12 +81,16 @@ class Sweep:
             least_scale,
             weight,
             self.newton,
+            self.problem.implicit,  # on a stiff model's unstable arcs, most trials would otherwise fail
+            most_iterations,
+            own,
             iterates,
             record,
             step_loss,
         )
         swept = Swept(*record)
-        return iterates, swept._replace(iterations=swept.iterations.astype(int), settled=swept.settled > 0), step_loss
+        swept = swept._replace(iterations=swept.iterations.astype(int), settled=swept.settled > 0)
+        return iterates, swept, step_loss[0] if widths is None else step_loss
 
     def approach(
         self, inputs: np.ndarray, nodes: np.ndarray, starts: np.ndarray, *limits: float, overwrite: bool = False
