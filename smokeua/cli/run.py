@@ -3,7 +3,6 @@
 import os
 import re
 import tempfile
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -53,8 +52,11 @@ def run(
 
     from smokeua.workflow.forking import head_start
 
-    with head_start() if _has_idle_core(options) else nullcontext():
-        _run_snakemake(options, verbose)
+    if not _has_idle_core(options):
+        return _run_snakemake(options, verbose)
+    with head_start():
+        # The usual scheduler starts a solver to pick each job, while a core waits. An option of the user's comes later.
+        _run_snakemake(["--scheduler", "greedy", *options], verbose)
 
 
 def _has_idle_core(options: list[str]) -> bool:
