@@ -205,12 +205,15 @@ def _all_equilibria(model: Model, search: RootSearch) -> Equilibria:
         parts[-1].sample[:] = samples
     found = _joined(parts)
     found = found[found.found]
-    distinct: dict[int, list[int]] = {}
-    for row, (sample, state) in enumerate(zip(found.sample, found.state[:, columns], strict=True)):
-        known = found.state[distinct.setdefault(sample, [])][:, columns]
-        if not (np.abs(known - state) <= 1e-6 * np.abs(state) + 1e-12 * size[sample]).all(axis=1).any():
-            distinct[sample].append(row)
-    return found[np.array([row for rows in distinct.values() for row in rows], dtype=int)]
+    states, distinct = found.state[:, columns], []
+    for sample in range(count):
+        rows = np.flatnonzero(found.sample == sample)
+        while len(rows):  # the first that is left is new, and stands for all that are close to it
+            distinct.append(rows[0])
+            others = states[rows[1:]]
+            close = np.abs(states[rows[0]] - others) <= 1e-6 * np.abs(others) + 1e-12 * size[sample]
+            rows = rows[1:][~close.all(axis=1)]
+    return found[np.array(distinct, dtype=int)]
 
 
 def _described(model: Model, search: RootSearch, roots: np.ndarray, chosen: bool = False) -> Equilibria:
