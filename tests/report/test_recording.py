@@ -30,8 +30,8 @@ def saved(figure, **options):
 
 def test_a_recording_looks_like_its_figure_at_another_resolution(figure):
     both = Recording(figure).as_figure(), figure
-    played, drawn = (Image.open(saved(each, format="png", dpi=400)).convert("L").reduce(8) for each in both)
-    assert np.abs(np.array(played, dtype=int) - drawn).max() < 48  # a text may stand a pixel of the eight aside
+    played, drawn = (Image.open(saved(each, format="png", dpi=600)).convert("L").reduce(12) for each in both)
+    assert np.abs(np.array(played, dtype=int) - drawn).max() < 48  # a text may stand a pixel or two aside
 
 
 def test_a_recordings_pdf_has_fonts_for_its_text_and_an_image_of_what_is_rasterised(figure):
