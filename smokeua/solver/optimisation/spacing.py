@@ -20,6 +20,7 @@ from smokeua.solver.optimisation.strategy import Strategy
 _IN_LAYERS = 0.5  # steps for each halving of the distance from an end
 _OF_STATES = 1e-2  # under constraints, an error in a state counts as this much of one in J
 _OVERSHOOT = 0.7 * KEPT_WITHIN
+_LONGEST = 1.5  # times the mean step
 _REACH = 1 / 50  # of the horizon: other samples switch a little earlier or later than the probes do
 
 
@@ -29,6 +30,7 @@ class Spacing:
     def __init__(self, strategy: Strategy, probes: Samples, trial: Attempt, everywhere: float = 0.0) -> None:
         self._model, self._problem = strategy.model, strategy.problem
         self._jumps = strategy.jumps.nominal
+        self._has_lagged_control = any(lag.symbol.name in strategy.controls for lag in self._model.lags)
         self._probes, self._schedule = probes, trial.schedule
         self._states = integrate(self._model, probes, trial.schedule, 1e-9, path=True).states
         self._widths = np.diff(trial.schedule.nodes)
@@ -51,6 +53,8 @@ class Spacing:
     def nodes(self, counts: np.ndarray, steps: int | None = None) -> np.ndarray:
         """`counts` are the steps to lay out for the controls, and for the states. `steps` forces the total."""
         needs = np.max([counts[0] * self._for_controls, counts[1] * self._for_states, self._fewest], axis=0)
+        if self._has_lagged_control:  # whose jumps arrive wherever a sample's own delay puts them
+            needs = np.maximum(needs, needs.sum() * self._widths / (_LONGEST * self._widths.sum()))
         reached = np.concatenate([[0], np.cumsum(needs)])
         marks = np.linspace(0, reached[-1], (steps or int(reached[-1] + 1)) + 1)
         return through(np.interp(marks, reached, self._schedule.nodes), self._jumps)
