@@ -14,6 +14,7 @@ from smokeua.solver.newton.riccati import Riccati, summed
 from smokeua.solver.newton.rk4_step import Curvature, Matrix, Step, Vector
 
 _PRESSED = 0.3  # of its change: a control with less room than this is at its bound
+_FAR = 1 / 3  # of a control's range
 _MEASURES = [
     *(slots.PENALTY, slots.DUAL_GAIN, slots.RESIDUAL, slots.GAP, slots.PREDICTED, slots.LOSS),
     *(slots.STIFFNESS, slots.CONCAVITY, slots.NEEDLE_GAIN, slots.BEST_NEEDLE_GAIN),
@@ -170,6 +171,9 @@ class Backward(Riccati):
             if any(self.problem.multipliers) or self.problem.is_elastic:
                 change, free = _scaled_change(slope[own], bend, gradient[index], down, up, span)
             else:
+                # Once a trial has failed, no control goes far at once, and a downward bend counts as its mirror image.
+                caution = abs(slope[own]) * (1 / _FAR / span) + maximum(0.0, hessian[own][own] * -2.0)
+                bend = bend + where_less(0.0, tape.constant(slots.DAMPING), caution, 0.0)
                 change, free = _clamped_change(slope[own], bend, down, up)
             change, free = self.if_free(index, change, 0.0), self.if_free(index, free, 0.0)
             tape.write("step", layout.change[index], change, f"change of control {index}")

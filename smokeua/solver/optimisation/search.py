@@ -161,19 +161,23 @@ class Search:
         starts = [(rows, start) for start in rivals.starts] + [(np.flatnonzero(concave), start) for start in thorough]
         exchanged = () if rivals.is_dear else exchanges(self._strategy, self._samples.of(places), attempt, rows)
         self._challenge(places, attempt, starts, then=exchanged)
+        self._pause(places, attempt, np.flatnonzero(concave))
         self._check(places[~contested], attempt.of(np.flatnonzero(~contested)))
         if not rows.size:
             return
-        places, attempt, concave_rows = places[rows], attempt.of(rows), np.flatnonzero(concave[rows])
+        places, attempt = places[rows], attempt.of(rows)
         coarse = attempt.sound_outputs()
         if self._is_checked and not self._discrete:
             nodes = split(attempt.schedule.nodes, 2)
             # A final value can hinge on the last moments, which count for next to nothing in J.
             nodes = np.insert(nodes, -1, nodes[-1] - (nodes[-1] - nodes[-2]) / np.array([2, 4, 8]))
             attempt = self._sweep(places, nodes, attempt.iterate)
-        pauses = with_pauses(self._strategy, attempt.of(concave_rows).iterate)
-        self._challenge(places, attempt, ((concave_rows, start) for start in pauses), coarse)
+        self._pause(places, attempt, np.flatnonzero(concave[rows] & self.solutions.tied[places]), coarse)
         self._check(places, attempt)
+
+    def _pause(self, places: np.ndarray, best: Attempt, rows: np.ndarray, *earlier: np.ndarray) -> None:
+        pauses = with_pauses(self._strategy, best.of(rows).iterate)
+        self._challenge(places, best, ((rows, start) for start in pauses), *earlier)
 
     def _check(self, places: np.ndarray, attempt: Attempt, tries: int = 0, before: np.ndarray | None = None) -> None:
         """Records `attempt`, and solves again on shorter steps those samples that need it.
@@ -214,8 +218,17 @@ class Search:
             blocks = self._blocks(np.flatnonzero(group), finer)
             for rows, own in self._strategy.jumps.grids(blocks, finer, self._samples.of(places), attempt.schedule):
                 again = self._sweep(places[rows], own, self._restart(places[rows], own, attempt.iterate.of(rows)))
-                self._challenge(places[rows], again, [(np.arange(len(rows)), start) for start in more])
+                sketches = (self._sketched(places[rows], start) for start in more)
+                self._challenge(places[rows], again, [(np.arange(len(rows)), start) for start in sketches])
                 self._check(places[rows], again, tries + 1, attempt.swept.abruptness[rows])
+
+    def _sketched(self, places: np.ndarray, start: Schedule) -> Schedule:
+        """Where a switch has far to travel, it does so on the coarse grid."""
+        if (coarse := self._grid.warm_start.coarse) is None:
+            return start
+        start, iterations = self._strategy.sketch(self._samples.of(places), coarse, start)
+        self.solutions.iterations[places] += iterations
+        return start
 
     def _restart(self, places: np.ndarray, nodes: np.ndarray, coarse: Schedule) -> Schedule:
         """On new nodes a constraint binds at other points, which the interior-point method may be quicker to find."""
