@@ -66,7 +66,8 @@ class Grid:
 def choose_grid(strategy: Strategy, steps: int | None = None, coarser: Grid | None = None) -> Grid:
     """The fewest steps that give the probes their accuracy, or `steps` of them; short where they need to be.
 
-    `coarser` is the grid without `steps`, if that has far fewer. It spares a search that found no rival nearby.
+    `coarser` is the grid without `steps`, if that has far fewer. It lends its warm start, and spares a search that
+    found no rival nearby.
     """
     steps = None if strategy.model.discrete else steps
     pilot = _pilot(strategy)
@@ -77,7 +78,7 @@ def choose_grid(strategy: Strategy, steps: int | None = None, coarser: Grid | No
     if is_rugged(strategy, pilot):
         return _for_rugged(strategy, pilot, steps)
     start = pilot.of(np.array([np.argmin(pilot.objective)])).iterate
-    grid, usual = _suited_to(strategy, NEAR, start, steps)
+    grid, usual = _suited_to(strategy, NEAR, start, steps, coarser)
     if coarser and not coarser.rivals:
         return grid
     others = each_row(pilot.of(np.array(distinct_optima(pilot, grid.floor))).iterate)[1:]
@@ -105,7 +106,9 @@ def _for_rugged(strategy: Strategy, pilot: Attempt, steps: int | None) -> Grid:
     return replace(grid, own_starts=Schedule(grid.nodes, starts))
 
 
-def _suited_to(strategy: Strategy, spread: float, start: Schedule, steps: int | None) -> tuple[Grid, int]:
+def _suited_to(
+    strategy: Strategy, spread: float, start: Schedule, steps: int | None, coarser: Grid | None = None
+) -> tuple[Grid, int]:
     """The grid for the probes within `spread`, and how many nodes it has without `steps`."""
     probes = probes_within(strategy.model, spread, count=strategy.probe_count)
     warm = strategy.attempt(probes, start.nodes, start)
@@ -116,6 +119,9 @@ def _suited_to(strategy: Strategy, spread: float, start: Schedule, steps: int | 
     nodes, coarse, usual = _spaced(strategy, probes, warm, start, steps)
     nominal = strategy.attempt(strategy.nominal, nodes, start)
     start = nominal.iterate if nominal.converged[0] else start.on(nodes)
+    if coarser:
+        warm_start = replace(coarser.warm_start, coarse=None if coarser.warm_start.coarse is None else coarse)
+        return Grid(nodes, start, warm_start, True, None, floor), usual
     warm_start = choose_warm_start(strategy, spread, start, coarse, may_learn=len(nodes) < _FAR_MORE * usual)
     swept = warm_start.attempt(strategy, probes, nodes).swept
     bursts = Bursts(max(10 * np.median(swept.abruptness), _SMOOTH), coarse) if strategy.model.constraints else None
