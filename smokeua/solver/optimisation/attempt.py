@@ -48,7 +48,7 @@ class Attempt:
     @property
     def is_out_of_reach(self) -> np.ndarray:
         """Whether a constraint is missed by far more than shorter steps could make up."""
-        price_of_giving_way = (self.swept.merit - self.swept.cost) / self.swept.scale
+        price_of_giving_way = self.swept.penalty / self.swept.scale
         return self.is_sound & ~self.is_feasible & (price_of_giving_way > np.maximum(0.5, 10 * self.swept.loss))
 
     def sound_outputs(self) -> np.ndarray:

@@ -63,7 +63,7 @@ class Pricing:
 
     def is_in_doubt(self, swept: Swept, given_way: np.ndarray) -> np.ndarray:
         """By sample, whether a constraint gave way so cheaply that some costlier schedule may keep it after all."""
-        cheap = swept.merit - swept.cost < _CHEAP * np.maximum(np.abs(swept.cost), self._largest_cost)
+        cheap = swept.penalty < _CHEAP * np.maximum(np.abs(swept.cost), self._largest_cost)
         return swept.settled & cheap & (given_way > KEPT_WITHIN / 10).any(axis=1)
 
     def penalised(self, samples: Samples, outputs: np.ndarray, slack: np.ndarray) -> np.ndarray:

@@ -32,6 +32,11 @@ class Swept(NamedTuple):
     settled: np.ndarray
     merit: np.ndarray  # J with the penalty
 
+    @property
+    def penalty(self) -> np.ndarray:
+        with np.errstate(invalid="ignore"):  # both are infinite where a start blows up
+            return self.merit - self.cost
+
 
 class Sweep:
     """Holds the compiled `kernels`, forward and backward.
