@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
@@ -21,9 +21,11 @@ INDONESIA = {"P": 120e6, "BU": 3.4e6, "BT": 3e6, "SU": 51.2e6, "ST": 12.8e6, "Q"
 
 
 @given(st.floats(1e-3, 100), st.floats(0, 1))
+@example(100, 1)
 def test_decay_is_accurate_however_little_is_left(k, u):
     result = smokeua.simulate(DECAY, pd.DataFrame({"k": [k]}), controls={"u": u}).isel(sample=0)
-    assert result.final_smokers == pytest.approx(np.exp(-4 * (k + u)), rel=1e-5, abs=0)
+    folds = 4 * (k + u)  # each fall by a factor of e adds the same share to the error
+    assert result.final_smokers == pytest.approx(np.exp(-folds), rel=3e-8 * (1 + folds), abs=0)
     assert result.smoker_time == pytest.approx(-np.expm1(-4 * (k + u)) / (k + u), rel=1e-7)
     assert result.cases_averted == pytest.approx(-np.expm1(-4 * k) / k - result.smoker_time.item(), abs=1e-7)
 
