@@ -116,10 +116,16 @@ def test_the_grids_that_were_used_longest_ago_make_room(choices, zaman, monkeypa
     assert [grid.nodes[-1] for grid in choices] == pytest.approx([10, 11, 12, 11])
 
 
-def test_a_fine_grid_that_leans_on_the_usual_one_is_as_if_chosen_alone(choices, zaman):
-    strategy = strategy_of(zaman, "treatment")
-    assert_same(stored_grid(strategy, 400), choose_grid(strategy, 400), zaman)
+def test_a_fine_grid_that_leans_on_the_usual_one_gives_the_optima_of_one_chosen_alone(choices, zaman):
+    strategy, samples = strategy_of(zaman, "treatment"), probes_within(zaman, 0.35)
+    grids = stored_grid(strategy, 400), choose_grid(strategy, 400)
     assert len(choices) == 2
+    np.testing.assert_array_equal(grids[0].nodes, grids[1].nodes)
+    np.testing.assert_array_equal(grids[0].floor, grids[1].floor)
+    assert grids[0].rivals is grids[1].rivals is None
+    ours, theirs = (grid.warm_start.attempt(strategy, samples, grid.nodes) for grid in grids)
+    assert ours.converged.all()
+    np.testing.assert_allclose(ours.run.outputs, theirs.run.outputs, rtol=1e-6)
 
 
 def test_with_several_optima_such_a_grid_finds_none_worse_than_a_search_of_its_own():
