@@ -68,6 +68,14 @@ def test_schedules_with_several_pauses_are_optima_for_casadi_too(hiv):
     assert smokeua.solve(model, samples[1:2]).J.sel(strategy="both").item() == result.J[1]
 
 
+def test_more_steps_lead_to_the_same_optimum(hiv):
+    """A study's paths and indices are solved on steps that it sets."""
+    expected = hiv[1]["with_pauses"][0]
+    result = smokeua.solve(hiv[0], pd.DataFrame([expected["changes"]]), steps=1000).sel(strategy="both")
+    assert result.steps.item() >= 1000
+    assert result.J.item() == pytest.approx(expected["J"], rel=1e-4)
+
+
 def test_a_rugged_sample_that_cannot_be_solved_is_flagged_alone(hiv):
     result = smokeua.solve(hiv[0], pd.DataFrame({"bE": [0.3, 30]})).sel(strategy="both")
     assert result.converged.values.tolist() == [True, False]

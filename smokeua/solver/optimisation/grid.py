@@ -56,7 +56,7 @@ class Grid:
     usual_loss: float = np.inf  # the probes' outputs were accurate with a loss well below this
     bursts: Bursts | None = None  # under constraints
     inner: "Grid | None" = None  # for samples that are CLOSE to the nominal values
-    own_starts: Schedule | None = None  # if each sample goes on from `nodes` to a grid of its own, with implicit steps
+    own_starts: Schedule | None = None  # if each sample goes on from these to a grid of its own, with implicit steps
 
     @property
     def all_nodes(self) -> list[np.ndarray]:
@@ -100,10 +100,11 @@ def _for_rugged(strategy: Strategy, pilot: Attempt, steps: int | None) -> Grid:
     start, warm_start, rivals = explore(strategy, pilot, steps)
     floor = _NEGLIGIBLE * np.median(np.abs(pilot.run.outputs), axis=0)
     grid = Grid(start.nodes, start, warm_start, bool(steps), rivals, floor)
-    if steps or not can_stretch(strategy):
+    if not can_stretch(strategy):
         return grid
-    starts = np.concatenate([each.on(grid.nodes).controls for each in (*rivals.starts, spread_starts(strategy))])
-    return replace(grid, own_starts=Schedule(grid.nodes, starts))
+    nodes = rivals.starts[0].nodes  # whatever the `steps`
+    starts = np.concatenate([each.on(nodes).controls for each in (*rivals.starts, spread_starts(strategy))])
+    return replace(grid, own_starts=Schedule(nodes, starts))
 
 
 def _suited_to(

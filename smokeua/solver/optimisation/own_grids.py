@@ -42,11 +42,14 @@ class Found(NamedTuple):
 
 
 class OwnGrids:
-    """For a batch of samples, whose `iterations` it counts. The strategy's steps must be implicit."""
+    """For a batch of samples, whose `iterations` it counts. The strategy's steps must be implicit.
 
-    def __init__(self, strategy: Strategy, samples: Samples, nodes: np.ndarray) -> None:
+    Each sample starts on `nodes`, and ends with at least the `fewest` steps.
+    """
+
+    def __init__(self, strategy: Strategy, samples: Samples, nodes: np.ndarray, fewest: int) -> None:
         self._strategy, self._samples, self._sweep = strategy, samples, ElasticSweep(strategy)
-        self._nodes, self._horizon = nodes, strategy.model.horizon
+        self._nodes, self._fewest, self._horizon = nodes, fewest, strategy.model.horizon
         self.iterations = np.zeros(len(samples), dtype=np.int32)
 
     def optima(self, starts: Schedule, uncontrolled: np.ndarray, tolerance: float) -> list[list[Attempt]]:
@@ -130,7 +133,9 @@ class OwnGrids:
         """They settle side by side, which leaves little or nothing to the usual sweep of one sample alone."""
         if not len(found.rows):
             return
-        steps, swept, _ = self._sweep(self._samples.of(found.rows), found.steps, tolerance)
+        parts = -(-self._fewest // found.widths.shape[1])
+        steps = OwnSteps(found.widths.repeat(parts, axis=1) / parts, found.controls.repeat(parts, axis=1))
+        steps, swept, _ = self._sweep(self._samples.of(found.rows), steps, tolerance)
         for row, schedule, taken in zip(found.rows, steps.schedules(self._horizon), swept.iterations, strict=True):
             attempt = self._strategy.attempt(self._samples.of(row[None]), schedule.nodes, schedule, tolerance)
             attempt.status[attempt.converged & attempt.too_coarse(uncontrolled[row[None]]).any(axis=0)] = Status.ROUGH

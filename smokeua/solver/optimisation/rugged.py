@@ -67,7 +67,11 @@ def explore(strategy: Strategy, pilot: Attempt, steps: int | None) -> tuple[Sche
         if turn > 1 and best.objective[0] > earlier[0] - 10 * SAME_J * best.swept.scale[0]:
             break
     nominal = best.iterate.on(spacing.nodes(_COUNTS, steps)) if steps else best.iterate
-    return nominal, _ByStages(Guess(nominal)), Rivals([nominal, away.iterate.of(rows[:1])], 0.0, np.inf, is_dear=True)
+    return (
+        nominal,
+        _ByStages(Guess(nominal)),
+        Rivals([best.iterate, away.iterate.of(rows[:1])], 0.0, np.inf, is_dear=True),
+    )
 
 
 class _ByStages(WarmStart):

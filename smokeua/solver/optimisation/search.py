@@ -77,7 +77,8 @@ class Search:
                 self._check(places, attempt)
 
     def _on_own_grids(self, places: np.ndarray, starts: Schedule) -> None:
-        own = OwnGrids(self._strategy, self._samples.of(places), starts.nodes)
+        fewest = len(self._grid.nodes) - 1 if self._grid.is_forced else 1
+        own = OwnGrids(self._strategy, self._samples.of(places), starts.nodes, fewest)
         optima = own.optima(starts, self._uncontrolled.outputs[places, J], self._tolerance)
         self.solutions.iterations[places] += own.iterations
         for place, attempts in zip(places[:, None], optima, strict=True):
