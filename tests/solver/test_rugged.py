@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import smokeua
+from benchmarks.common import hypercube
+from smokeua.model.reading.load import parse_model
 from smokeua.solver.optimisation.elastic import ElasticSweep, OwnSteps, can_stretch
 from smokeua.solver.optimisation.strategy import Strategy
 
@@ -74,6 +76,15 @@ def test_more_steps_lead_to_the_same_optimum(hiv):
     result = smokeua.solve(hiv[0], pd.DataFrame([expected["changes"]]), steps=1000).sel(strategy="both")
     assert result.steps.item() >= 1000
     assert result.J.item() == pytest.approx(expected["J"], rel=1e-4)
+
+
+def test_one_drug_alone_converges_everywhere_and_never_beats_both(hiv):
+    """Its flares outgrow some steps, which then have no solution until they are split."""
+    model = parse_model(hiv[0].text.replace("{both: [e1, e2]}", "{one: [e1], both: [e1, e2]}"))
+    samples = hypercube(model, 40, 0.1)[["bE", "k1", "deltaE"]]
+    one = smokeua.solve(model, samples, strategies=["one"]).sel(strategy="one")
+    assert one.converged.all()
+    assert (one.J[:8] > smokeua.solve(hiv[0], samples[:8]).J.sel(strategy="both")).all()
 
 
 def test_a_rugged_sample_that_cannot_be_solved_is_flagged_alone(hiv):

@@ -23,6 +23,7 @@ def step_errors(
     """In J, as (sample, step); and in each state as a share of its largest size, as (sample, step, state).
 
     `inputs` and `controls` are as a sweep takes them, with a row for each sample. `nodes` may have such rows too.
+    The error in J is not finite in a step that has no solution, and perhaps in all before it or after it.
     """
     layout, count = Layout(problem), len(problem.controls)
     (kernel,) = compile_generated(f"errors {problem.describe()}", ["errors"], lambda: _Errors(problem).tape.source())
@@ -39,8 +40,8 @@ def step_errors(
         steps[:, layout.control] = controls[held].transpose(1, 2, 0)
         kernel.ctypes(lane.ctypes.data, steps.ctypes.data, len(steps), steps.strides[0])
         found.append(steps[:, [slots.STEP_LOSS, *layout.trial_state, *layout.state]].transpose(2, 0, 1))
-    table = np.abs(np.nan_to_num(np.concatenate(found)[: len(inputs)], posinf=0, neginf=0))
-    in_states, states = np.split(table[..., 1:], 2, axis=2)
+    table = np.abs(np.concatenate(found)[: len(inputs)])
+    in_states, states = np.split(np.nan_to_num(table[..., 1:], posinf=0), 2, axis=2)
     return table[..., 0], in_states / np.maximum(states.max(axis=1, keepdims=True), 1e-100)
 
 

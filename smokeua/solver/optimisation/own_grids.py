@@ -16,9 +16,11 @@ _COMPARED_AFTER, _MOST_ROUNDS = 2, 12  # of splitting and stretching
 _GROWTH = 1.2  # of the number of steps, in a round
 _MOST_PARTS = 6  # of one step, in a round
 _LONGEST = 1.15  # times the longest of the first steps: a longer one would hide a new flare
+_TOO_LONG = 1e-4  # of J: what splitting such a step is taken to gain
 _ACCURATE, _AT_REST = 3e-5, 1e-4  # of J: its error, and what the last round gained
 _MOST_STARTS, _AT_ONCE = 6, 2
 _ALIKE = 1e-3  # of J, by which rough optima can be told apart
+_MOST_DOUBT = 0.05  # of J
 _APART = 0.05  # of a control's range, on average
 
 
@@ -80,7 +82,11 @@ class OwnGrids:
             votes = np.bincount(found.rows, is_close & np.isfinite(found.cost))
             if not (rows := np.flatnonzero(votes < 2)).size:
                 break
-        return self._distinct(found.of(is_close))
+        # A low J can be no more than the error of its steps.
+        error = np.minimum(found.errors.sum(axis=(1, 2)), _MOST_DOUBT) * found.scale
+        highest = np.full(len(self._samples), np.inf)
+        np.minimum.at(highest, found.rows, found.cost + error)
+        return self._distinct(found.of(~(found.cost > highest[found.rows] + _ALIKE * found.scale)))
 
     def _rough_optima(self, rows: np.ndarray, starts: Schedule) -> Found:
         """Of each of `rows` from each of `starts`."""
@@ -110,19 +116,22 @@ class OwnGrids:
         np.add.at(self.iterations, rows, swept.iterations.astype(np.int32))
         scale = np.where(np.isfinite(swept.scale), swept.scale, before.scale if before else 1.0)
         in_states = self._strategy.step_errors(samples, steps.nodes(self._horizon), steps.controls)[0] / scale[:, None]
+        unknown = np.pad(~np.isfinite(in_states), ((0, 0), (1, 1)), mode="edge")
+        # A step without a solution is at one end of such a stretch.
+        in_states = np.where(unknown[:, 1:-1], ~(unknown[:, :-2] & unknown[:, 2:]), in_states)
         errors, cost = np.nan_to_num(np.stack([loss, in_states], axis=2)), np.nan_to_num(swept.cost, nan=np.inf)
         is_ready = swept.settled & (errors.sum(axis=1) < _ACCURATE).all(axis=1)
         is_ready &= (before.cost if before else np.inf) < cost + _AT_REST * scale
         return Found(rows, cost, scale, is_ready, errors, *steps)
 
     def _split(self, found: Found) -> OwnSteps:
-        """The new nodes go where they take most off the error, after any step that has grown too long."""
+        """The new nodes go where they take most off the error, and into steps that have grown too long."""
         (widths, controls), parts = found.steps, np.arange(1.0, _MOST_PARTS + 1)
         loss, in_states = np.moveaxis(found.errors[..., None], 2, 0)
         loss = loss + np.roll(loss, 1, axis=1)  # a jump is charged to the step before it
         gains = -np.diff(loss / parts**2 + in_states / parts**5)
         lengths = widths[..., None] / parts[:-1] / (_LONGEST * np.diff(self._nodes).max())
-        gains = np.where(lengths > 1, np.inf, gains + 1e-30 * lengths).reshape(len(widths), -1)
+        gains = (gains + np.where(lengths > 1, _TOO_LONG, 1e-30) * lengths).reshape(len(widths), -1)
         more = int((_GROWTH - 1) * widths.shape[1]) + 1
         chosen = np.argpartition(-gains, more, axis=1)[:, :more] // (_MOST_PARTS - 1)
         counts = 1 + np.array([np.bincount(steps, minlength=widths.shape[1]) for steps in chosen])

@@ -78,7 +78,7 @@ class Spacing:
     def _implicit_errors(self, strategy: Strategy, trial: Attempt) -> np.ndarray:
         """As shares of J. Its adjoints know nothing of the constraints, so under those the states count too."""
         in_cost, in_states = strategy.step_errors(self._probes, trial.iterate.nodes, trial.iterate.controls)
-        errors = (in_cost / trial.swept.scale[:, None]).max(axis=0, initial=0)
+        errors = (np.nan_to_num(in_cost, posinf=0) / trial.swept.scale[:, None]).max(axis=0, initial=0)
         return errors + _OF_STATES * bool(self._model.constraints) * in_states.max(axis=(0, 2), initial=0)
 
     def _layers(self) -> np.ndarray:
