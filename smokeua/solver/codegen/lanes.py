@@ -18,6 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 LANES = 8  # unless generated source sets its own
+BYTES = 8 * LANES  # of a slot
 # The address of the lane, the address of the first step, the number of steps, and the bytes from one to the next.
 SIGNATURE = types.void(types.intp, types.intp, types.intp, types.intp)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from smokeua.solver.codegen.tape import Tape, Term
+from smokeua.solver.codegen.tape import Tape, Term, is_zero
 
 
 class Recording:
@@ -18,3 +18,8 @@ class Recording:
     def write(self, row: str, places: Sequence[int], terms: Sequence[Term], meaning: str, offset: int = 0) -> None:
         for index, (slot, term) in enumerate(zip(places, terms, strict=True)):
             self.tape.write(row, slot + offset, term, f"{meaning} {index}")
+
+    def add_to(self, row: str, slot: int, term: Term, meaning: str) -> None:
+        """Reads and writes at once, since another name for the same slot may be added to next."""
+        if not is_zero(term):
+            self.tape.update(row, slot, lambda total: total + term, meaning)

@@ -7,7 +7,7 @@ state's follow the cubic of an earlier step, at which `taps.py` points, or a par
 from collections.abc import Iterator, Sequence
 
 from smokeua.solver.codegen.recording import Recording
-from smokeua.solver.codegen.tape import Tape, Term, dot, is_zero, where_less
+from smokeua.solver.codegen.tape import Tape, Term, dot, where_less
 from smokeua.solver.descent import layout as slots
 from smokeua.solver.descent.layout import ControlLag, Layout, StateLag
 
@@ -148,8 +148,7 @@ class BackwardLags(_Lags):
         return self.tape.read("step", self.layout.first_piece + self.layout.pieces[state] + slots.ADJOINT + slot)
 
     def _add(self, row: str, slot: int, term: Term) -> None:
-        if not is_zero(term):
-            self.tape.update(row, slot, lambda total: total + term, "through a lag")
+        self.add_to(row, slot, term, "through a lag")
 
 
 def _summed(lag: StateLag | ControlLag) -> list[int]:

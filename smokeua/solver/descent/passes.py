@@ -16,7 +16,7 @@ from smokeua.solver.codegen.expressions import Point
 from smokeua.solver.codegen.recording import Recording
 from smokeua.solver.codegen.reverse import gradient
 from smokeua.solver.codegen.storing import StoringTape
-from smokeua.solver.codegen.tape import Tape, Term, Value, dot, is_zero, maximum, minimum
+from smokeua.solver.codegen.tape import Tape, Term, Value, dot, maximum, minimum
 from smokeua.solver.descent import layout as slots
 from smokeua.solver.descent.lags import BackwardLags, ForwardLags
 from smokeua.solver.descent.layout import Layout
@@ -68,11 +68,6 @@ class _Pass(Recording):
         self.problem, self.layout = problem, layout
         values = map(self.tape.constant, self.layout.inputs)
         self.parameters: dict[sympy.Symbol, Term] = dict(zip(map(symbol, problem.inputs), values, strict=True))
-
-    def add(self, row: str, slot: int, term: Term, meaning: str) -> None:
-        """Reads and writes at once, since another name for the same slot may be added to next."""
-        if not is_zero(term):
-            self.tape.update(row, slot, lambda total: total + term, meaning)
 
     def each_stage(self, *, backward: bool = False) -> AbstractContextManager[None]:
         layout = self.layout
@@ -146,19 +141,19 @@ class _Forward(_Pass):
         self.write("part", layout.stage_lags, stage.lagged, "lag")
         for index, expression in enumerate(problem.rates):
             rate = stage.point(expression)
-            self.add("lane", layout.running[index], weight * rate, f"state {index}")
+            self.add_to("lane", layout.running[index], weight * rate, f"state {index}")
             following = self.tape.read("lane", layout.start[index]) + advance * rate
             self.tape.write("lane", layout.next_stage[index], following, f"state {index} at the next stage")
             self.lags.keep_rate(index, rate, lean)
         self._pay(weight * stage.point(problem.cost))
         for cell, excess in zip(layout.path_limits, stage.excesses(problem.path), strict=False):
-            self.add("step", cell + slots.MEAN_EXCESS, weight * excess / self.tape.read("step", slots.WIDTH), "mean")
+            self.add_to("step", cell + slots.MEAN_EXCESS, weight * excess / self.tape.read("step", slots.WIDTH), "mean")
         for slot, share in zip(layout.jumps, problem.corners.shares.values(), strict=True):
-            self.add("lane", slot, lean * stage.point(share), "share of a jump")
+            self.add_to("lane", slot, lean * stage.point(share), "share of a jump")
 
     def _pay(self, cost: Term) -> None:
-        self.add("lane", slots.COST, cost, "J")
-        self.add("lane", slots.MAGNITUDE, abs(cost), "J without cancellation")
+        self.add_to("lane", slots.COST, cost, "J")
+        self.add_to("lane", slots.MAGNITUDE, abs(cost), "J without cancellation")
 
 
 class _Backward(_Pass):
@@ -183,7 +178,7 @@ class _Backward(_Pass):
         problem, layout = self.problem, self.layout
         for last, cell in zip(layout.last_control, layout.control, strict=False):  # only the last step finds any
             for slot in (slots.GRADIENT, slots.CURVATURE):
-                self.add("step", cell + slot, self.tape.read("lane", last + slot), "from the horizon")
+                self.add_to("step", cell + slot, self.tape.read("lane", last + slot), "from the horizon")
                 self.tape.write("lane", last + slot, 0.0, "handed on")
         later = self.read("lane", layout.adjoint)
         of_start: Vector = [0.0] * len(later)
@@ -214,7 +209,7 @@ class _Backward(_Pass):
         shares = self.lags.pull_stage(by_lags, shares, lean)
         self.write("lane", layout.carried, shares, "adjoint of the stage")
         for index, (slot, share) in enumerate(zip(layout.adjoint, shares, strict=True)):
-            self.add("lane", slot, share, f"adjoint {index}")
+            self.add_to("lane", slot, share, f"adjoint {index}")
 
         squares = [abs(stage.point(first) * stage.point(second)) for first, second in problem.squared_rates]
         fastest: Term = 0.0
@@ -228,7 +223,7 @@ class _Backward(_Pass):
         excesses = at.excesses(inequalities)
         for excess, bend in zip(excesses, self.read("step", cells, slots.BEND), strict=True):
             for cell, slope in zip(self.layout.control, gradient([(excess, 1.0)], at.control), strict=True):
-                self.add("step", cell + slots.CURVATURE, if_finite(bend * slope * slope), "curvature")
+                self.add_to("step", cell + slots.CURVATURE, if_finite(bend * slope * slope), "curvature")
         return self._pull(at, list(zip(excesses, self.read("step", cells, slots.PRICE), strict=True)))
 
     def _pull(self, at: _Moment, weighted: Weighted, lean: Term = 0.0) -> Pulled:
@@ -238,7 +233,7 @@ class _Backward(_Pass):
         for cell, level, slope in zip(at.control_cells, at.control, slopes[size:], strict=False):
             (curvature,) = gradient([(slope, 1.0)], [level])
             for slot, term in ((slots.GRADIENT, slope), (slots.CURVATURE, curvature), (slots.DRIFT, lean * slope)):
-                self.add(at.control_row, cell + slot, if_finite(term), "control")
+                self.add_to(at.control_row, cell + slot, if_finite(term), "control")
         by_lags = [
             [slope, if_finite(*gradient([(slope, 1.0)], [value])) if lag.symbol in self.layout.controls else 0.0]
             for lag, value, slope in zip(self.problem.lags, at.lagged, slopes[size + count :], strict=True)

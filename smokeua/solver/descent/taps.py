@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from smokeua.solver.codegen.lanes import LANES
+from smokeua.solver.codegen.lanes import BYTES
 from smokeua.solver.codegen.marking import in_loop
 from smokeua.solver.descent import layout as slots
 
 # A lag's row of the past: its delay; how far back its values reach; and those, at even times up to the start.
 DELAY, REACH, FIRST_VALUE = range(3)
-_BYTES = 8 * LANES  # of a slot
 
 SIGNATURE = "void(f8[:, ::1], f8[:, :, ::1], f8[::1], i8[:, ::1], f8[:, ::1], intp)"
 
@@ -20,7 +19,7 @@ def point_taps(
     """For the lane `at`. `sources` is the layout's `state_sources`, and `past` has a row for each lag."""
     for lag in range(len(sources)):
         row, taps, known = past[sources[lag, 0]], sources[lag, 1], sources[lag, 2]
-        pieces, spare = steps.ctypes.data + sources[lag, 4] * _BYTES, lane.ctypes.data + sources[lag, 5] * _BYTES
+        pieces, spare = steps.ctypes.data + sources[lag, 4] * BYTES, lane.ctypes.data + sources[lag, 5] * BYTES
         delay, source = row[DELAY], 0
         lane[sources[lag, 3], at] = _before_start(row, -delay)
         for step in range(len(steps)):

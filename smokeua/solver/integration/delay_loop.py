@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from smokeua.solver.codegen.lanes import LANES, compiled_call
+from smokeua.solver.codegen.lanes import BYTES, LANES, compiled_call
 from smokeua.solver.codegen.marking import in_loop
 from smokeua.solver.integration import delay_slots as slots
-from smokeua.solver.integration.delay_slots import BYTES, EVENT, JUMPS, PIECES, WHAT, WHEN
+from smokeua.solver.integration.delay_slots import EVENT, JUMPS, PIECES, WHAT, WHEN
 
 HISTORY_IS_FULL = -1  # in the place of a Status
 _SPARE_ROWS = slots.MOST_PIECES + 2  # that a kernel may read beyond the newest

@@ -13,10 +13,11 @@ import sympy
 
 from smokeua.model.expressions.calculus import symbols_in
 from smokeua.model.model import symbol
+from smokeua.solver.codegen.lanes import BYTES
 from smokeua.solver.codegen.recording import Recording
 from smokeua.solver.codegen.tape import Tape, Term, apply, maximum, minimum, where_less
 from smokeua.solver.integration import delay_slots as slots
-from smokeua.solver.integration.delay_slots import BYTES, EVENT, MOST_PIECES, STAGES, TERMS, WHAT, WHEN
+from smokeua.solver.integration.delay_slots import EVENT, MOST_PIECES, STAGES, TERMS, WHAT, WHEN
 from smokeua.solver.integration.delay_step import Step
 from smokeua.solver.status import Status
 

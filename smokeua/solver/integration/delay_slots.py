@@ -2,9 +2,6 @@
 
 from typing import NamedTuple
 
-from smokeua.solver.codegen.lanes import LANES
-
-BYTES = 8 * LANES  # of a slot
 STAGES = 7
 
 # Slots of the lane that a call sets. An error counts for nothing if a shift of RESOLUTION in time would cause it.

@@ -195,7 +195,7 @@ def _scaled_change(slope: Term, bend: Term, gradient: Term, down: Term, up: Term
     """The same by affine scaling: Coleman and Li (1996), SIAM J. Optim. 6, 418-445.
 
     A penalty ties all the steps together, so that one step alone cannot tell whether its control will meet a bound.
-    So does a singular arc, on which clamped changes take twice the iterations.
+    Nor can it on a singular arc, where clamped changes take twice the iterations.
     """
     room = where_less(gradient, 0.0, up, -down) + span * 1e-30
     scaling = abs(gradient) / room

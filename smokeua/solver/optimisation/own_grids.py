@@ -39,6 +39,12 @@ class Found(NamedTuple):
     def steps(self) -> OwnSteps:
         return OwnSteps(self.widths, self.controls)
 
+    def is_near_lowest(self, error: np.ndarray | float = 0.0) -> np.ndarray:
+        """Whether each J is about as low as its sample's lowest, were that raised by its `error`."""
+        lowest = np.full(self.rows.max() + 1, np.inf)
+        np.minimum.at(lowest, self.rows, self.cost + error)
+        return ~(self.cost > lowest[self.rows] + _ALIKE * self.scale)
+
     def of(self, some: np.ndarray) -> "Found":
         return Found(*(each[some] for each in self))
 
@@ -76,17 +82,12 @@ class OwnGrids:
         for first in range(0, _MOST_STARTS, _AT_ONCE):
             tries.append(self._rough_optima(rows, starts.of(slice(first, first + _AT_ONCE))))
             found = Found(*map(np.concatenate, zip(*tries, strict=True)))
-            lowest = np.full(len(self._samples), np.inf)
-            np.minimum.at(lowest, found.rows, found.cost)
-            is_close = ~(found.cost > lowest[found.rows] + _ALIKE * found.scale)
-            votes = np.bincount(found.rows, is_close & np.isfinite(found.cost))
+            votes = np.bincount(found.rows, found.is_near_lowest() & np.isfinite(found.cost))
             if not (rows := np.flatnonzero(votes < 2)).size:
                 break
         # A low J can be no more than the error of its steps.
         error = np.minimum(found.errors.sum(axis=(1, 2)), _MOST_DOUBT) * found.scale
-        highest = np.full(len(self._samples), np.inf)
-        np.minimum.at(highest, found.rows, found.cost + error)
-        return self._distinct(found.of(~(found.cost > highest[found.rows] + _ALIKE * found.scale)))
+        return self._distinct(found.of(found.is_near_lowest(error)))
 
     def _rough_optima(self, rows: np.ndarray, starts: Schedule) -> Found:
         """Of each of `rows` from each of `starts`."""
